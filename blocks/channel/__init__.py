@@ -1,0 +1,1 @@
+"""Channel and front-end models for the emulated air."""

@@ -1,0 +1,1 @@
+"""Constellations, space-time codes, the relay decoder and error correction."""

@@ -1,0 +1,52 @@
+"""What a station needs from a radio. Time is the radio's own sample count, from any origin."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from dstc.blocks._types import Samples
+
+
+class Capture(NamedTuple):
+    """Received samples and the time of the first."""
+
+    time: int
+    samples: Samples
+
+
+@dataclass
+class RadioCounters:
+    """What went wrong at the radio since it was opened."""
+
+    sent_bursts: int = 0
+    late_bursts: int = 0
+    overflows: int = 0
+    lost_samples: int = 0
+    clock_jumps: int = 0
+
+
+class EndOfStream(Exception):
+    """The radio has no more samples: its recording, or the emulated run, is over."""
+
+
+class Radio(Protocol):
+    """Read timestamped samples; send a burst at a timestamp."""
+
+    counters: RadioCounters
+
+    def read(self, start: int | None, count: int) -> Capture:
+        """Wait for `count` samples from time `start`, or for the next ones if `start` is None.
+
+        Reads move forward and never overlap; samples between two reads are skipped. If the
+        samples at `start` are gone (an overflow) or the clock has jumped, the capture holds the
+        next `count` samples that the radio has, and its time differs from `start`. The samples
+        may be read-only, and stay valid until the next read.
+        """
+
+    def send(self, time: int, burst: Samples) -> None:
+        """Queue `burst` to start at `time`, after the end of all bursts queued before.
+
+        A burst whose time has passed is dropped and counted.
+        """
+
+    def close(self) -> None:
+        """Stop, and leave no carrier on."""

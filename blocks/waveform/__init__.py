@@ -1,0 +1,1 @@
+"""OFDM bursts: numerology, framing, synchronisation, channel estimation and tracking."""

@@ -1,0 +1,1 @@
+"""Blocks wired into programs. The public face of this package is the ``dstc`` command."""

@@ -1,0 +1,1 @@
+"""The TOML profiles that ``--config NAME`` finds."""

@@ -1,0 +1,1 @@
+"""Oracles and fixtures that several test files share."""

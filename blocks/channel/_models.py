@@ -1,0 +1,102 @@
+"""What the emulated air does to a signal. Every default means "no fault"."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+from dstc.blocks._errors import InputError
+from dstc.blocks._types import NODES, STATIONS, NodeName, StationName
+
+
+@dataclass(frozen=True)
+class Fading:
+    """A unit-power gain h = line_of_sight * exp(j phase) + scatter * CN(0, 1).
+
+    >>> str(Fading.parse("Rician:5.0")), Fading.parse("rayleigh").scatter
+    ('rician:5', 1.0)
+    """
+
+    k_db: float | None = None  # line-of-sight over scattered power; None: the gain never changes
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read `none`, `rayleigh` or `rician:K` with K in dB."""
+        name = text.strip().lower()
+        if name == "none":
+            return cls()
+        if name == "rayleigh":
+            return cls(-math.inf)
+        kind, _, factor = name.partition(":")
+        try:
+            k_db = float(factor)
+        except ValueError:
+            k_db = math.nan
+        if kind != "rician" or math.isnan(k_db):
+            raise InputError(
+                f"unknown fading {text!r}: use none, rayleigh or rician:K with K in dB, "
+                "such as rician:5 or rician:inf"
+            )
+        return cls(k_db)
+
+    def __str__(self) -> str:
+        if self.k_db is None:
+            return "none"
+        return "rayleigh" if self.k_db == -math.inf else f"rician:{self.k_db:.15g}"
+
+    @property
+    def line_of_sight(self) -> float:
+        """The amplitude sqrt(K / (K + 1))."""
+        return 1.0 if self.k_db is None else _amplitude_share(self.k_db)
+
+    @property
+    def scatter(self) -> float:
+        """The RMS amplitude sqrt(1 / (K + 1))."""
+        return 0.0 if self.k_db is None else _amplitude_share(-self.k_db)
+
+
+def _amplitude_share(ratio_db: float) -> float:
+    """sqrt(r / (r + 1)), without overflow at any ratio."""
+    weaker = math.pow(10.0, -abs(ratio_db) / 10)
+    return math.sqrt((1.0 if ratio_db >= 0 else weaker) / (1 + weaker))
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """The faults of one station's radio. Levels are relative to the RMS of a nominal burst."""
+
+    phase_noise_hz: float = 0.0  # the oscillator's 3 dB linewidth (Wiener phase)
+    dc_offset_db: float | None = None  # on transmit and on receive
+    iq_gain_db: float = 0.0  # Q over I, on transmit and on receive
+    iq_phase_deg: float = 0.0  # the error from quadrature, on transmit and on receive
+    amplifier_clip_db: float | None = None  # the largest transmitted envelope
+    adc_bits: int | None = None  # None: neither quantising nor clipping
+    adc_clip_db: float = 15.0  # full scale of I and of Q; 15 dB is 1.27
+    burst_start_us: float = 0.0  # how much of the start of each burst is corrupt
+
+
+@dataclass(frozen=True)
+class NodePath:
+    """A node's crystal and its distance from the relay; the same in both directions."""
+
+    ppm: float = 0.0  # against the relay's crystal; positive is fast
+    delay_us: float = 0.0  # one way
+    gain_db: float = 0.0
+
+
+@dataclass(frozen=True)
+class AirModel:
+    """Everything between the three stations' samples."""
+
+    sample_rate: float = 5e6  # Hz
+    frequency: float = 2.45e9  # Hz
+    snr_db: float = math.inf  # Es/N0 on a carrier, for one transmitter through a unit gain
+    fading: Fading = Fading()
+    delay_spread_us: float = 0.0  # RMS, of an exponential profile
+    doppler_hz: float = 0.0  # the largest shift; 0: fading is drawn anew for each burst
+    paths: Mapping[NodeName, NodePath] = field(
+        default_factory=lambda: dict.fromkeys(NODES, NodePath())
+    )
+    front_ends: Mapping[StationName, FrontEnd] = field(
+        default_factory=lambda: dict.fromkeys(STATIONS, FrontEnd())
+    )

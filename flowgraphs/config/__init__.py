@@ -1,0 +1,1 @@
+"""Settings, and the profiles and overrides that they are read from."""

@@ -1,0 +1,193 @@
+"""Every key of a profile, with its default and limits. The defaults are the profile `ideal`.
+
+Profiles are stored, so keys may be added and limits widened, but none removed or narrowed.
+"""
+
+import math
+import re
+from dataclasses import fields
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from dstc.blocks._errors import InputError
+from dstc.blocks._types import NODES, STATIONS, NodeName
+from dstc.blocks.channel._models import AirModel, Fading, FrontEnd, NodePath
+from dstc.blocks.waveform._numerology import Cycle
+from dstc.flowgraphs.config._fields import Conflict, Section, Within
+from dstc.flowgraphs.config._names import (
+    Fec,
+    Modulation,
+    is_off,
+    parse_fec,
+    parse_modulation,
+    parse_scheme,
+    plain,
+    quoted,
+)
+from dstc.flowgraphs.config._quantities import (
+    BITS,
+    CYCLES,
+    DBC,
+    DECIBELS,
+    DEGREES,
+    HERTZ,
+    MICROSECONDS,
+    MILLISECONDS,
+    PPM,
+    SAMPLES_PER_SECOND,
+    SECONDS,
+    parse_count,
+    parse_quantity,
+)
+
+VERSION = 1
+MAX_LEAD_CYCLES = 100
+MAX_DELAY_US = 1000
+_MAX_PORT = 65535
+_TCP_ADDRESS = re.compile(r"tcp://(?:[\w.-]+|\*|\[[0-9a-f:.]+\]):(?P<port>\d{1,5}|\*)", re.ASCII)
+
+
+def parse_version(value: object) -> int:
+    """The version of the profile format, if this release can read it."""
+    version = parse_count(value)
+    if version > VERSION:
+        raise InputError(f"this release reads version {VERSION}, not {version}; upgrade dstc-relay")
+    if version < 1:
+        raise InputError(f"there is no version {version}; write version = {VERSION}")
+    return version
+
+
+def parse_fading(value: object) -> Fading:
+    """The fading that `value` spells, such as "Rician: 5 dB"."""
+    text = "none" if is_off(value) else plain(value)
+    rician = re.fullmatch(r"ric(?:ian|ean|e)\s*:\s*(?:k\s*=\s*)?(.+)", text, re.IGNORECASE)
+    if rician is None:
+        return Fading.parse(text)
+    if re.fullmatch(r"[+-]?inf(inity)?", rician[1], re.IGNORECASE):
+        return Fading(float(rician[1]))
+    return Fading(parse_quantity(rician[1], DECIBELS))
+
+
+def parse_address(value: object) -> str:
+    """A ZeroMQ endpoint: tcp://HOST:PORT or ipc://PATH."""
+    text = str(value).strip()
+    transport, _, path = text.partition("://")
+    if transport.lower() == "ipc" and path and path.isprintable():
+        return f"ipc://{path}"
+    tcp = _TCP_ADDRESS.fullmatch(text.lower())
+    if tcp is None or (tcp["port"] != "*" and int(tcp["port"]) > _MAX_PORT):
+        raise InputError(
+            f"{quoted(value)} is not an address; "
+            f"write tcp://HOST:PORT, with a port up to {_MAX_PORT}, or ipc://PATH"
+        )
+    return tcp[0]
+
+
+class LinkSettings(Section):
+    """What the three stations must agree on."""
+
+    scheme: Annotated[str, BeforeValidator(lambda value: parse_scheme(value))] = "dstc2"
+    modulation: Annotated[Modulation, BeforeValidator(parse_modulation)] = "qpsk"
+    fec: Annotated[Fec, BeforeValidator(parse_fec)] = "1/2"
+    sample_rate: Annotated[float, Within(250e3, 61.44e6, SAMPLES_PER_SECOND)] = 5e6
+    frequency: Annotated[float, Within(1e6, 100e9, HERTZ)] = 2.45e9
+    max_delay_us: Annotated[float, Within(0, MAX_DELAY_US, MICROSECONDS)] = 50.0
+    lead_ms: Annotated[float, Within(0, 10_000, MILLISECONDS)] = 5.0
+    coast_cycles: Annotated[int, Within(0, 1000, CYCLES, whole=True)] = 16
+
+    @property
+    def cycle(self) -> Cycle:
+        return Cycle(self.sample_rate, self.max_delay_us, tdma=self.scheme == "tdma")
+
+    @model_validator(mode="after")
+    def _lead_fits(self) -> Self:
+        cycles = self.cycle.cycles_in(self.lead_ms)
+        if cycles > MAX_LEAD_CYCLES:
+            most_ms = math.floor(MAX_LEAD_CYCLES * self.cycle.seconds * 1e3)
+            raise Conflict(
+                f"a lead of {self.lead_ms:g} ms is {cycles} cycles at "
+                f"{SAMPLES_PER_SECOND.show(self.sample_rate)}, and the limit is {MAX_LEAD_CYCLES}; "
+                f"set link.lead_ms to at most {most_ms}",
+                "link.lead_ms",
+                "link.sample_rate",
+            )
+        return self
+
+
+class FrontEndSettings(Section):
+    """The faults of one emulated radio: the fields of `FrontEnd`."""
+
+    phase_noise_hz: Annotated[float, Within(0, 10e3, HERTZ)] = 0.0
+    dc_offset_db: Annotated[float | None, Within(-120, 10, DBC, may_be_off=True)] = None
+    iq_gain_db: Annotated[float, Within(-6, 6, DECIBELS)] = 0.0
+    iq_phase_deg: Annotated[float, Within(-45, 45, DEGREES)] = 0.0
+    amplifier_clip_db: Annotated[float | None, Within(-10, 60, DECIBELS, may_be_off=True)] = None
+    adc_bits: Annotated[int | None, Within(2, 24, BITS, whole=True, may_be_off=True)] = None
+    adc_clip_db: Annotated[float, Within(-10, 60, DECIBELS)] = 15.0
+    burst_start_us: Annotated[float, Within(0, 1000, MICROSECONDS)] = 0.0
+
+    def front_end(self) -> FrontEnd:
+        return FrontEnd(**{field.name: getattr(self, field.name) for field in fields(FrontEnd)})
+
+
+class AirNodeSettings(FrontEndSettings):
+    """An emulated node's radio, and its path to the relay."""
+
+    ppm: Annotated[float, Within(-100, 100, PPM)] = 0.0
+    delay_us: Annotated[float, Within(0, MAX_DELAY_US, MICROSECONDS)] = 0.0
+    gain_db: Annotated[float, Within(-200, 40, DECIBELS)] = 0.0
+
+    def path(self) -> NodePath:
+        return NodePath(ppm=self.ppm, delay_us=self.delay_us, gain_db=self.gain_db)
+
+
+class AirSettings(Section):
+    """The emulated air."""
+
+    address: Annotated[str, BeforeValidator(parse_address)] = "tcp://127.0.0.1:5710"
+    timeout_s: Annotated[float, Within(0.05, 3600, SECONDS)] = 2.0
+    snr_db: Annotated[float, Within(-50, 150, DECIBELS)] = 30.0
+    fading: Annotated[str, BeforeValidator(lambda value: str(parse_fading(value)))] = "none"
+    delay_spread_us: Annotated[float, Within(0, 10, MICROSECONDS)] = 0.0
+    doppler_hz: Annotated[float, Within(0, 1000, HERTZ)] = 0.0
+    a: AirNodeSettings = AirNodeSettings()
+    b: AirNodeSettings = AirNodeSettings()
+    relay: FrontEndSettings = FrontEndSettings()
+
+    def node(self, name: NodeName) -> AirNodeSettings:
+        return self.a if name == "a" else self.b
+
+
+class Settings(Section):
+    """A whole profile."""
+
+    version: Annotated[int, BeforeValidator(parse_version)] = VERSION
+    link: LinkSettings = LinkSettings()
+    air: AirSettings = AirSettings()
+
+    def air_model(self) -> AirModel:
+        return AirModel(
+            sample_rate=self.link.sample_rate,
+            frequency=self.link.frequency,
+            snr_db=self.air.snr_db,
+            fading=Fading.parse(self.air.fading),
+            delay_spread_us=self.air.delay_spread_us,
+            doppler_hz=self.air.doppler_hz,
+            paths={name: self.air.node(name).path() for name in NODES},
+            front_ends={name: getattr(self.air, name).front_end() for name in STATIONS},
+        )
+
+    @model_validator(mode="after")
+    def _guards_cover_the_paths(self) -> Self:
+        farthest = max(NODES, key=lambda name: self.air.node(name).delay_us)
+        delay_us = self.air.node(farthest).delay_us
+        if delay_us > self.link.max_delay_us:
+            raise Conflict(
+                f"node {farthest}'s delay of {delay_us:g} us is beyond the "
+                f"{self.link.max_delay_us:g} us that the guards allow; "
+                f"set link.max_delay_us to at least {math.ceil(delay_us)}",
+                f"air.{farthest}.delay_us",
+                "link.max_delay_us",
+            )
+        return self

@@ -1,0 +1,191 @@
+"""One node's end of the reliable link: ports on one side, fixed-size packets on the other."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dstc.blocks._types import NodeName, other_node
+from dstc.blocks.link._arq import ReceiveWindow, Segment, SendWindow
+from dstc.blocks.link._multiplexer import Multiplexer
+from dstc.blocks.link._port import Port
+from dstc.blocks.link._wire import PACKET_OVERHEAD, Packet, Record, decode, encode
+
+_MIN_PACKET_BYTES = 486  # leaves the record size that Port.pull promises
+_MAX_PACKET_BYTES = 65535
+_REMEMBERED_EPOCHS = 64
+_TIMEOUT_MARGIN_CYCLES = 4
+
+
+@dataclass(slots=True)
+class Counters:
+    """Totals since the endpoint was made."""
+
+    sent_packets: int = 0  # of every kind
+    resent_packets: int = 0  # sent with a segment that had been sent before
+    received_packets: int = 0  # intact packets of the peer, of every kind
+    duplicate_packets: int = 0  # received with a segment that had come before
+    stale_packets: int = 0  # received from, or meant for, an earlier run
+    rejected_packets: int = 0  # not intact packets of the peer
+    dropped_records: int = 0  # for a channel with no port
+    peer_restarts: int = 0
+
+
+class Endpoint:
+    """Carries the ports' records to the peer's ports, once each and in order.
+
+    `epoch` is a 32-bit number that must differ from those of this node's earlier runs.
+    `round_trip_cycles` is the time from sending a packet to hearing its acknowledgement.
+    """
+
+    def __init__(
+        self,
+        node: NodeName,
+        packet_bytes: int,
+        ports: Sequence[Port],
+        *,
+        epoch: int,
+        round_trip_cycles: int,
+    ) -> None:
+        _check_arguments(packet_bytes, ports, epoch, round_trip_cycles)
+        self.counters = Counters()
+        self._node = node
+        self._packet_bytes = packet_bytes
+        self._ports = {port.channel: port for port in ports}
+        self._multiplexer = Multiplexer(ports, packet_bytes - PACKET_OVERHEAD)
+        self._epoch = epoch
+        self._peer_epoch: int | None = None
+        self._earlier_peer_epochs: deque[int] = deque(maxlen=_REMEMBERED_EPOCHS)
+        self._timeout_cycles = round_trip_cycles + _TIMEOUT_MARGIN_CYCLES
+        self._cycle = 0
+        self._last_sent_cycle = 0
+        self._ack_owed = False
+        self._outgoing = SendWindow()
+        self._incoming = ReceiveWindow()
+
+    @property
+    def idle(self) -> bool:
+        """Whether nothing is queued or unacknowledged, no ack is owed and no port is busy."""
+        return (
+            not self._ack_owed
+            and self._outgoing.empty
+            and self._incoming.empty
+            and not any(port.busy for port in self._ports.values())
+        )
+
+    def next_packet(self) -> bytes | None:
+        """This cycle's sealed packet, or None to stay silent. Call it once in every cycle."""
+        self._cycle += 1
+        self._deliver()
+        segment = None if self._peer_epoch is None else self._choose_segment()
+        poll = segment is None and self._poll_due()
+        if segment is None and not poll and not self._ack_owed:
+            return None
+        self._outgoing.note_sent(segment, self._cycle)
+        self._ack_owed = False
+        self._last_sent_cycle = self._cycle
+        self.counters.sent_packets += 1
+        packet = Packet(
+            epoch=self._epoch,
+            peer_epoch=self._peer_epoch,
+            poll=poll,
+            stamp=self._outgoing.stamp,
+            ack=self._incoming.ack,
+            sequence=segment.sequence if segment else 0,
+            records=segment.records if segment else (),
+        )
+        return encode(packet, self._node, self._packet_bytes)
+
+    def receive(self, packet: bytes) -> bool:
+        """Take any bytes; True if they were an intact packet of the peer."""
+        right_size = len(packet) == self._packet_bytes
+        parsed = decode(packet, other_node(self._node)) if right_size else None
+        if parsed is None:
+            self.counters.rejected_packets += 1
+            return False
+        self.counters.received_packets += 1
+        if self._admit(parsed):
+            self._take(parsed)
+        return True
+
+    def close(self) -> None:
+        """Close every port."""
+        for port in self._ports.values():
+            port.close()
+
+    def _choose_segment(self) -> Segment | None:
+        window = self._outgoing
+        segment = window.lost()
+        if segment is None and window.full:
+            segment = window.blocking()  # the slot would otherwise go unused
+        elif segment is None:
+            if records := self._multiplexer.pull():
+                return window.add(records)
+            segment = window.overdue(self._cycle - self._timeout_cycles)
+        self.counters.resent_packets += segment is not None
+        return segment
+
+    def _poll_due(self) -> bool:
+        """Polls find a peer, and reveal its restart or a lost ack that reopened the window."""
+        quiet = self._cycle - self._last_sent_cycle >= self._timeout_cycles
+        return (self._peer_epoch is None or quiet) and not self._ack_owed and not self.idle
+
+    def _admit(self, packet: Packet) -> bool:
+        """Follow the peer's epoch; True if the packet is from its present run to ours."""
+        if packet.epoch in self._earlier_peer_epochs:
+            self.counters.stale_packets += 1
+            return False
+        if self._peer_epoch not in (None, packet.epoch):
+            self._restart()
+        self._peer_epoch = packet.epoch
+        if packet.peer_epoch != self._epoch:
+            self._ack_owed = True  # the answer tells the peer our epoch
+            self.counters.stale_packets += packet.peer_epoch is not None
+            return False
+        return True
+
+    def _restart(self) -> None:
+        assert self._peer_epoch is not None
+        self._earlier_peer_epochs.append(self._peer_epoch)
+        self._outgoing = SendWindow()
+        self._incoming = ReceiveWindow()
+        self.counters.peer_restarts += 1
+        for port in self._ports.values():
+            port.peer_restarted()
+
+    def _take(self, packet: Packet) -> None:
+        self._outgoing.acknowledge(packet.ack)
+        self._incoming.stamp = packet.stamp
+        if packet.poll or packet.records:
+            self._ack_owed = True
+        if packet.records:
+            if self._incoming.add(packet.sequence, packet.records):
+                self._deliver()
+            else:
+                self.counters.duplicate_packets += 1
+
+    def _deliver(self) -> None:
+        if self._incoming.deliver(self._offer):
+            self._ack_owed = True
+
+    def _offer(self, record: Record) -> bool:
+        port = self._ports.get(record.channel)
+        if port is None:
+            self.counters.dropped_records += 1
+            return True
+        return port.offer(record.data)
+
+
+def _check_arguments(
+    packet_bytes: int, ports: Sequence[Port], epoch: int, round_trip_cycles: int
+) -> None:
+    if not _MIN_PACKET_BYTES <= packet_bytes <= _MAX_PACKET_BYTES:
+        raise ValueError(
+            f"packet_bytes must be {_MIN_PACKET_BYTES} to {_MAX_PACKET_BYTES}, not {packet_bytes}"
+        )
+    channels = [port.channel for port in ports]
+    if len(set(channels).intersection(range(256))) != len(channels):
+        raise ValueError(f"each port needs its own channel from 0 to 255, not {channels}")
+    if not 0 <= epoch < 1 << 32:
+        raise ValueError(f"epoch must be an unsigned 32-bit number, not {epoch}")
+    if round_trip_cycles < 1:
+        raise ValueError(f"round_trip_cycles must be at least 1, not {round_trip_cycles}")

@@ -1,0 +1,1 @@
+"""Data ports: the sources and sinks that a node connects to the link."""

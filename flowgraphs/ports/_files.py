@@ -1,0 +1,64 @@
+"""The port that sends and receives files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from dstc.flowgraphs.ports._channels import FILES
+from dstc.flowgraphs.ports._file_receiver import FileReceiver
+from dstc.flowgraphs.ports._file_records import FileResult, Kind, printable
+from dstc.flowgraphs.ports._file_sender import FileSender
+
+
+class FilePort:
+    """Sends the files in `send`, and stores the peer's in `out_dir`, which it creates.
+
+    With no `out_dir` it refuses the peer's files. `results` gains an entry as each file ends, in
+    either direction. Raises InputError for a file it cannot read or a folder it cannot write to.
+    """
+
+    channel = FILES
+
+    def __init__(self, send: Sequence[Path], out_dir: Path | None) -> None:
+        self.results: list[FileResult] = []
+        self._sender = FileSender(send, self.results)
+        self._receiver = FileReceiver(out_dir, self.results)
+
+    @property
+    def total_bytes(self) -> int:
+        """Content of all the files to send."""
+        return self._sender.total_bytes
+
+    @property
+    def sent_bytes(self) -> int:
+        """Content handed to the link. It falls back when a file starts again."""
+        return self._sender.sent_bytes
+
+    @property
+    def received_bytes(self) -> int:
+        """Content received. It falls back when a partial file is dropped."""
+        return self._receiver.received_bytes
+
+    @property
+    def busy(self) -> bool:
+        return self._sender.busy or self._receiver.busy
+
+    def pull(self, limit: int) -> bytes | None:
+        return self._receiver.pull(limit) or self._sender.pull(limit)
+
+    def offer(self, record: bytes) -> bool:
+        kind, body = int.from_bytes(record[:1]), record[1:]
+        if kind == Kind.STORED:
+            self._sender.take_receipt(None)
+        elif kind == Kind.FAILED:
+            self._sender.take_receipt(printable(body))
+        else:
+            self._receiver.take(kind, body)
+        return True
+
+    def peer_restarted(self) -> None:
+        self._sender.start_again()
+        self._receiver.abandon("the sender restarted")
+
+    def close(self) -> None:
+        self._sender.close()
+        self._receiver.abandon("the receiver stopped before it was whole")

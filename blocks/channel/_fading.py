@@ -1,0 +1,140 @@
+"""The gains of a path's taps, which lie one sample apart."""
+
+import math
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstc.blocks._jit import kernel
+from dstc.blocks.channel._models import AirModel, Fading
+from dstc.blocks.channel._noise import add_noise, random_key
+from dstc.blocks.waveform._numerology import FFT_SIZE, USED_CARRIERS
+
+Gains: TypeAlias = NDArray[np.complex64]  # (blocks, taps); a single row holds for every block
+
+_PROFILE_SPREADS = 7  # the length of a profile, by which an exponential has fallen 30 dB
+_RAYS = 32  # sinusoids to a tap, of which one is kept for the line of sight
+
+
+class Taps(Protocol):
+    """Tap gains of unit mean power in all."""
+
+    def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
+        """The gains that the burst sent at `burst_time` meets at global times start + k step."""
+
+
+def power_profile(spread: float) -> NDArray[np.float64]:
+    """Powers proportional to q**k that sum to 1, with an RMS delay of `spread` samples."""
+    delays = np.arange(math.ceil(_PROFILE_SPREADS * spread) + 1)
+    low, high = 0.0, 1.0
+    for _ in range(50):
+        decay = (low + high) / 2
+        powers: NDArray[np.float64] = decay**delays / np.sum(decay**delays)
+        too_wide = powers @ delays**2 - (powers @ delays) ** 2 > spread**2
+        low, high = (low, decay) if too_wide else (decay, high)
+    return powers
+
+
+def make_taps(model: AirModel, profile: NDArray[np.float64], stream: np.random.Generator) -> Taps:
+    """The fading process of one path."""
+    if model.fading.k_db is None:
+        return _FixedTaps(profile, stream)
+    if model.doppler_hz:
+        return _JakesTaps(model.fading, profile, model.doppler_hz / model.sample_rate, stream)
+    return _BurstTaps(model.fading, profile, stream)
+
+
+def _echoes(profile: NDArray[np.float64], phases: NDArray[np.float64]) -> Gains:
+    """Taps of the profile's powers, scaled to a mean power gain of 1 over the used carriers."""
+    taps = np.sqrt(profile) * np.exp(1j * phases)
+    if taps.size > 1:
+        lags = np.arange(1 - taps.size, taps.size)
+        carriers = np.arange(1, USED_CARRIERS // 2 + 1) / FFT_SIZE
+        coherence = np.cos(2 * np.pi * np.outer(lags, carriers)).mean(axis=1)
+        taps /= math.sqrt(np.correlate(taps, taps, "full").real @ coherence)
+    return np.array([taps], np.complex64)
+
+
+class _FixedTaps:
+    def __init__(self, profile: NDArray[np.float64], stream: np.random.Generator) -> None:
+        self._gains = _echoes(profile, stream.uniform(0, 2 * np.pi, profile.size))
+
+    def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
+        return self._gains
+
+
+class _BurstTaps:
+    """Drawn anew for each burst."""
+
+    def __init__(
+        self, fading: Fading, profile: NDArray[np.float64], stream: np.random.Generator
+    ) -> None:
+        self._fading, self._profile, self._key = fading, profile, random_key(stream)
+        self._deviations = (fading.scatter * np.sqrt(profile)).astype(np.float32)
+
+    def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
+        count = self._profile.size + 1  # the last draw gives the line of sight its phase
+        parts = np.zeros((2, count), np.float32)
+        add_noise(parts, self._key, burst_time * count, 1.0)
+        draws = parts[0] + 1j * parts[1]
+        if not self._fading.scatter:
+            return _echoes(self._profile, np.angle(draws[:-1]))
+        taps = self._deviations * draws[:-1]
+        taps[0] += self._fading.line_of_sight * np.exp(1j * np.angle(draws[-1]))
+        return np.array([taps], np.complex64)
+
+
+class _JakesTaps:
+    """Sums of rays from evenly spread angles; `doppler` is in turns per sample."""
+
+    def __init__(
+        self,
+        fading: Fading,
+        profile: NDArray[np.float64],
+        doppler: float,
+        stream: np.random.Generator,
+    ) -> None:
+        # Half a circle holds every Doppler shift once, so no two rays of a tap beat slowly.
+        angles = np.pi * (np.arange(_RAYS) - stream.random((profile.size, 1))) / (_RAYS - 1)
+        angles[:, 0] = stream.uniform(0, np.pi, profile.size)
+        self._speeds = 2 * np.pi * doppler * np.cos(angles)
+        self._phases = stream.uniform(0, 2 * np.pi, angles.shape)
+        self._amplitudes = np.zeros(angles.shape)
+        if fading.scatter:
+            self._amplitudes[:, 1:] = fading.scatter * np.sqrt(profile / (_RAYS - 1))[:, None]
+            self._amplitudes[0, 0] = fading.line_of_sight
+        else:
+            self._amplitudes[:, 0] = np.sqrt(profile)
+
+    def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
+        gains = np.empty((blocks, len(self._speeds)), np.complex64)
+        _sum_rays(self._amplitudes, self._phases, self._speeds, start, step, gains)
+        return gains
+
+
+@kernel
+def _sum_rays(
+    amplitudes: NDArray[np.float64],
+    phases: NDArray[np.float64],
+    speeds: NDArray[np.float64],
+    start: float,
+    step: float,
+    gains: Gains,
+) -> None:
+    real, imag, cosine, sine = np.empty(_RAYS), np.empty(_RAYS), np.empty(_RAYS), np.empty(_RAYS)
+    for tap in range(gains.shape[1]):
+        for ray in range(_RAYS):
+            phase, turn = phases[tap, ray] + speeds[tap, ray] * start, speeds[tap, ray] * step
+            real[ray] = amplitudes[tap, ray] * math.cos(phase)
+            imag[ray] = amplitudes[tap, ray] * math.sin(phase)
+            cosine[ray], sine[ray] = math.cos(turn), math.sin(turn)
+        for block in range(gains.shape[0]):
+            total_real = total_imag = 0.0
+            for ray in range(_RAYS):
+                i, q = real[ray], imag[ray]
+                total_real += i
+                total_imag += q
+                real[ray] = i * cosine[ray] - q * sine[ray]
+                imag[ray] = i * sine[ray] + q * cosine[ray]
+            gains[block, tap] = complex(total_real, total_imag)

@@ -1,0 +1,113 @@
+"""The analogue faults of one radio, on transmit and on receive."""
+
+import math
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.typing import NDArray
+
+from dstc.blocks._jit import kernel
+from dstc.blocks._types import Samples
+from dstc.blocks.channel._models import AirModel, FrontEnd
+from dstc.blocks.channel._noise import Planar, add_noise, random_key, turn_by_phase_noise
+from dstc.blocks.waveform._numerology import CARRIER_AMPLITUDE, FFT_SIZE, USED_CARRIERS
+
+NOMINAL_RMS = CARRIER_AMPLITUDE * math.sqrt(USED_CARRIERS / FFT_SIZE)
+
+
+def _level(decibels: float) -> float:
+    """The amplitude that lies `decibels` above a nominal burst's RMS."""
+    return NOMINAL_RMS * math.pow(10, decibels / 20)
+
+
+def _imbalance(faults: FrontEnd) -> NDArray[np.float64]:
+    """The matrix that makes I + jQ into I + j g exp(j phi) Q, scaled to keep the power."""
+    gain, phase = 10 ** (faults.iq_gain_db / 20), math.radians(faults.iq_phase_deg)
+    matrix = np.array([[1, -gain * math.sin(phase)], [0, gain * math.cos(phase)]])
+    return matrix * math.sqrt(2 / (1 + gain**2))
+
+
+def _mixer(matrix: NDArray[np.float64], dc_db: float | None, phase: float) -> NDArray[f32]:
+    """(2, 3): what makes I and Q out of I, Q and 1."""
+    offset = 0.0 if dc_db is None else _level(dc_db)
+    return np.column_stack([matrix, [offset * math.cos(phase), offset * math.sin(phase)]]).astype(
+        f32
+    )
+
+
+class Transceiver:
+    """Transmit: corrupt start, IQ imbalance, DC, amplifier, oscillator.
+
+    Receive: the same oscillator, noise, IQ imbalance, DC, ADC.
+    """
+
+    def __init__(self, faults: FrontEnd, model: AirModel, stream: np.random.Generator) -> None:
+        self._noise_key, self._phase_key, self._start_key = (random_key(stream) for _ in range(3))
+        self._noise_variance = CARRIER_AMPLITUDE**2 * 10 ** (-model.snr_db / 10)
+        self._phase_deviation = math.sqrt(2 * math.pi * faults.phase_noise_hz / model.sample_rate)
+        self._corrupt_samples = round(faults.burst_start_us * model.sample_rate / 1e6)
+        transmit_phase, receive_phase = stream.uniform(0, 2 * math.pi, 2)
+        self._up_mixer = _mixer(_imbalance(faults), faults.dc_offset_db, transmit_phase)
+        self._down_mixer = _mixer(_imbalance(faults).T, faults.dc_offset_db, receive_phase)
+        clip_db = faults.amplifier_clip_db
+        self._largest_envelope = math.inf if clip_db is None else _level(clip_db)
+        self._full_scale = _level(faults.adc_clip_db)
+        self._levels = 0.0 if faults.adc_bits is None else 2.0 ** (faults.adc_bits - 1)
+
+    def emit(self, time: int, burst: Samples, margin: int) -> Planar:
+        """What leaves the antenna, between `margin` zeros. Overwrites the start of `burst`."""
+        if self._corrupt_samples:
+            junk = np.zeros((2, min(self._corrupt_samples, burst.size)), f32)
+            add_noise(junk, self._start_key, time, NOMINAL_RMS**2)
+            start = burst[: junk.shape[1]]
+            start.real, start.imag = junk
+        signal = np.zeros((2, burst.size + 2 * margin), f32)
+        _modulate(burst.view(f32), self._up_mixer, self._largest_envelope, signal, margin)
+        if self._phase_deviation:
+            turn_by_phase_noise(signal, self._phase_key, time - margin, self._phase_deviation)
+        return signal
+
+    def capture(self, time: int, signal: Planar, samples: Samples) -> None:
+        """Fill `samples` with what the ADC makes of `signal` at the antenna, which is used up."""
+        if self._phase_deviation:
+            turn_by_phase_noise(signal, self._phase_key, time, -self._phase_deviation)
+        if self._noise_variance:
+            add_noise(signal, self._noise_key, time, self._noise_variance)
+        _demodulate(signal, self._down_mixer, self._full_scale, self._levels, samples.view(f32))
+
+
+@kernel
+def _modulate(
+    pairs: NDArray[f32], mixer: NDArray[f32], largest: float, signal: Planar, margin: int
+) -> None:
+    ii, iq, i_offset = mixer[0, 0], mixer[0, 1], mixer[0, 2]
+    qi, qq, q_offset = mixer[1, 0], mixer[1, 1], mixer[1, 2]
+    real, imag, limit = signal[0, margin:], signal[1, margin:], f32(largest)
+    for n in range(pairs.size // 2):
+        i, q = pairs[2 * n], pairs[2 * n + 1]
+        finite = i * i + q * q < f32(np.inf)  # no DAC can send NaN or infinity
+        i, q = (i if finite else f32(0)), (q if finite else f32(0))
+        i, q = ii * i + iq * q + i_offset, qi * i + qq * q + q_offset
+        envelope = np.sqrt(i * i + q * q)
+        scale = limit / envelope if envelope > limit else f32(1)
+        real[n], imag[n] = scale * i, scale * q
+
+
+@kernel
+def _demodulate(
+    signal: Planar, mixer: NDArray[f32], full_scale: float, levels: float, pairs: NDArray[f32]
+) -> None:
+    """`levels` is the ADC's number of steps up to full scale, or 0 for no ADC."""
+    ii, iq, i_offset = mixer[0, 0], mixer[0, 1], mixer[0, 2]
+    qi, qq, q_offset = mixer[1, 0], mixer[1, 1], mixer[1, 2]
+    real, imag = signal[0], signal[1]
+    for n in range(real.size):
+        i, q = real[n], imag[n]
+        pairs[2 * n], pairs[2 * n + 1] = ii * i + iq * q + i_offset, qi * i + qq * q + q_offset
+    if levels:
+        step, per_step = f32(full_scale / levels), f32(levels / full_scale)
+        lowest, highest = f32(-levels), f32(levels - 1)
+        for n in range(pairs.size):
+            code = np.rint(pairs[n] * per_step)
+            code = code if code > lowest else lowest
+            pairs[n] = step * (code if code < highest else highest)

@@ -35,12 +35,13 @@ class LdpcCode:
     def decode(self, llrs: Llrs, *, give_up: bool = False) -> tuple[Bits, NDArray[np.bool_]]:
         """Bits (B, info_length) and `ok` (B,) for `llrs` (B, length), by layered offset min-sum.
 
-        An LLR is ln P(0) / P(1): positive means 0. NaN counts as 0, and infinity saturates like
-        any large value. `ok` means that every check holds and no bit is left undecided, so
-        all-zero input fails. A failed row holds the decoder's best guess.
+        Each check takes its offset from its three weakest bits, which is close to sum-product
+        but needs true LLRs, ln P(0) / P(1): positive means 0. NaN counts as 0. Sizes above 64,
+        infinity included, saturate. `ok` means that every check holds and no bit is left
+        undecided, so all-zero input fails. A failed row holds the decoder's best guess.
 
-        `give_up` is for callers that need every row or none: a row that is not converging is
-        dropped early, and the rows after it come back as zeros, not ok.
+        `give_up` is for callers that need every row or none: a hopeless row is dropped early,
+        and all rows after the first failure come back as zeros, not ok.
         """
         llrs = np.ascontiguousarray(llrs, np.float32)
         _check_rows(llrs.shape, self.length, "LLRs")

@@ -27,11 +27,18 @@ HOME, UNROTATED, IN_TURN, AT_REST = range(4)
 
 _MAX_ITERATIONS = 40
 _STEPS_PER_NAT = 16
-# A bit has at most 12 checks, so 13 messages and an input fit in int16 and no sum ever saturates.
-# One check can outvote any input.
+# A bit has at most 12 checks. Their messages and its input fit in int16, so no sum saturates, and
+# one check can outvote any input.
 _INPUT_LIMIT = 1023
 _MESSAGE_LIMIT = 2047
-_OFFSET = 8
+_CORRECTION_REACH = 3 * _STEPS_PER_NAT
+
+# Giving up, tuned on Gaussian, Rayleigh and erasure channels. A check's strength is the size of
+# its weakest reply, up to a cap.
+_SURE_INPUT = 6 * _STEPS_PER_NAT
+_STRENGTH_CAP = 2 * _STEPS_PER_NAT
+_WEAK_STRENGTH = 0.3 * _STEPS_PER_NAT
+_STALLED_GROWTH = 1.02  # over two iterations
 
 
 @inlined
@@ -45,6 +52,11 @@ def _aligned_zeros(size: int) -> _Words:
 def _store_column(columns: _Words, home: int, z: int, values: Lanes) -> None:
     lanes.store(columns, home, values)
     lanes.store(columns, home + z, values)
+
+
+@inlined
+def _total(values: Lanes, in_use: _Words) -> int:
+    return int(lanes.total(lanes.bit_and(values, lanes.load(in_use, 0))))
 
 
 @kernel
@@ -93,12 +105,12 @@ def _quantise(llrs: Llrs, steps: _Words) -> None:
 
 
 @kernel
-def _failed_checks(beliefs: _Words, layers: Indices, starts: Indices, in_use: _Words) -> int:
-    count = lanes.fill(0)
+def _checks_hold(beliefs: _Words, layers: Indices, starts: Indices, in_use: _Words) -> bool:
     for layer in range(len(layers) - 1):
         signs = _parity(beliefs, starts, layers[layer], layers[layer + 1])
-        count = lanes.subtract(count, lanes.shift_right(signs, lanes.fill(15)))
-    return int(lanes.total(lanes.bit_and(count, lanes.load(in_use, 0))))
+        if _total(lanes.shift_right(signs, lanes.fill(15)), in_use):
+            return False
+    return True
 
 
 @kernel
@@ -108,25 +120,56 @@ def _all_decided(beliefs: _Words, in_use: _Words) -> bool:
     for column in range(BLOCK_COLUMNS):
         values = lanes.load(beliefs, column * COLUMN_STRIDE)
         count = lanes.subtract(count, lanes.equal(values, lanes.fill(0)))
-    return bool(lanes.total(lanes.bit_and(count, lanes.load(in_use, 0))) == 0)
+    return _total(count, in_use) == 0
 
 
 @kernel
-def _iterate(beliefs: _Words, messages: _Words, layers: Indices, edges: Indices, z: int) -> None:
-    """Update every layer. Between a layer's two passes, `messages` holds what its bits sent."""
+def _sure_bits(steps: _Words) -> float:
+    """Roughly how many bits the input carries; exactly, if each is either erased or certain."""
+    total = 0
+    for bit in range(len(steps)):
+        total += min(abs(steps[bit]), _SURE_INPUT)
+    return total / _SURE_INPUT
+
+
+@inlined
+def _correction(size: Lanes) -> Lanes:
+    """ln(1 + exp(-size)), as the line (3 - size) / 4 in nats down to zero."""
+    short = lanes.maximum(lanes.subtract(lanes.fill(_CORRECTION_REACH), size), lanes.fill(0))
+    return lanes.shift_right(short, lanes.fill(2))
+
+
+@kernel
+def _xor_size(small: Lanes, large: Lanes) -> Lanes:
+    """|LLR| of the XOR of two bits: the smaller |LLR|, less an offset when the other is close."""
+    offset = lanes.subtract(
+        _correction(lanes.subtract(large, small)), _correction(lanes.add(large, small))
+    )
+    return lanes.maximum(lanes.subtract(small, offset), lanes.fill(0))
+
+
+@kernel
+def _iterate(beliefs: _Words, messages: _Words, layers: Indices, edges: Indices, z: int) -> Lanes:
+    """Update every layer, and return the checks' strengths summed over the layers.
+
+    Between a layer's two passes, `messages` holds what its bits sent.
+    """
+    strength = lanes.fill(0)
     for layer in range(len(layers) - 1):
         signs = lanes.fill(0)
-        least = second = lanes.fill(_MESSAGE_LIMIT)
+        least = second = third = lanes.fill(_MESSAGE_LIMIT)
         for edge in range(layers[layer], layers[layer + 1]):
             belief = lanes.load(beliefs, edges[IN_TURN, np.uint64(edge)])
             sent = lanes.subtract(belief, lanes.load(messages, edge * LANES))
             lanes.store(messages, edge * LANES, sent)
             signs = lanes.xor(signs, sent)
             size = lanes.flip_sign(sent, sent)
+            third = lanes.minimum(third, lanes.maximum(second, size))
             second = lanes.minimum(second, lanes.maximum(least, size))
             least = lanes.minimum(least, size)
-        to_others = lanes.maximum(lanes.subtract(least, lanes.fill(_OFFSET)), lanes.fill(0))
-        to_least = lanes.maximum(lanes.subtract(second, lanes.fill(_OFFSET)), lanes.fill(0))
+        to_least = _xor_size(second, third)
+        to_others = _xor_size(lanes.minimum(least, to_least), lanes.maximum(least, to_least))
+        strength = lanes.add(strength, lanes.minimum(to_others, lanes.fill(_STRENGTH_CAP)))
         swap = lanes.xor(to_others, to_least)
         for edge in range(layers[layer], layers[layer + 1]):
             sent = lanes.load(messages, edge * LANES)
@@ -135,6 +178,7 @@ def _iterate(beliefs: _Words, messages: _Words, layers: Indices, edges: Indices,
             reply = lanes.flip_sign(size, lanes.xor(signs, sent))
             lanes.store(messages, edge * LANES, reply)
             _store_column(beliefs, edges[HOME, np.uint64(edge)], z, lanes.add(sent, reply))
+    return strength
 
 
 @kernel
@@ -152,6 +196,7 @@ def decode(
     beliefs = _aligned_zeros(BLOCK_COLUMNS * COLUMN_STRIDE)
     messages = _aligned_zeros(edges.shape[1] * LANES)
     flat = np.zeros(llrs.shape[1] + LANES, np.int16)
+    checks = llrs.shape[1] - bits.shape[1]
     in_use = np.zeros(LANES, np.int16)
     in_use[:z] = -1
     for word in range(len(llrs)):
@@ -160,14 +205,20 @@ def decode(
             home = column * COLUMN_STRIDE
             _store_column(beliefs, home, z, lanes.load(flat, column * z))
             _store_column(beliefs, home, z, lanes.load(beliefs, home + rest[column]))
+        earlier = previous = 0.0
         for iteration in range(_MAX_ITERATIONS + 1):
-            failed = _failed_checks(beliefs, layers, edges[AT_REST], in_use)
-            ok[word] = failed == 0 and _all_decided(beliefs, in_use)
+            checks_hold = _checks_hold(beliefs, layers, edges[AT_REST], in_use)
+            ok[word] = checks_hold and _all_decided(beliefs, in_use)
             if ok[word] or iteration == _MAX_ITERATIONS:
                 break
             if iteration == 0:
                 messages[:] = 0
-            _iterate(beliefs, messages, layers, edges, z)
+            strength = _total(_iterate(beliefs, messages, layers, edges, z), in_use) / checks
+            stalled = iteration >= 2 and strength <= min(_WEAK_STRENGTH, _STALLED_GROWTH * earlier)
+            # Erasures among sure bits also stall for a while, and then clear.
+            if give_up and stalled and _sure_bits(flat) < bits.shape[1]:
+                break
+            earlier, previous = previous, strength
         for column in range(bits.shape[1] // z):
             unrotated = column * COLUMN_STRIDE + z - rest[column]
             lanes.store(flat, column * z, lanes.load(beliefs, unrotated))

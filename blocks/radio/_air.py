@@ -1,0 +1,195 @@
+"""The radio back end that attaches to the emulated air."""
+
+import contextlib
+import logging
+import secrets
+import threading
+from time import monotonic
+
+import zmq
+
+from dstc.blocks._errors import InputError, RunError
+from dstc.blocks._types import Samples, StationName
+from dstc.blocks.radio._air_protocol import (
+    COUNTERS,
+    MAX_MESSAGE_BYTES,
+    MAX_SAMPLES,
+    SEQUENCE_MODULUS,
+    TUNING,
+    Header,
+    Kind,
+    MalformedMessage,
+    OtherVersion,
+    decode,
+    encode,
+    samples_in,
+)
+from dstc.blocks.radio._interface import Capture, EndOfStream, RadioCounters
+from dstc.blocks.radio._sockets import SocketLimits, close_socket, connect_socket
+
+_log = logging.getLogger(__name__)
+
+_LIMITS = SocketLimits(MAX_MESSAGE_BYTES, linger_ms=100, block_ms=50)
+_REPEAT_S = 0.25  # an unanswered request is repeated: a restarted air has never seen it
+_PATIENCE_S = 2.0  # how long the air may be silent before the log says so
+
+
+class AirRadio:
+    """A `Radio` on the emulated air at `address`, for use by one thread.
+
+    It attaches on first use, waiting for the air if need be, and again whenever the air has
+    forgotten it. Blocking calls raise `EndOfStream` once `stop` is set or the run is over, and
+    `RunError` if the air refuses this station or gives its name to a newcomer.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        station: StationName,
+        sample_rate: float,
+        frequency: float,
+        *,
+        stop: threading.Event | None = None,
+    ) -> None:
+        self.counters = RadioCounters()
+        self._address = address
+        self._station = station
+        self._tuning = TUNING.pack(sample_rate, frequency)
+        self._stop = stop or threading.Event()
+        self._session = 0  # none yet
+        self._sequence = 0
+        self._reported = (0, 0, 0)  # the air's counters for this session
+        self._finished = False
+        self._ended = False
+        self._socket = connect_socket(zmq.SocketType.DEALER, address, _LIMITS)
+
+    def read(self, start: int | None, count: int) -> Capture:
+        """Wait for `count` samples from time `start`, or for the next ones if it is None."""
+        _check_length("window", count)
+        self._prepare()
+        while True:
+            self._sequence = (self._sequence + 1) % SEQUENCE_MODULUS
+            kind = Kind.READ_NEXT if start is None else Kind.READ_AT
+            reply, body = self._ask(self._header(kind, count, start or 0))
+            if reply.kind is Kind.SAMPLES:
+                self._update_counters(body)
+                return Capture(reply.time, samples_in(body[COUNTERS.size :]))
+            if reply.kind is Kind.END:
+                self._update_counters(body)
+                self._ended = True
+                raise EndOfStream("the air has ended the run")
+            if reply.kind is Kind.DETACHED:
+                self._attach_again()
+                start = None
+
+    def send(self, time: int, burst: Samples) -> None:
+        """Queue `burst` to start at `time`. The next read tells whether it was late."""
+        _check_length("burst", len(burst))
+        self._prepare()
+        self._post(encode(self._header(Kind.BURST, len(burst), time), samples=burst))
+        self.counters.sent_bursts += 1
+
+    def finish(self) -> None:
+        """Tell the air that this station's work is done. Keep reading until `EndOfStream`."""
+        if self._session and not (self._finished or self._ended):
+            self._post(encode(self._header(Kind.FINISH)))
+        self._finished = True
+
+    def close(self) -> None:
+        """Leave the air, so that nobody waits for this station."""
+        if self._session and not self._socket.closed:
+            self._offer(encode(self._header(Kind.LEAVE)))
+        close_socket(self._socket)
+
+    def _header(self, kind: Kind, length: int = 0, time: int = 0) -> Header:
+        return Header(kind, self._station, self._session, self._sequence, length, time)
+
+    def _prepare(self) -> None:
+        self._check_running()
+        if not self._session:
+            self._attach()
+
+    def _check_running(self) -> None:
+        if self._ended or self._stop.is_set():
+            raise EndOfStream("the radio has stopped")
+
+    def _attach(self) -> None:
+        while True:
+            self._session = 1 + secrets.randbits(63)
+            reply, _ = self._ask(self._header(Kind.ATTACH), self._tuning)
+            if reply.kind is Kind.ATTACHED:
+                break
+        self._reported = (0, 0, 0)
+        if self._finished:
+            self._post(encode(self._header(Kind.FINISH)))
+
+    def _attach_again(self) -> None:
+        _log.warning(
+            "%s: the air at %s has restarted or detached this station; attaching again",
+            self._station,
+            self._address,
+        )
+        self._attach()
+        self.counters.clock_jumps += 1
+
+    def _ask(self, request: Header, fields: bytes = b"") -> tuple[Header, memoryview]:
+        """Send `request` until the air answers it."""
+        frame = encode(request, fields)
+        self._post(frame)
+        asked = heard = monotonic()
+        logged = False
+        while True:
+            if answer := self._receive():
+                if answer[0].kind is not Kind.PENDING:
+                    return answer
+                heard = monotonic()
+            self._check_running()
+            now = monotonic()
+            if now - asked > _REPEAT_S:
+                self._offer(frame)
+                asked = now
+            if now - heard > _PATIENCE_S and not logged:
+                _log.warning("%s: waiting for the air at %s", self._station, self._address)
+                logged = True
+
+    def _receive(self) -> tuple[Header, memoryview] | None:
+        """Wait briefly for a message, and return it if it answers the current request."""
+        try:
+            header, body = decode(self._socket.recv(copy=False).buffer)
+        except OtherVersion as error:
+            raise RunError(f"cannot attach to the air at {self._address}: {error}") from None
+        except (zmq.Again, MalformedMessage):
+            return None
+        if header.session != self._session:
+            return None
+        if header.kind is Kind.REFUSED:
+            reason = str(body, "utf-8", "replace")
+            raise RunError(f"the air at {self._address} refused station {self._station}: {reason}")
+        return (header, body) if header.sequence == self._sequence else None
+
+    def _post(self, frame: bytes) -> None:
+        """Send `frame`, waiting for room in the queue."""
+        while True:
+            try:
+                self._socket.send(frame, copy=False)
+            except zmq.Again:
+                self._check_running()
+            else:
+                return
+
+    def _offer(self, frame: bytes) -> None:
+        """Send `frame` only if the queue has room."""
+        with contextlib.suppress(zmq.Again):
+            self._socket.send(frame, zmq.DONTWAIT)
+
+    def _update_counters(self, body: memoryview) -> None:
+        late, overflows, lost = COUNTERS.unpack_from(body)
+        self.counters.late_bursts += late - self._reported[0]
+        self.counters.overflows += overflows - self._reported[1]
+        self.counters.lost_samples += lost - self._reported[2]
+        self._reported = (late, overflows, lost)
+
+
+def _check_length(what: str, length: int) -> None:
+    if not 0 < length <= MAX_SAMPLES:
+        raise InputError(f"a {what} on the air holds 1 to {MAX_SAMPLES} samples, not {length}")

@@ -1,0 +1,1 @@
+"""The emulated air: the process that carries samples between the stations."""

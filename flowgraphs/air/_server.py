@@ -1,0 +1,101 @@
+"""The emulated air on a ZeroMQ socket and the wall clock."""
+
+import math
+from time import monotonic
+
+import zmq
+
+from dstc.blocks.channel._medium import Medium
+from dstc.blocks.radio._air_protocol import MAX_MESSAGE_BYTES
+from dstc.blocks.radio._sockets import SocketLimits, bind_socket, bound_address, close_socket
+from dstc.flowgraphs.air._schedule import DEFAULT_TIMEOUT_S, AirCounters, Schedule
+from dstc.flowgraphs.air._sessions import Sessions
+
+_LIMITS = SocketLimits(MAX_MESSAGE_BYTES, linger_ms=1000)
+_MESSAGES_PER_STEP = 256  # so that a flood cannot keep windows from being served
+
+
+class AirServer:
+    """Serves `medium` to the stations that attach at `address`, one step at a time.
+
+    With `wait_for_all`, time starts when all three have attached, and in lockstep none is ever
+    detached. `duration` is in global samples.
+    """
+
+    def __init__(
+        self,
+        medium: Medium,
+        sample_rate: float,
+        frequency: float,
+        address: str,
+        *,
+        realtime: bool = False,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
+        wait_for_all: bool = False,
+        duration: float | None = None,
+    ) -> None:
+        self._schedule = Schedule(
+            medium,
+            sample_rate,
+            realtime=realtime,
+            timeout_s=timeout_s,
+            wait_for_all=wait_for_all,
+            duration=duration,
+        )
+        self._sessions = Sessions(self._schedule, sample_rate, frequency, self._send)
+        self._socket = bind_socket(zmq.SocketType.ROUTER, address, _LIMITS)
+        self._poller = zmq.Poller()
+        self._poller.register(self._socket, zmq.POLLIN)
+        self.address = bound_address(self._socket)
+
+    @property
+    def now(self) -> float:
+        """The air's present, in global samples."""
+        return self._schedule.now
+
+    @property
+    def ended(self) -> bool:
+        """Whether the run is over, and every attached station has been told."""
+        return self._schedule.ended
+
+    @property
+    def counters(self) -> AirCounters:
+        return self._schedule.counters
+
+    def serve_once(self, timeout: float = 0.1) -> None:
+        """Wait up to `timeout` seconds for something to do, and do all that is due."""
+        # What came while the air was busy is judged by the clock as it was before: the air's
+        # own slowness makes no burst late.
+        if not self._drain():
+            wait = min(timeout, self._schedule.next_deadline() - monotonic())
+            if wait > 0 and self._poller.poll(math.ceil(wait * 1e3)):
+                self._schedule.follow_clock(monotonic())
+                self._drain()
+        wall = monotonic()
+        self._schedule.follow_clock(wall)
+        self._sessions.answer_reads()
+        self._sessions.detach_overdue(wall)
+
+    def close(self) -> None:
+        """Deliver the last answers, and free the address."""
+        close_socket(self._socket)
+
+    def _drain(self) -> int:
+        """Handle the messages that have arrived, and return their number."""
+        for handled in range(_MESSAGES_PER_STEP):
+            try:
+                route = self._socket.recv(zmq.DONTWAIT)
+            except zmq.Again:
+                return handled
+            frame = self._socket.recv(copy=False)
+            if frame.more:
+                self._socket.recv_multipart(copy=False)
+                self._sessions.count_drop()
+            else:
+                self._sessions.handle(route, frame.buffer)
+        return _MESSAGES_PER_STEP
+
+    def _send(self, route: bytes, frame: bytes) -> None:
+        # A ROUTER never blocks: it drops what a peer has no room for, and the peer asks again.
+        self._socket.send(route, zmq.SNDMORE)
+        self._socket.send(frame, copy=False)

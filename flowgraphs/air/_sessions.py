@@ -1,0 +1,167 @@
+"""The air's side of the protocol: frames in, frames out, with no socket."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dstc.blocks._types import StationName
+from dstc.blocks.radio._air_protocol import (
+    COUNTERS,
+    TUNING,
+    Header,
+    Kind,
+    MalformedMessage,
+    OtherVersion,
+    decode,
+    encode,
+    samples_in,
+)
+from dstc.flowgraphs.air._schedule import Schedule
+
+_log = logging.getLogger(__name__)
+
+_REMEMBERED_SESSIONS = 64
+_REPLACED = "another process has attached under its name. Run each station only once."
+
+
+@dataclass
+class _Session:
+    number: int
+    route: bytes  # changes when a broken connection is made again
+    sequence: int | None = None  # of the latest read
+    answer: bytes | None = None  # to that read, kept in case it was lost
+
+
+class Sessions:
+    """Turns the stations' messages into calls on `schedule`; answers by `send(route, frame)`."""
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        sample_rate: float,
+        frequency: float,
+        send: Callable[[bytes, bytes], None],
+    ) -> None:
+        self._schedule = schedule
+        self._tuning = (sample_rate, frequency)
+        self._send = send
+        self._current: dict[StationName, _Session] = {}
+        self._retired: deque[int] = deque(maxlen=_REMEMBERED_SESSIONS)
+
+    def handle(self, route: bytes, frame: bytes | memoryview) -> None:
+        """Act on one message, whatever it holds."""
+        try:
+            header, body = decode(frame)
+        except MalformedMessage as error:
+            self.count_drop()
+            if isinstance(error, OtherVersion):  # the version of the answer says it all
+                self._send(route, encode(Header(Kind.REFUSED, "relay", 0)))
+            return
+        session = self._current.get(header.station)
+        if header.kind >= Kind.ATTACHED:
+            self.count_drop()
+        elif session and session.number == header.session:
+            session.route = route
+            self._obey(session, header, body)
+        elif header.kind is Kind.ATTACH and header.session not in self._retired:
+            self._attach(route, header, body)
+        else:
+            self._turn_away(route, header)
+
+    def count_drop(self) -> None:
+        """Count a malformed or stray message."""
+        self._schedule.counters.dropped_messages += 1
+
+    def answer_reads(self) -> None:
+        """Send every window that is due."""
+        for station, capture in self._schedule.serve():
+            session = self._current[station]
+            counters = self._schedule.attached[station].counters
+            fields = COUNTERS.pack(counters.late_bursts, counters.overflows, counters.lost_samples)
+            address = (station, session.number, session.sequence or 0)
+            if capture is None:
+                session.answer = encode(Header(Kind.END, *address), fields)
+            else:
+                header = Header(Kind.SAMPLES, *address, len(capture.samples), capture.time)
+                session.answer = encode(header, fields, capture.samples)
+            self._send(session.route, session.answer)
+
+    def detach_overdue(self, wall: float) -> None:
+        """Forget the stations that have timed out. They learn of it when they next read."""
+        overdue = self._schedule.detach_overdue(wall)
+        for station in overdue:
+            _log.warning("station %s has stopped reading and is detached", station)
+            self._retire(station)
+        if overdue:
+            self.answer_reads()
+
+    def _obey(self, session: _Session, header: Header, body: memoryview) -> None:
+        if header.kind is Kind.BURST:
+            self._schedule.transmit(header.station, header.time, samples_in(body))
+        elif header.kind is Kind.ATTACH:
+            self._welcome(session.route, header)
+        elif header.kind is Kind.FINISH:
+            self._schedule.finish(header.station)
+        elif header.kind is Kind.LEAVE:
+            self._schedule.leave(header.station)
+            self._retire(header.station)
+        else:
+            self._read(session, header)
+
+    def _read(self, session: _Session, header: Header) -> None:
+        if header.sequence == session.sequence:
+            self._send(session.route, session.answer or _reply(header, Kind.PENDING))
+        elif self._schedule.attached[header.station].window:
+            self.count_drop()
+        else:
+            session.sequence, session.answer = header.sequence, None
+            start = header.time if header.kind is Kind.READ_AT else None
+            self._schedule.request(header.station, start, header.length)
+
+    def _attach(self, route: bytes, header: Header, body: memoryview) -> None:
+        if mismatch := self._mismatch(body):
+            _log.warning("refused station %s: %s", header.station, mismatch)
+            self._send(route, _reply(header, Kind.REFUSED, mismatch))
+            return
+        if old := self._current.get(header.station):
+            _log.warning("station %s has restarted", header.station)
+            self._send(
+                old.route, _reply(header._replace(session=old.number), Kind.REFUSED, _REPLACED)
+            )
+            self._retire(header.station)
+        self._current[header.station] = _Session(header.session, route)
+        self._schedule.attach(header.station)
+        self._welcome(route, header)
+
+    def _welcome(self, route: bytes, header: Header) -> None:
+        time = self._schedule.attached[header.station].read_end
+        self._send(route, encode(header._replace(kind=Kind.ATTACHED, time=time)))
+
+    def _mismatch(self, tuning: memoryview) -> str | None:
+        names = ("sample_rate", "frequency")
+        for name, theirs, ours in zip(names, TUNING.unpack(tuning), self._tuning, strict=True):
+            if not math.isclose(theirs, ours, rel_tol=1e-9):
+                return (
+                    f"its link.{name} is {theirs:.12g} Hz and the air's is {ours:.12g} Hz. "
+                    "Give both the same profile."
+                )
+        return None
+
+    def _turn_away(self, route: bytes, header: Header) -> None:
+        """Drop a message of an unknown session, and tell a sender that waits for an answer."""
+        self.count_drop()
+        if header.kind not in (Kind.ATTACH, Kind.READ_AT, Kind.READ_NEXT):
+            return
+        if header.station in self._current:
+            self._send(route, _reply(header, Kind.REFUSED, _REPLACED))
+        else:
+            self._send(route, _reply(header, Kind.DETACHED))
+
+    def _retire(self, station: StationName) -> None:
+        self._retired.append(self._current.pop(station).number)
+
+
+def _reply(request: Header, kind: Kind, reason: str = "") -> bytes:
+    return encode(Header(kind, request.station, request.session, request.sequence), reason.encode())

@@ -1,0 +1,215 @@
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+
+import numpy as np
+import pytest
+import zmq
+
+from dstc.blocks._errors import InputError, RunError
+from dstc.blocks._types import STATIONS
+from dstc.blocks.channel._medium import Medium
+from dstc.blocks.channel._models import AirModel, Fading, NodePath
+from dstc.blocks.radio._air import AirRadio
+from dstc.blocks.radio._air_protocol import MAX_MESSAGE_BYTES, MAX_SAMPLES
+from dstc.blocks.radio._interface import EndOfStream
+from dstc.blocks.radio._sockets import (
+    SocketLimits,
+    bind_socket,
+    close_socket,
+    connect_socket,
+)
+from dstc.flowgraphs.air._server import AirServer
+from support.local_air import LocalAir
+from support.plain_medium import PlainMedium
+
+pytestmark = pytest.mark.timeout(120)
+
+RATE, FREQUENCY = 5e6, 2.45e9
+IPC = "ipc://air"
+BURST = np.full(100, 0.25, np.complex64)
+MODEL = AirModel(
+    snr_db=20,
+    fading=Fading.parse("rayleigh"),
+    paths={"a": NodePath(ppm=3, delay_us=0.3), "b": NodePath(ppm=-5, delay_us=1.1)},
+)
+
+
+@pytest.fixture(autouse=True)
+def _short_ipc_paths(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def stop():
+    return threading.Event()
+
+
+@pytest.fixture
+def radio(stop):
+    with ExitStack() as stack:
+
+        def make(station, address=IPC, tuning=(RATE, FREQUENCY)):
+            return stack.enter_context(closing(AirRadio(address, station, *tuning, stop=stop)))
+
+        yield make
+
+
+@pytest.fixture
+def pool(radio, stop):
+    with ThreadPoolExecutor(3) as executor:
+        yield executor
+        stop.set()
+
+
+@contextmanager
+def running_air(medium=None, address=IPC, **options):
+    server = AirServer(medium or PlainMedium(), RATE, FREQUENCY, address, **options)
+    done = threading.Event()
+
+    def serve():
+        with closing(server):
+            while not (server.ended or done.is_set()):
+                server.serve_once(0.01)
+
+    with ThreadPoolExecutor(1) as executor:
+        serving = executor.submit(serve)
+        try:
+            yield server
+        finally:
+            done.set()
+            serving.result()
+
+
+def step(radio):
+    capture = radio.read(None, 1000)
+    radio.send(capture.time + 3000, BURST)
+    return capture.time, capture.samples.copy()
+
+
+def run_station(radio, finish_after):
+    heard = []
+    try:
+        while True:
+            heard.append(step(radio))
+            if len(heard) == finish_after:
+                radio.finish()
+    except EndOfStream:
+        return heard
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:*", IPC])
+def test_stations_hear_over_sockets_what_they_hear_in_process(address, radio, pool):
+    with running_air(Medium(MODEL, 4), address, wait_for_all=True) as server:
+        radios = [radio(station, server.address) for station in STATIONS]
+        heard = list(pool.map(run_station, radios, [None, 10, 20]))
+    assert server.ended
+    assert [len(windows) for windows in heard] == [22, 22, 22]
+    local = LocalAir(Medium(MODEL, 4))
+    local_radios = [local.radio(station) for station in STATIONS]
+    for windows in zip(*heard, strict=True):
+        for local_radio, (start, samples) in zip(local_radios, windows, strict=True):
+            expected = step(local_radio)
+            assert start == expected[0]
+            np.testing.assert_array_equal(samples, expected[1])
+
+
+def test_the_largest_messages_pass_and_counters_come_back(radio):
+    with running_air():
+        a = radio("a")
+        start = a.read(None, 1).time
+        a.send(start, BURST)
+        a.send(start + 1, np.ones(MAX_SAMPLES, np.complex64))
+        assert len(a.read(None, MAX_SAMPLES).samples) == MAX_SAMPLES
+        a.read(None, 1)
+        assert (a.counters.sent_bursts, a.counters.late_bursts) == (2, 1)
+        with pytest.raises(InputError, match="window"):
+            a.read(None, MAX_SAMPLES + 1)
+
+
+def test_a_radio_waits_for_the_air_and_survives_its_restart(radio, pool, caplog):
+    a = radio("a")
+    reading = pool.submit(a.read, None, 10)
+    with running_air():
+        start = reading.result().time
+        a.send(start, BURST)
+        a.read(None, 10)
+    a.send(start + 500, BURST)
+    reading = pool.submit(a.read, start + 100, 10)
+    with running_air(medium := PlainMedium()):
+        assert reading.result().time == start
+    assert not medium.bursts
+    assert (a.counters.clock_jumps, a.counters.late_bursts) == (1, 1)
+    assert caplog.text.count("attaching again") == 1
+
+
+def test_a_silent_station_is_detached_and_comes_back(radio):
+    with running_air(timeout_s=0.1) as server:
+        a, relay = radio("a"), radio("relay")
+        start = a.read(None, 10).time
+        relay.read(None, 1000)
+        assert server.counters.detached_stations == 1
+        relay.close()
+        assert a.read(start + 10, 10).time != start + 10
+        assert a.counters.clock_jumps == 1
+
+
+def test_a_newcomer_replaces_its_namesake(radio):
+    with running_air():
+        old, new = radio("a"), radio("a")
+        old.read(None, 10)
+        start = new.read(None, 10).time
+        with pytest.raises(RunError, match="another process"):
+            old.read(None, 10)
+        old.close()
+        assert new.read(None, 10).time == start + 10
+
+
+@pytest.mark.parametrize(
+    ("tuning", "cause"),
+    [((1e6, FREQUENCY), "sample_rate is 1000000 Hz"), ((RATE, np.nan), "frequency is nan")],
+)
+def test_other_tuning_is_refused(radio, tuning, cause):
+    with running_air(), pytest.raises(RunError, match=cause):
+        radio("a", tuning=tuning).read(None, 10)
+
+
+def test_an_air_of_another_version_is_named(radio, pool):
+    air = bind_socket(zmq.ROUTER, IPC, SocketLimits(100))
+    reading = pool.submit(radio("a").read, None, 10)
+    air.send_multipart([air.recv_multipart()[0], b"DAIR\x02\x00"])
+    with pytest.raises(RunError, match="version 2"):
+        reading.result()
+    close_socket(air)
+
+
+def test_stop_ends_a_read_that_waits_for_the_air(radio, pool, stop):
+    air = bind_socket(zmq.ROUTER, IPC, SocketLimits(100))
+    reading = pool.submit(radio("a").read, None, 10)
+    assert air.recv_multipart()[1] == air.recv_multipart()[1]
+    stop.set()
+    with pytest.raises(EndOfStream):
+        reading.result()
+    close_socket(air)
+
+
+def test_junk_does_not_disturb_the_air(radio):
+    stray = connect_socket(zmq.DEALER, IPC, SocketLimits(100, linger_ms=1000))
+    with running_air() as server:
+        stray.send(b"")
+        stray.send_multipart([b"two", b"parts"])
+        stray.send(b"DAIR\x02\x00")
+        assert stray.recv().startswith(b"DAIR\x01\x00")
+        stray.send(bytes(MAX_MESSAGE_BYTES + 1))
+        close_socket(stray)
+        assert len(radio("a").read(None, 10).samples) == 10
+        assert server.counters.dropped_messages == 3
+
+
+def test_real_time_never_runs_ahead_of_the_clock(radio):
+    began = time.monotonic()
+    with running_air(realtime=True, duration=0.2 * RATE) as server:
+        run_station(radio("a"), None)
+    assert server.ended
+    assert time.monotonic() - began >= server.now / RATE >= 0.2

@@ -1,0 +1,86 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dstc.blocks._types import STATIONS
+from dstc.blocks.channel._medium import Medium
+from dstc.blocks.channel._models import AirModel
+from dstc.blocks.radio._air_protocol import TUNING, Header, Kind, decode, encode
+from dstc.flowgraphs.air._schedule import Schedule
+from dstc.flowgraphs.air._sessions import Sessions
+
+TUNED = (5e6, 2.45e9)
+
+
+class Air:
+    def __init__(self):
+        self.schedule = Schedule(Medium(AirModel(), 1), TUNED[0])
+        self.sent = []
+        self.sessions = Sessions(self.schedule, *TUNED, lambda *reply: self.sent.append(reply))
+
+    def tell(self, *header, route=b"route"):
+        header = Header(*header)
+        fields = TUNING.pack(*TUNED) if header.kind is Kind.ATTACH else b""
+        samples = np.ones(header.length) if header.kind is Kind.BURST else None
+        return self.feed(encode(header, fields, samples), route)
+
+    def feed(self, frame, route=b"route"):
+        self.sent.clear()
+        self.sessions.handle(route, frame)
+        self.sessions.answer_reads()
+        return [decode(frame)[0].kind for _, frame in self.sent]
+
+
+def test_a_repeated_read_gets_the_same_answer_by_the_new_route():
+    air = Air()
+    air.tell(Kind.ATTACH, "a", 1)
+    air.tell(Kind.ATTACH, "b", 2)
+    assert air.tell(Kind.READ_NEXT, "a", 1, 1, 10) == []
+    assert air.tell(Kind.READ_NEXT, "a", 1, 1, 10) == [Kind.PENDING]
+    assert air.tell(Kind.LEAVE, "b", 2) == [Kind.SAMPLES]
+    answer = air.sent[0][1]
+    air.tell(Kind.READ_NEXT, "a", 1, 1, 10, route=b"new")
+    assert air.sent == [(b"new", answer)]
+
+
+def test_stale_messages_of_a_replaced_station_change_nothing():
+    air = Air()
+    air.tell(Kind.ATTACH, "a", 1)
+    assert air.tell(Kind.ATTACH, "a", 2) == [Kind.REFUSED, Kind.ATTACHED]
+    assert air.tell(Kind.ATTACH, "a", 1) == [Kind.REFUSED]
+    assert air.tell(Kind.LEAVE, "a", 1) == air.tell(Kind.BURST, "a", 1, 0, 4) == []
+    assert air.tell(Kind.READ_NEXT, "a", 2, 1, 10) == [Kind.SAMPLES]
+    assert air.schedule.counters.dropped_messages == 3
+
+
+def test_junk_is_counted_and_only_another_version_is_answered():
+    air = Air()
+    assert air.feed(b"") == air.feed(b"hello, air") == air.tell(Kind.PENDING, "a", 1) == []
+    assert air.feed(b"DAIR\x02\x00") == [Kind.REFUSED]
+    assert air.schedule.counters.dropped_messages == 4
+
+
+headers = st.tuples(
+    st.sampled_from(Kind),
+    st.sampled_from(STATIONS),
+    st.integers(1, 2),
+    st.integers(0, 3),
+    st.integers(0, 300),
+    st.integers(-1000, 1000) | st.integers(-(2**62), 2**62),
+)
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.lists(headers, min_size=20, max_size=60))
+def test_a_station_is_served_after_any_messages(messages):
+    air = Air()
+    for station in STATIONS:
+        air.tell(Kind.ATTACH, station, 1)
+    for *header, offset in messages:
+        state = air.schedule.attached.get(header[1])
+        air.tell(*header, offset + (state.read_end if state else 0))
+    for number, station in enumerate(STATIONS, 10):
+        air.tell(Kind.ATTACH, station, number)
+    air.tell(Kind.LEAVE, "a", 11)
+    air.tell(Kind.LEAVE, "b", 12)
+    assert air.tell(Kind.READ_NEXT, "relay", 10, 1, 10) in ([Kind.SAMPLES], [Kind.END])

@@ -1,0 +1,131 @@
+"""Max-log LLRs of one transmitter heard alone.
+
+An LLR is (least |y - h x|^2 with the bit 1, less that with the bit 0) / noise_var, so positive
+means 0. Symbols come in order, most significant bit first. LLRs are finite. They are 0 where the
+sample or gain is NaN or infinite, and may then be 0 for the sample paired with it.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from dstc.blocks._jit import inlined, kernel
+from dstc.blocks._types import Llrs, NodeName, Samples
+from dstc.blocks.coding._arguments import as_gains, as_noise, as_samples
+from dstc.blocks.coding._constellation import Constellation
+from dstc.blocks.coding._grid import find_grid
+from dstc.blocks.coding._search import Search
+from dstc.blocks.coding._space_time import SpaceTimeCode, checked_node
+
+_LARGEST = float(np.finfo(np.float32).max)
+_grid_of = lru_cache(maxsize=16)(find_grid)
+
+
+def demap(constellation: Constellation, y: Samples, h: Samples, noise_var: float = 1.0) -> Llrs:
+    """LLRs (N, K * bits) for y = h x + noise, where the K symbols in a row of `y` share one h."""
+    y = as_samples(y, width=None)
+    rows, width = y.shape
+    h = as_gains("h", h, rows)
+    bits = constellation.bits_per_symbol
+    grid = _grid_of(constellation)
+    if grid is None:
+        pairs = (np.pad(y, ((0, 0), (0, 1))) if width % 2 else y).reshape(-1, 2)
+        half = (width + 1) // 2
+        llrs = lone_llrs(_uncoded(constellation), "a", pairs, h.repeat(half), noise_var)
+        return np.ascontiguousarray(llrs.reshape(rows, 2 * half * bits)[:, : width * bits])
+    scale = 4 * grid.step / as_noise(noise_var, 1).item()
+    leading, trailing = (complex(scale * direction) for direction in grid.directions)
+    gains = h if width == 1 else _repeat(h, width)
+    llrs = _SLICERS[bits](y.reshape(-1), gains, leading, trailing, scale * grid.step)
+    return llrs.reshape(rows, width * bits)
+
+
+def lone_llrs(
+    code: SpaceTimeCode, node: NodeName, y: Samples, h: Samples, noise_var: float = 1.0
+) -> Llrs:
+    """LLRs (N, 2 * bits) for y = h [x1 x2] @ generator + noise, with `y` (N, 2) and `h` (N,)."""
+    y = as_samples(y)
+    h = as_gains("h", h, len(y))
+    # The silent node's gain multiplies nothing, so `h` stands in for it.
+    return _lone_search(code, checked_node(node)).llrs(y, h, h, as_noise(noise_var, len(y)))
+
+
+@lru_cache(maxsize=16)
+def _lone_search(code: SpaceTimeCode, node: NodeName) -> Search:
+    return Search(code, node, alone=True)
+
+
+@lru_cache(maxsize=16)
+def _uncoded(constellation: Constellation) -> SpaceTimeCode:
+    return SpaceTimeCode.named("xor", constellation)
+
+
+@kernel
+def _repeat(h: Samples, times: int) -> Samples:
+    repeated = np.empty((len(h), times), np.complex64)
+    for row in range(len(h)):
+        for column in range(times):
+            repeated[row, column] = h[row]
+    return repeated.reshape(-1)
+
+
+@kernel
+def _bit_llr(value: float, step: float, levels: int) -> float:
+    """The LLR at `value` from a decision boundary with `levels` levels before the next fold.
+
+    Against the first level across the boundary, level m gains m (|value| - (m - 1) step), and the
+    nearest level gains most.
+    """
+    gain = abs(value)
+    for m in range(2, levels + 1):
+        candidate = m * (abs(value) - (m - 1) * step)
+        gain = candidate if candidate > gain else gain
+    return math.copysign(gain if gain < _LARGEST else _LARGEST, value)
+
+
+@inlined
+def _slice(
+    y: Samples, h: Samples, leading: complex, trailing: complex, spacing: float, bits: int
+) -> Llrs:
+    """Folds Gray PAM as _slicing.py does, but on y conj(h), which needs no root or division."""
+    llrs = np.empty(len(y) * bits, np.float32)
+    depth = (bits + 1) // 2
+    for index in range(len(y)):
+        gain = np.complex128(h[index])
+        matched = np.complex128(y[index]) * gain.conjugate()
+        step = spacing * (gain.real * gain.real + gain.imag * gain.imag)
+        first = matched.real * leading.real + matched.imag * leading.imag
+        second = matched.real * trailing.real + matched.imag * trailing.imag
+        usable = abs(first) + abs(second) + step < math.inf
+        for level in range(depth):
+            levels = 1 << (depth - 1 - level)
+            llrs[index * bits + level] = _bit_llr(first, step, levels) if usable else 0.0
+            if bits > 1:
+                at = index * bits + depth + level
+                llrs[at] = _bit_llr(second, step, levels) if usable else 0.0
+            first, second = abs(first) - levels * step, abs(second) - levels * step
+    return llrs
+
+
+@kernel
+def _slice_1(y: Samples, h: Samples, leading: complex, trailing: complex, spacing: float) -> Llrs:
+    return _slice(y, h, leading, trailing, spacing, 1)
+
+
+@kernel
+def _slice_2(y: Samples, h: Samples, leading: complex, trailing: complex, spacing: float) -> Llrs:
+    return _slice(y, h, leading, trailing, spacing, 2)
+
+
+@kernel
+def _slice_4(y: Samples, h: Samples, leading: complex, trailing: complex, spacing: float) -> Llrs:
+    return _slice(y, h, leading, trailing, spacing, 4)
+
+
+@kernel
+def _slice_6(y: Samples, h: Samples, leading: complex, trailing: complex, spacing: float) -> Llrs:
+    return _slice(y, h, leading, trailing, spacing, 6)
+
+
+_SLICERS = {1: _slice_1, 2: _slice_2, 4: _slice_4, 6: _slice_6}  # by bits per symbol

@@ -1,0 +1,235 @@
+"""Conditional ML in O(M^2): try each codeword of the other node, and slice the own node's.
+
+It needs a unitary own generator and a constellation that is a grid. Gray PAM with levels at odd
+multiples of a step s is sliced by folding, t[0] = r and t[j+1] = |t[j]| - 2^(depth-1-j) s. Bit j
+is 1 where t[j] < 0, the nearest level is |t[depth]| away, and the nearest level with bit j flipped
+is |t[j]| + s away.
+
+Arguments that the kernels share (see _tiles.py for the model):
+
+- `others` (K, 4, 2): the weights of Re g and Im g on each axis, for each candidate.
+- `steps` (2,): s on the leading and the trailing axis of a symbol. BPSK's second is 0.
+
+Each depth has its own kernel, so that the folds unroll and the loop over lanes vectorises.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from dstc.blocks._jit import inlined, kernel
+from dstc.blocks.coding._tiles import AMPLITUDE, G_IMAG, G_REAL, LANES, TILE_SIZE, Floats, Integers
+
+_Real: TypeAlias = Any  # a float32 scalar
+_Four: TypeAlias = tuple[_Real, _Real, _Real, _Real]
+
+_FAR = np.float32(np.inf)
+_ZERO = np.float32(0)
+# Rows after the tile in the work buffer: the least metric so far, and the candidate that gave it.
+# The soft search has instead two least metrics for each bit, one for each value.
+_BEST, _WINNER = TILE_SIZE, TILE_SIZE + LANES
+
+
+@kernel
+def _weights(others: Floats, candidate: int, part: int) -> _Four:
+    return (
+        others[candidate, 0, part],
+        others[candidate, 1, part],
+        others[candidate, 2, part],
+        others[candidate, 3, part],
+    )
+
+
+@kernel
+def _residuals(work: Floats, lane: int, of_real: _Four, of_imag: _Four) -> _Four:
+    real, imag = work[G_REAL + lane], work[G_IMAG + lane]
+    return (
+        work[lane] - real * of_real[0] - imag * of_imag[0],
+        work[LANES + lane] - real * of_real[1] - imag * of_imag[1],
+        work[2 * LANES + lane] - real * of_real[2] - imag * of_imag[2],
+        work[3 * LANES + lane] - real * of_real[3] - imag * of_imag[3],
+    )
+
+
+@kernel
+def _fold(value: _Real, step: _Real, folds_left: int) -> _Real:
+    return abs(value) - np.float32(1 << (folds_left - 1)) * step
+
+
+@kernel
+def _miss(value: _Real, step: _Real, depth: int) -> _Real:
+    """The squared distance to the nearest level."""
+    if depth > 2:
+        value = _fold(value, step, 3)
+    if depth > 1:
+        value = _fold(value, step, 2)
+    value = _fold(value, step, 1)
+    return value * value
+
+
+@kernel
+def _label(value: _Real, step: _Real, depth: int) -> int:
+    """The Gray label of the nearest level."""
+    label = 0
+    for folds_left in range(depth, 0, -1):
+        label = 2 * label + (value < 0)
+        value = _fold(value, step, folds_left)
+    return label
+
+
+@inlined
+def _decide(tiles: Floats, others: Floats, steps: Floats, depth: int) -> Integers:
+    """The ML codeword numbers (2, T * LANES) of the own and the other node."""
+    found = np.empty((2, len(tiles) * LANES), np.int32)
+    work = np.empty(TILE_SIZE + 2 * LANES, np.float32)
+    leading, trailing = steps[0], steps[1]
+    trailing_bits = depth if trailing > 0 else 0
+    for index in range(len(tiles)):
+        _start(tiles[index], work)
+        for candidate in range(len(others)):
+            of_real, of_imag = _weights(others, candidate, 0), _weights(others, candidate, 1)
+            for lane in range(LANES):
+                r = _residuals(work, lane, of_real, of_imag)
+                s, t = leading * work[AMPLITUDE + lane], trailing * work[AMPLITUDE + lane]
+                metric = _miss(r[0], s, depth) + _miss(r[1], t, depth)
+                metric += _miss(r[2], s, depth) + _miss(r[3], t, depth)
+                best, winner = work[_BEST + lane], work[_WINNER + lane]
+                work[_BEST + lane] = metric if metric < best else best
+                work[_WINNER + lane] = np.float32(candidate) if metric < best else winner
+        _cancel_winners(work, others, found[1, index * LANES :])
+        own = found[0, index * LANES :]
+        for lane in range(LANES):
+            number = 0
+            for axis in range(0, 4 * LANES, 2 * LANES):
+                step = leading * work[AMPLITUDE + lane]
+                number = number << depth | _label(work[axis + lane], step, depth)
+                low = _label(work[axis + LANES + lane], step, depth)
+                number = number << trailing_bits | low >> (depth - trailing_bits)
+            own[lane] = number
+    return found
+
+
+@kernel
+def _start(tile: Floats, work: Floats) -> None:
+    for index in range(TILE_SIZE):
+        work[index] = tile[index]
+    for index in range(TILE_SIZE, len(work)):
+        work[index] = _FAR
+
+
+@kernel
+def _cancel_winners(work: Floats, others: Floats, winners: Integers) -> None:
+    for lane in range(LANES):
+        winner = work[_WINNER + lane]
+        winners[lane] = winner if winner < _FAR else _ZERO  # none wins if every metric overflows
+    for lane in range(LANES):
+        row = np.uint32(winners[lane])
+        real, imag = work[G_REAL + lane], work[G_IMAG + lane]
+        for axis in range(4):
+            work[axis * LANES + lane] -= real * others[row, axis, 0] + imag * others[row, axis, 1]
+
+
+@kernel
+def _keep_bit(
+    work: Floats, at: int, value: _Real, step: _Real, rest: _Real, metric: _Real, flip: int
+) -> None:
+    """Lower a bit's two least metrics; `rest` is the share of `metric` from the other axes."""
+    distance = abs(value) + step
+    flipped = rest + distance * distance
+    is_one = (value < 0) != (flip & 1 == 1)
+    with_zero, with_one = (flipped if is_one else metric), (metric if is_one else flipped)
+    zero, one = work[at], work[at + LANES]
+    work[at] = with_zero if with_zero < zero else zero
+    work[at + LANES] = with_one if with_one < one else one
+
+
+@inlined
+def _keep_axis(
+    work: Floats,
+    lane: int,
+    axis: int,
+    value: _Real,
+    step: _Real,
+    rest: _Real,
+    metric: _Real,
+    flips: int,
+    depth: int,
+) -> None:
+    for level in range(depth):
+        bit = axis * depth + level
+        _keep_bit(work, _BEST + 2 * bit * LANES + lane, value, step, rest, metric, flips >> bit)
+        value = _fold(value, step, depth - level)
+
+
+@inlined
+def _weigh(tiles: Floats, others: Floats, steps: Floats, xor: bool, depth: int) -> Floats:
+    """Least metric with a bit 1, less that with it 0: (T, bits, LANES), for own or XOR bits."""
+    leading, trailing = steps[0], steps[1]
+    stride = 1 if trailing > 0 else 2  # BPSK has no bits on its trailing axes
+    bits = 4 * depth // stride
+    gaps = np.empty((len(tiles), bits, LANES), np.float32)
+    work = np.empty(TILE_SIZE + 8 * depth * LANES, np.float32)
+    flip_table = _flip_table(len(others), bits if xor else 0, stride)
+    for index in range(len(tiles)):
+        _start(tiles[index], work)
+        for candidate in range(len(others)):
+            of_real, of_imag = _weights(others, candidate, 0), _weights(others, candidate, 1)
+            flips = flip_table[candidate]
+            for lane in range(LANES):
+                r = _residuals(work, lane, of_real, of_imag)
+                s, t = leading * work[AMPLITUDE + lane], trailing * work[AMPLITUDE + lane]
+                m0, m1 = _miss(r[0], s, depth), _miss(r[1], t, depth)
+                m2, m3 = _miss(r[2], s, depth), _miss(r[3], t, depth)
+                metric = m0 + m1 + m2 + m3
+                _keep_axis(work, lane, 0, r[0], s, metric - m0, metric, flips, depth)
+                _keep_axis(work, lane, 1, r[1], t, metric - m1, metric, flips, depth)
+                _keep_axis(work, lane, 2, r[2], s, metric - m2, metric, flips, depth)
+                _keep_axis(work, lane, 3, r[3], t, metric - m3, metric, flips, depth)
+        for bit in range(bits):
+            least = work[_BEST + 2 * bit * stride * LANES :]
+            for lane in range(LANES):
+                gaps[index, bit, lane] = least[LANES + lane] - least[lane]
+    return gaps
+
+
+@kernel
+def _flip_table(candidates: int, bits: int, stride: int) -> Integers:
+    """Each candidate's bits, reordered so that the first is least significant."""
+    table = np.zeros(candidates, np.int32)
+    for candidate in range(candidates):
+        for bit in range(bits):
+            table[candidate] |= (candidate >> (bits - 1 - bit) & 1) << (bit * stride)
+    return table
+
+
+@kernel
+def _decide_1(tiles: Floats, others: Floats, steps: Floats) -> Integers:
+    return _decide(tiles, others, steps, 1)
+
+
+@kernel
+def _decide_2(tiles: Floats, others: Floats, steps: Floats) -> Integers:
+    return _decide(tiles, others, steps, 2)
+
+
+@kernel
+def _decide_3(tiles: Floats, others: Floats, steps: Floats) -> Integers:
+    return _decide(tiles, others, steps, 3)
+
+
+@kernel
+def _weigh_1(tiles: Floats, others: Floats, steps: Floats, xor: bool) -> Floats:
+    return _weigh(tiles, others, steps, xor, 1)
+
+
+@kernel
+def _weigh_2(tiles: Floats, others: Floats, steps: Floats, xor: bool) -> Floats:
+    return _weigh(tiles, others, steps, xor, 2)
+
+
+@kernel
+def _weigh_3(tiles: Floats, others: Floats, steps: Floats, xor: bool) -> Floats:
+    return _weigh(tiles, others, steps, xor, 3)
+
+
+KERNELS_BY_DEPTH = {1: (_decide_1, _weigh_1), 2: (_decide_2, _weigh_2), 3: (_decide_3, _weigh_3)}

@@ -1,0 +1,185 @@
+import random
+from collections import deque
+
+import pytest
+
+from dstc.blocks.link._endpoint import Endpoint
+from support.memory_relay import MemoryRelay
+
+SILENCE = {"a": None, "b": None}
+
+
+class ListPort:
+    def __init__(self, records=(), channel=5):
+        self.channel = channel
+        self.queue = deque(records)
+        self.received = []
+        self.accepting = True
+        self.restarts = 0
+
+    @property
+    def busy(self):
+        return bool(self.queue)
+
+    def pull(self, limit):
+        return self.queue.popleft() if self.queue and len(self.queue[0]) <= limit else None
+
+    def offer(self, record):
+        if self.accepting:
+            self.received.append(record)
+        return self.accepting
+
+    def peer_restarted(self):
+        self.restarts += 1
+        self.received = []
+
+
+def numbered(count, label=b"", size=900):
+    return [(label + b"%d" % number).ljust(size) for number in range(count)]
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        {},
+        {"loss": 0.5, "round_trip": 40},
+        {"loss": 0.5, "run": 300, "size": 486},
+        {"loss": 0.2, "corrupt": 0.3, "size": 5832, "round_trip": 5},
+    ],
+)
+def test_records_arrive_once_and_in_order_both_ways(path):
+    rng = random.Random(1)
+    from_a, from_b = ([rng.randbytes(rng.randint(1, 444)) for _ in range(n)] for n in (2000, 700))
+    a, b = ListPort(from_a), ListPort(from_b)
+    relay = MemoryRelay([a], [b], **path)
+    relay.settle()
+    assert (b.received, a.received) == (from_a, from_b)
+    assert (relay.ends["b"].counters.rejected_packets > 0) == ("corrupt" in path)
+
+
+def test_sequence_numbers_wrap(monkeypatch):
+    for module in ("_arq", "_wire"):
+        monkeypatch.setattr(f"dstc.blocks.link.{module}.SEQUENCE_MODULUS", 512)
+    records = numbered(2000)
+    b = ListPort()
+    MemoryRelay([ListPort(records)], [b], loss=0.3).settle()
+    assert b.received == records
+
+
+@pytest.mark.parametrize(
+    ("round_trip", "loss", "run", "useful_share"),
+    [(10, 0.5, 1, 0.98), (20, 0.3, 5, 0.96), (40, 0.1, 1, 0.95), (40, 0.5, 10, 0.8)],
+)
+def test_most_packets_that_arrive_carry_new_data(round_trip, loss, run, useful_share):
+    a, b = ListPort(numbered(3000)), ListPort(numbered(3000))
+    relay = MemoryRelay([a], [b], round_trip=round_trip, loss=loss, run=run)
+    relay.run(3000)
+    assert len(b.received) >= useful_share * relay.ends["b"].counters.received_packets
+
+
+def test_a_clean_path_needs_no_resending_and_then_falls_silent():
+    relay = MemoryRelay([ListPort(numbered(500))], [ListPort()], round_trip=40)
+    relay.settle()
+    assert relay.cycles <= 500 + 2 * 40
+    assert relay.ends["a"].counters.resent_packets == 0
+    assert relay.run(200) == [SILENCE] * 200
+
+
+def test_endpoints_with_nothing_to_send_never_transmit():
+    assert MemoryRelay([ListPort()], []).run(100) == [SILENCE] * 100
+
+
+@pytest.mark.parametrize(("count", "cycles"), [(50, 11), (1, 19)], ids=["later ack", "time-out"])
+def test_one_lost_packet_is_resent_once_and_soon(count, cycles):
+    a, b = ListPort(numbered(1)), ListPort()
+    relay = MemoryRelay([a], [b], round_trip=10)
+    relay.settle()
+    a.queue.extend(numbered(count))
+    relay.loss = 1
+    relay.run(5)  # the first packet arrives in the last of these cycles
+    relay.loss = 0
+    relay.run(cycles)
+    assert len(b.received) > 1
+    relay.settle()
+    assert relay.ends["a"].counters.resent_packets == 1
+
+
+def test_a_refusing_port_stalls_the_sender_and_loses_nothing():
+    a, b = ListPort(numbered(400)), ListPort()
+    b.accepting = False
+    relay = MemoryRelay([a], [b], loss=0.3)
+    relay.run(1000)
+    assert len(a.queue) == 400 - 128
+    assert not relay.ends["b"].idle
+    b.accepting, relay.loss = True, 1  # the ack that reopens the window is lost
+    relay.run(50)
+    relay.loss = 0.3
+    relay.settle()
+    assert b.received == numbered(400)
+
+
+def test_ports_share_the_link_evenly():
+    sources = [ListPort(numbered(count), channel) for channel, count in enumerate((999, 0, 999))]
+    sinks = [ListPort(channel=channel) for channel in range(3)]
+    MemoryRelay(sources, sinks).run(300)
+    assert len(sinks[0].received) > 100
+    assert abs(len(sinks[0].received) - len(sinks[2].received)) <= 1
+
+
+def test_records_for_a_missing_port_are_dropped_and_counted():
+    b = ListPort()
+    relay = MemoryRelay([ListPort(numbered(7), channel=9), ListPort(numbered(3))], [b])
+    relay.settle()
+    assert relay.ends["b"].counters.dropped_records == 7
+    assert b.received == numbered(3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_restarts_never_mix_the_records_of_two_runs(seed):
+    rng = random.Random(seed)
+    ports = {node: ListPort(numbered(300, b"first ")) for node in "ab"}
+    relay = MemoryRelay([ports["a"]], [ports["b"]], loss=0.3, round_trip=20, seed=seed)
+    for run in range(8):
+        relay.run(rng.choice((1, 5, 12, 60)))
+        node = rng.choice("ab")
+        ports[node] = ListPort(numbered(300, b"%d " % run))
+        relay.start(node, [ports[node]])
+    pending = {node: list(port.queue) for node, port in ports.items()}
+    relay.settle()
+    for sender, receiver in ("ab", "ba"):
+        received = ports[receiver].received
+        labels = {record.split()[0] for record in received}
+        numbers = [int(record.split()[1]) for record in received]
+        assert labels == {pending[sender][0].split()[0]}
+        assert numbers == list(range(numbers[0], 300))
+
+
+def test_packets_of_an_earlier_run_are_ignored_by_both_ends():
+    a, b = ListPort(numbered(20, b"old")), ListPort(numbered(20, b"old"))
+    relay = MemoryRelay([a], [b])
+    earlier = relay.run(20)
+    relay.settle()
+    a = ListPort([b"new"])
+    relay.start("a", [a])
+    relay.settle()
+    for sent in earlier:
+        assert relay.ends["a"].receive(sent["b"])
+        assert relay.ends["b"].receive(sent["a"])
+    assert (a.received, b.received, b.restarts) == ([], [b"new"], 1)
+    assert relay.ends["b"].counters.stale_packets == 20
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"packet_bytes": 100}, "packet_bytes"),
+        ({"ports": [ListPort(), ListPort()]}, "own channel"),
+        ({"ports": [ListPort(channel=256)]}, "own channel"),
+        ({"epoch": 2**32}, "epoch"),
+        ({"round_trip_cycles": 0}, "round_trip_cycles"),
+    ],
+)
+def test_bad_arguments_are_refused(change, message):
+    good = {"packet_bytes": 972, "ports": [], "epoch": 0, "round_trip_cycles": 5}
+    with pytest.raises(ValueError, match=message):
+        Endpoint("a", **good | change)

@@ -8,7 +8,7 @@ from typing import Any
 
 from dstc import hw_configs
 from dstc.blocks._errors import InputError
-from dstc.flowgraphs.config._names import quoted, suggest
+from dstc.flowgraphs.config._names import plain, quoted, suggest
 
 MAX_BYTES = 2**20
 _SHIPPED = Path(hw_configs.__file__).parent
@@ -19,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_BEFORE_QUOTES = re.compile(r"""^[^"'\n]+""", re.MULTILINE)
 _CLEAN_UP_TO_COMMENT = re.compile(r"""([^#"'\ufffd]|"[^"\ufffd]*"|'[^'\ufffd]*')*#""")
 
 
@@ -33,7 +34,7 @@ def find_profile(name_or_file: str, folder: Path) -> Path:
     The name wins, so that a stray file called "loopback" cannot change what a script does.
     """
     shipped = shipped_profiles()
-    name = name_or_file.strip().lower()
+    name = plain(name_or_file).lower()
     if name in shipped:
         return shipped[name]
     try:
@@ -63,6 +64,10 @@ def read_profile(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: over the limit of {MAX_BYTES >> 20} MiB; give a TOML profile")
     text = re.sub(r"\r{0,2}\n|\r", "\n", _decode(data, path))
+    if not text.strip():  # what a failed save leaves; running on the defaults would hide it
+        raise InputError(f"{path}: the file is empty; restore it, or name a profile such as ideal")
+    # Text pasted from a web page has no-break spaces. Those in quoted values are left alone.
+    text = _BEFORE_QUOTES.sub(lambda start: start[0].replace("\u00a0", " "), text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

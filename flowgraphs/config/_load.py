@@ -17,6 +17,7 @@ from dstc.flowgraphs.config._settings import Settings, parse_version
 
 MAX_CHAIN = 16  # profiles that extend one another
 _KEYS = [key for key, _ in Settings.fields_by_key()]
+_DEEPEST = max(key.count(".") for key in _KEYS)
 
 
 class _Entry(NamedTuple):
@@ -118,10 +119,15 @@ def _leaves(table: Mapping[str, object], prefix: str) -> Iterator[tuple[str, obj
     for name, value in table.items():
         typed = prefix + name
         key = _normal(typed)
-        if isinstance(value, dict) and key not in _KEYS and (value or _keys_under(key)):
+        if isinstance(value, dict) and (_keys_under(key) or _may_be_misspelt_section(key, value)):
             yield from _leaves(value, f"{typed}.")
         else:
             yield typed, value
+
+
+def _may_be_misspelt_section(key: str, table: Mapping[str, object]) -> bool:
+    """Whether to look inside an unknown table, since a whole key gets a better suggestion."""
+    return bool(table) and key not in _KEYS and key.count(".") < _DEEPEST
 
 
 def _normal(typed: str) -> str:
@@ -147,18 +153,17 @@ def _key_remedy(key: str) -> str:
         return f"{name} belongs at the top of a file, before any [section]"
     unit_left_off = [known for known in _KEYS if known.startswith(f"{key}_")]
     misplaced = [known for known in _KEYS if known.endswith(f".{name}")]
-    nearest = difflib.get_close_matches(
-        key,
-        unit_left_off or misplaced or [*_KEYS, "extends"],
-        n=1,
-        cutoff=0 if unit_left_off or misplaced else 0.75,
-    )
+    nearest = difflib.get_close_matches(key, unit_left_off or misplaced, n=1, cutoff=0)
+    nearest += difflib.get_close_matches(key, [*_KEYS, "extends"], n=1, cutoff=0.75)
     if nearest:
         return f"did you mean {nearest[0]}?"
-    known_section = bool(_keys_under(section))
-    prefix = f"{section}." if known_section else ""
-    names = dict.fromkeys(k[len(prefix) :].split(".")[0] for k in _KEYS if k.startswith(prefix))
-    return f"{f'[{section}]' if known_section else 'a profile'} holds {', '.join(names)}"
+    if inside := _keys_under(section):
+        return f"[{section}] holds {_first_parts(inside, f'{section}.')}"
+    return f"a profile holds {_first_parts(_KEYS, '')}"
+
+
+def _first_parts(keys: Sequence[str], prefix: str) -> str:
+    return ", ".join(dict.fromkeys(key.removeprefix(prefix).split(".")[0] for key in keys))
 
 
 def _parse_override(override: str) -> tuple[str, str]:

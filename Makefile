@@ -1,0 +1,52 @@
+# make demo   exchange two files through the emulated link
+# make test   run the tests; PYTEST_ARGS="-k name" picks some
+# make lint   check style, formatting and types
+# Each sets up what it needs in VENV, with the interpreter PYTHON (3.11 or later).
+
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+DEMO_A := README.md
+DEMO_B := docs/configuration.md
+
+.PHONY: demo test lint
+.NOTPARALLEL:
+
+demo: $(VENV)/.installed
+	rm -rf demo-output
+	$(BIN)/dstc loopback --send-a $(DEMO_A) --send-b $(DEMO_B) --out demo-output
+	cmp $(DEMO_A) demo-output/b/$(notdir $(DEMO_A))
+	cmp $(DEMO_B) demo-output/a/$(notdir $(DEMO_B))
+	@echo "Both files arrived byte for byte in demo-output/."
+
+test: $(VENV)/.installed-test
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+# mypy does not follow setup.cfg's package_dir, so links show it the installed layout.
+lint: $(VENV)/.installed-test $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing/dstc
+	ln -sf ../../../blocks ../../../flowgraphs ../../../hw_configs build/typing/dstc/
+	MYPYPATH=build/typing $(BIN)/mypy --strict -p dstc
+
+# Each stamp is written last, so that a step that was interrupted runs again.
+$(VENV)/.created:
+	@command -v "$(PYTHON)" >/dev/null || { \
+		echo "$(PYTHON) was not found. Install Python 3.11 or later, or name it: make PYTHON=/path/to/python3" >&2; \
+		exit 1; }
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+		echo "dstc-relay needs Python 3.11 or later, but $(PYTHON) is $$("$(PYTHON)" -V 2>&1). Name a newer one: make PYTHON=python3.11" >&2; \
+		exit 1; }
+	@"$(PYTHON)" -m venv $(VENV) || { \
+		echo "Could not create $(VENV). On Debian or Ubuntu, first run: sudo apt-get install python3-venv" >&2; \
+		exit 1; }
+	@touch $@
+
+$(VENV)/.installed: $(VENV)/.created setup.cfg pyproject.toml
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.installed-%: $(VENV)/.created setup.cfg pyproject.toml
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@ $(VENV)/.installed

@@ -171,7 +171,7 @@ class AirRadio:
         """Send `frame`, waiting for room in the queue."""
         while True:
             try:
-                self._socket.send(frame, copy=False)
+                self._socket.send(frame)  # copying a burst costs less than pyzmq's zero-copy send
             except zmq.Again:
                 self._check_running()
             else:

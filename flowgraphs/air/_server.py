@@ -98,4 +98,4 @@ class AirServer:
     def _send(self, route: bytes, frame: bytes) -> None:
         # A ROUTER never blocks: it drops what a peer has no room for, and the peer asks again.
         self._socket.send(route, zmq.SNDMORE)
-        self._socket.send(frame, copy=False)
+        self._socket.send(frame)

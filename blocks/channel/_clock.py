@@ -5,15 +5,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Clock:
-    """local = origin + fraction + (1 + error) * global."""
+    """local = origin + fraction + rate * global."""
 
     origin: int
     fraction: float  # of a sample
-    error: float  # of the crystal, which also makes the carrier; 1e-6 is 1 ppm fast
-
-    @property
-    def rate(self) -> float:
-        return 1 + self.error
+    rate: float  # of the crystal, which also makes the carrier; 1.000001 is 1 ppm fast
 
     def to_global(self, time: float) -> float:
         return (time - self.origin - self.fraction) / self.rate

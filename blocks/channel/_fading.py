@@ -1,5 +1,6 @@
 """The gains of a path's taps, which lie one sample apart."""
 
+import functools
 import math
 from typing import Protocol, TypeAlias
 
@@ -45,14 +46,19 @@ def make_taps(model: AirModel, profile: NDArray[np.float64], stream: np.random.G
     return _BurstTaps(model.fading, profile, stream)
 
 
+@functools.cache
+def _coherence(taps: int) -> NDArray[np.float64]:
+    """The matrix C for which h* C h is the mean power gain of taps h over the used carriers."""
+    carriers = np.arange(1, USED_CARRIERS // 2 + 1) / FFT_SIZE
+    angles = 2 * np.pi * np.outer(np.arange(taps), carriers)
+    cosines, sines = np.cos(angles), np.sin(angles)
+    return np.asarray((cosines @ cosines.T + sines @ sines.T) / carriers.size)
+
+
 def _echoes(profile: NDArray[np.float64], phases: NDArray[np.float64]) -> Gains:
     """Taps of the profile's powers, scaled to a mean power gain of 1 over the used carriers."""
     taps = np.sqrt(profile) * np.exp(1j * phases)
-    if taps.size > 1:
-        lags = np.arange(1 - taps.size, taps.size)
-        carriers = np.arange(1, USED_CARRIERS // 2 + 1) / FFT_SIZE
-        coherence = np.cos(2 * np.pi * np.outer(lags, carriers)).mean(axis=1)
-        taps /= math.sqrt(np.correlate(taps, taps, "full").real @ coherence)
+    taps /= math.sqrt(np.vdot(taps, _coherence(taps.size) @ taps).real)
     return np.array([taps], np.complex64)
 
 

@@ -24,15 +24,14 @@ def _imbalance(faults: FrontEnd) -> NDArray[np.float64]:
     """The matrix that makes I + jQ into I + j g exp(j phi) Q, scaled to keep the power."""
     gain, phase = 10 ** (faults.iq_gain_db / 20), math.radians(faults.iq_phase_deg)
     matrix = np.array([[1, -gain * math.sin(phase)], [0, gain * math.cos(phase)]])
-    return matrix * math.sqrt(2 / (1 + gain**2))
+    return np.asarray(matrix * math.sqrt(2 / (1 + gain**2)))
 
 
 def _mixer(matrix: NDArray[np.float64], dc_db: float | None, phase: float) -> NDArray[f32]:
     """(2, 3): what makes I and Q out of I, Q and 1."""
     offset = 0.0 if dc_db is None else _level(dc_db)
-    return np.column_stack([matrix, [offset * math.cos(phase), offset * math.sin(phase)]]).astype(
-        f32
-    )
+    column = [offset * math.cos(phase), offset * math.sin(phase)]
+    return np.ascontiguousarray(np.column_stack([matrix, column]), f32)
 
 
 class Transceiver:

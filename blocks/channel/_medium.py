@@ -116,16 +116,16 @@ class Medium:
         stream = random_stream(self._seed, "station", name, restarts)
         origin = int(stream.integers(*_ORIGINS))
         if name == "relay":
-            clock = Clock(origin, 0.0, 0.0)
+            clock = Clock(origin, 0.0, 1.0)
         else:
-            clock = Clock(origin, stream.random(), self._model.paths[name].ppm * 1e-6)
+            clock = Clock(origin, stream.random(), 1 + self._model.paths[name].ppm * 1e-6)
         transceiver = Transceiver(self._model.front_ends[name], self._model, stream)
         return _Station(clock, transceiver, restarts)
 
     def _connect(self, sender: StationName, listener: StationName, node: NodePath) -> None:
-        clock_error = self._stations[sender].clock.error - self._stations[listener].clock.error
+        rates = self._stations[sender].clock.rate, self._stations[listener].clock.rate
         stream = random_stream(self._seed, "path", sender, listener)
-        path = Path(self._model, node, clock_error, stream)
+        path = Path(self._model, node, rates, stream)
         self._outgoing[sender].append(path)
         self._incoming[listener].append(path)
 

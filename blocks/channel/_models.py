@@ -61,6 +61,13 @@ def _amplitude_share(ratio_db: float) -> float:
     return math.sqrt((1.0 if ratio_db >= 0 else weaker) / (1 + weaker))
 
 
+def _require_non_negative(settings: object, *names: str) -> None:
+    for name in names:
+        value = getattr(settings, name)
+        if not 0 <= value < math.inf:
+            raise InputError(f"{name} is {value}: give a finite number, 0 or more")
+
+
 @dataclass(frozen=True)
 class FrontEnd:
     """The faults of one station's radio. Levels are relative to the RMS of a nominal burst."""
@@ -74,6 +81,11 @@ class FrontEnd:
     adc_clip_db: float = 15.0  # full scale of I and of Q; 15 dB is 1.27
     burst_start_us: float = 0.0  # how much of the start of each burst is corrupt
 
+    def __post_init__(self) -> None:
+        _require_non_negative(self, "phase_noise_hz", "burst_start_us")
+        if self.adc_bits is not None and not 1 <= self.adc_bits <= 32:
+            raise InputError(f"adc_bits is {self.adc_bits}: give 1 to 32, or leave it out")
+
 
 @dataclass(frozen=True)
 class NodePath:
@@ -82,6 +94,9 @@ class NodePath:
     ppm: float = 0.0  # against the relay's crystal; positive is fast
     delay_us: float = 0.0  # one way
     gain_db: float = 0.0
+
+    def __post_init__(self) -> None:
+        _require_non_negative(self, "delay_us")
 
 
 @dataclass(frozen=True)
@@ -100,3 +115,6 @@ class AirModel:
     front_ends: Mapping[StationName, FrontEnd] = field(
         default_factory=lambda: dict.fromkeys(STATIONS, FrontEnd())
     )
+
+    def __post_init__(self) -> None:
+        _require_non_negative(self, "frequency", "delay_spread_us", "doppler_hz")

@@ -92,7 +92,7 @@ def _walk_at(key: int, segment: int, draw: Planar) -> float:
     segment %= _SEGMENTS
     while low != segment:
         width //= 2
-        draw[:] = 0
+        draw[0, 0] = 0
         add_noise(draw, key, -(low + width), 1.0)  # the steps use the counters from 0 up
         middle = (at_low + at_high) / 2 + draw[0, 0] * math.sqrt(width * _SEGMENT)
         if segment >= low + width:

@@ -43,11 +43,15 @@ class _Arrival:
 class Path:
     """y(t) = gain exp(j 2 pi offset t) sum over k of h_k(t) x(t - delay - k), in global time t.
 
-    `clock_error` is the sender's crystal error less the listener's.
+    `rates` are those of the sender's and the listener's clocks.
     """
 
     def __init__(
-        self, model: AirModel, node: NodePath, clock_error: float, stream: np.random.Generator
+        self,
+        model: AirModel,
+        node: NodePath,
+        rates: tuple[float, float],
+        stream: np.random.Generator,
     ) -> None:
         profile = power_profile(model.delay_spread_us * model.sample_rate / 1e6)
         self.margin = margin_for(profile.size)
@@ -55,8 +59,11 @@ class Path:
         self._taps = make_taps(model, profile, stream)
         self._delay = node.delay_us * model.sample_rate / 1e6
         self._gain = 10 ** (node.gain_db / 20)
+        clock_error = rates[0] - rates[1]
         self._offset = 2 * math.pi * clock_error * model.frequency / model.sample_rate  # rad/sample
         self._block = block_size(clock_error, model.doppler_hz / model.sample_rate)
+        angles = self._offset / rates[1] * np.arange(self._block)
+        self._ramp = np.array([np.cos(angles), np.sin(angles)], np.float32)
         self._arrivals: deque[_Arrival] = deque()
 
     def carry(self, burst: Burst) -> None:
@@ -98,7 +105,6 @@ class Path:
         since_sent = start - self._delay - burst.clock.to_global(burst.time)
         middle = listener.to_global(first + (self._block - 1) / 2)
         step = self._block / listener.rate
-        ramp = np.exp(1j * self._offset / listener.rate * np.arange(self._block))
         output = np.empty((2, blocks * self._block), np.float32)
         resample(
             burst.emitted,
@@ -107,7 +113,7 @@ class Path:
             interpolators(),
             self._taps.gains(burst.time, middle, step, blocks),
             cmath.rect(self._gain, self._offset * start),
-            np.array([ramp.real, ramp.imag], np.float32),
+            self._ramp,
             cmath.rect(1, self._offset * step),
             output,
         )

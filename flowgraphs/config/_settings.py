@@ -44,6 +44,7 @@ from dstc.flowgraphs.config._quantities import (
 VERSION = 1
 MAX_LEAD_CYCLES = 100
 MAX_DELAY_US = 1000
+MAX_ROUND_TRIP = 32_000  # samples; a timing advance travels as a signed 16-bit number
 _MAX_PORT = 65535
 _TCP_ADDRESS = re.compile(r"tcp://(?:[\w.-]+|\*|\[[0-9a-f:.]+\]):(?P<port>\d{1,5}|\*)", re.ASCII)
 
@@ -99,6 +100,19 @@ class LinkSettings(Section):
     @property
     def cycle(self) -> Cycle:
         return Cycle(self.sample_rate, self.max_delay_us, tdma=self.scheme == "tdma")
+
+    @model_validator(mode="after")
+    def _timing_advance_fits(self) -> Self:
+        if self.cycle.max_round_trip > MAX_ROUND_TRIP:
+            most_us = math.floor(MAX_ROUND_TRIP / 2 * 1e6 / self.sample_rate)
+            raise Conflict(
+                f"a delay of {self.max_delay_us:g} us is more than a timing advance can make up at "
+                f"{SAMPLES_PER_SECOND.show(self.sample_rate)}; "
+                f"set link.max_delay_us to at most {most_us}",
+                "link.max_delay_us",
+                "link.sample_rate",
+            )
+        return self
 
     @model_validator(mode="after")
     def _lead_fits(self) -> Self:

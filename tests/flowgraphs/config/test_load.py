@@ -162,6 +162,7 @@ def test_cycles_and_endless_chains_are_refused():
         ("[link]\n[air", "line 2, '[air', is not valid TOML"),
         ('air.a.delay_us = "1 \u00b5s" # near'.encode("cp1252"), "save it as UTF-8"),
         ("air.b.delay_us = 50.5", "set link.max_delay_us to at least 51"),
+        ("[link]\nsample_rate = 61.44e6\nmax_delay_us = 261", "max_delay_us to at most 260"),
         ("link.lead_ms = 600", "the limit is 100; set link.lead_ms to at most 582"),
         pytest.param(b"#" * (MAX_BYTES + 1), "limit of 1 MiB", id="huge"),
         pytest.param("a = " + "[" * 5000, "nested", id="deep array"),

@@ -73,7 +73,7 @@ def _psk(size: int) -> NDArray[np.complex128]:
 
 def _square_qam(size: int) -> NDArray[np.complex128]:
     levels = gray_levels(round(size**0.5))
-    return np.add.outer(levels, 1j * levels).ravel()
+    return np.ravel(levels[:, None] + 1j * levels)
 
 
 def _unit_energy(points: ArrayLike) -> NDArray[np.complex128]:

@@ -63,11 +63,14 @@ def _uncoded(constellation: Constellation) -> SpaceTimeCode:
 
 @kernel
 def _repeat(h: Samples, times: int) -> Samples:
-    repeated = np.empty((len(h), times), np.complex64)
-    for row in range(len(h)):
-        for column in range(times):
-            repeated[row, column] = h[row]
-    return repeated.reshape(-1)
+    repeated = np.empty(len(h) * times, np.complex64)
+    if times == 2:  # a codeword's two symbols: the usual case, and it vectorises
+        for row in range(len(h)):
+            repeated[2 * row] = repeated[2 * row + 1] = h[row]
+    else:
+        for row in range(len(h)):
+            repeated[row * times : (row + 1) * times] = h[row]
+    return repeated
 
 
 @kernel
@@ -77,11 +80,24 @@ def _bit_llr(value: float, step: float, levels: int) -> float:
     Against the first level across the boundary, level m gains m (|value| - (m - 1) step), and the
     nearest level gains most.
     """
-    gain = abs(value)
-    for m in range(2, levels + 1):
-        candidate = m * (abs(value) - (m - 1) * step)
-        gain = candidate if candidate > gain else gain
-    return math.copysign(gain if gain < _LARGEST else _LARGEST, value)
+    size = abs(value)
+    gain = size
+    if levels > 1:
+        gain = max(gain, 2 * (size - step))
+    if levels > 2:
+        gain = max(gain, 3 * (size - 2 * step), 4 * (size - 3 * step))
+    return math.copysign(min(gain, _LARGEST), value)
+
+
+@kernel
+def _store_axis(llrs: Llrs, at: int, value: float, step: float, depth: int) -> None:
+    """A loop, a signed index or `@inlined` here would stop the caller vectorising."""
+    llrs[np.uintp(at)] = _bit_llr(value, step, 1 << (depth - 1))
+    if depth > 1:
+        value = abs(value) - (1 << (depth - 1)) * step
+        llrs[np.uintp(at + 1)] = _bit_llr(value, step, 1 << (depth - 2))
+    if depth > 2:
+        llrs[np.uintp(at + 2)] = _bit_llr(abs(value) - 2 * step, step, 1)
 
 
 @inlined
@@ -98,13 +114,10 @@ def _slice(
         first = matched.real * leading.real + matched.imag * leading.imag
         second = matched.real * trailing.real + matched.imag * trailing.imag
         usable = abs(first) + abs(second) + step < math.inf
-        for level in range(depth):
-            levels = 1 << (depth - 1 - level)
-            llrs[index * bits + level] = _bit_llr(first, step, levels) if usable else 0.0
-            if bits > 1:
-                at = index * bits + depth + level
-                llrs[at] = _bit_llr(second, step, levels) if usable else 0.0
-            first, second = abs(first) - levels * step, abs(second) - levels * step
+        first, second, step = (first, second, step) if usable else (0.0, 0.0, 0.0)
+        _store_axis(llrs, index * bits, first, step, depth)
+        if bits > 1:
+            _store_axis(llrs, index * bits + depth, second, step, depth)
     return llrs
 
 

@@ -30,7 +30,8 @@ class Search:
         grid = find_grid(code.constellation) if gain else None
         basis = generator.conj().T / gain if gain else np.eye(2)
         # A codeword c lies at Re(c @ axes) on the four real axes.
-        axes = np.kron(basis, np.conj([grid.directions if grid else (1, 1j)]))
+        directions = np.conj([grid.directions if grid else (1, 1j)])
+        axes = np.kron(basis, directions).astype(np.complex128)
         self._axes = _real_weights(axes.T).reshape(4, 4)
         others = np.zeros((1, 2)) if alone else codebook(code, other_node(own))
         self._others = _real_weights(others @ axes)

@@ -70,11 +70,18 @@ def _miss(value: _Real, step: _Real, depth: int) -> _Real:
 @kernel
 def _label(value: _Real, step: _Real, depth: int) -> int:
     """The Gray label of the nearest level."""
-    label = 0
-    for folds_left in range(depth, 0, -1):
+    label = int(value < 0)
+    if depth > 2:
+        value = _fold(value, step, 3)
         label = 2 * label + (value < 0)
-        value = _fold(value, step, folds_left)
+    if depth > 1:
+        label = 2 * label + (_fold(value, step, 2) < 0)
     return label
+
+
+@kernel
+def _symbol(leading: _Real, trailing: _Real, step: _Real, depth: int, unused: int) -> int:
+    return (_label(leading, step, depth) << depth | _label(trailing, step, depth)) >> unused
 
 
 @inlined
@@ -83,7 +90,7 @@ def _decide(tiles: Floats, others: Floats, steps: Floats, depth: int) -> Integer
     found = np.empty((2, len(tiles) * LANES), np.int32)
     work = np.empty(TILE_SIZE + 2 * LANES, np.float32)
     leading, trailing = steps[0], steps[1]
-    trailing_bits = depth if trailing > 0 else 0
+    unused = 0 if trailing > 0 else 1  # BPSK has no bit on its trailing axes
     for index in range(len(tiles)):
         _start(tiles[index], work)
         for candidate in range(len(others)):
@@ -99,13 +106,10 @@ def _decide(tiles: Floats, others: Floats, steps: Floats, depth: int) -> Integer
         _cancel_winners(work, others, found[1, index * LANES :])
         own = found[0, index * LANES :]
         for lane in range(LANES):
-            number = 0
-            for axis in range(0, 4 * LANES, 2 * LANES):
-                step = leading * work[AMPLITUDE + lane]
-                number = number << depth | _label(work[axis + lane], step, depth)
-                low = _label(work[axis + LANES + lane], step, depth)
-                number = number << trailing_bits | low >> (depth - trailing_bits)
-            own[lane] = number
+            step = leading * work[AMPLITUDE + lane]
+            first = _symbol(work[lane], work[LANES + lane], step, depth, unused)
+            second = _symbol(work[2 * LANES + lane], work[3 * LANES + lane], step, depth, unused)
+            own[lane] = first << (2 * depth - unused) | second
     return found
 
 
@@ -138,12 +142,13 @@ def _keep_bit(
     flipped = rest + distance * distance
     is_one = (value < 0) != (flip & 1 == 1)
     with_zero, with_one = (flipped if is_one else metric), (metric if is_one else flipped)
-    zero, one = work[at], work[at + LANES]
-    work[at] = with_zero if with_zero < zero else zero
-    work[at + LANES] = with_one if with_one < one else one
+    row_zero, row_one = np.uintp(at), np.uintp(at + LANES)
+    zero, one = work[row_zero], work[row_one]
+    work[row_zero] = with_zero if with_zero < zero else zero
+    work[row_one] = with_one if with_one < one else one
 
 
-@inlined
+@kernel
 def _keep_axis(
     work: Floats,
     lane: int,
@@ -155,10 +160,15 @@ def _keep_axis(
     flips: int,
     depth: int,
 ) -> None:
-    for level in range(depth):
-        bit = axis * depth + level
-        _keep_bit(work, _BEST + 2 * bit * LANES + lane, value, step, rest, metric, flips >> bit)
-        value = _fold(value, step, depth - level)
+    """Not `@inlined`: that would leave reference counting on `work` in the loop over lanes."""
+    at, flips = _BEST + 2 * axis * depth * LANES + lane, flips >> (axis * depth)
+    _keep_bit(work, at, value, step, rest, metric, flips)
+    if depth > 1:
+        value = _fold(value, step, depth)
+        _keep_bit(work, at + 2 * LANES, value, step, rest, metric, flips >> 1)
+    if depth > 2:
+        value = _fold(value, step, depth - 1)
+        _keep_bit(work, at + 4 * LANES, value, step, rest, metric, flips >> 2)
 
 
 @inlined

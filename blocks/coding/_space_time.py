@@ -101,7 +101,8 @@ def codebook(code: SpaceTimeCode, node: NodeName) -> Matrix:
     """All (M^2, 2) codewords of `node`; the labels (l1, l2) are in row l1 * M + l2."""
     points = code.constellation.points
     first, second = generator_of(code, node)
-    return (points[:, None, None] * first + points[None, :, None] * second).reshape(-1, 2)
+    words: Matrix = points[:, None, None] * first + points[None, :, None] * second
+    return words.reshape(-1, 2)
 
 
 def _checked_constellation(constellation: object) -> Constellation:

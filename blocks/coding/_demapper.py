@@ -17,8 +17,8 @@ from dstc.blocks.coding._constellation import Constellation
 from dstc.blocks.coding._grid import find_grid
 from dstc.blocks.coding._search import Search
 from dstc.blocks.coding._space_time import SpaceTimeCode, checked_node
+from dstc.blocks.coding._tiles import LARGEST, TINY
 
-_LARGEST = float(np.finfo(np.float32).max)
 _grid_of = lru_cache(maxsize=16)(find_grid)
 
 
@@ -34,7 +34,7 @@ def demap(constellation: Constellation, y: Samples, h: Samples, noise_var: float
         half = (width + 1) // 2
         llrs = lone_llrs(_uncoded(constellation), "a", pairs, h.repeat(half), noise_var)
         return np.ascontiguousarray(llrs.reshape(rows, 2 * half * bits)[:, : width * bits])
-    scale = 4 * grid.step / as_noise(noise_var, 1).item()
+    scale = 4 * grid.step / max(as_noise(noise_var, 1).item(), TINY)
     leading, trailing = (complex(scale * direction) for direction in grid.directions)
     gains = h if width == 1 else _repeat(h, width)
     llrs = _SLICERS[bits](y.reshape(-1), gains, leading, trailing, scale * grid.step)
@@ -86,7 +86,7 @@ def _bit_llr(value: float, step: float, levels: int) -> float:
         gain = max(gain, 2 * (size - step))
     if levels > 2:
         gain = max(gain, 3 * (size - 2 * step), 4 * (size - 3 * step))
-    return math.copysign(min(gain, _LARGEST), value)
+    return math.copysign(min(gain, LARGEST), value)
 
 
 @kernel

@@ -28,7 +28,10 @@ class Search:
         generator = generator_of(code, own)
         gain = unitary_gain(generator)
         grid = find_grid(code.constellation) if gain else None
-        basis = generator.conj().T / gain if gain else np.eye(2)
+        if gain:
+            basis = generator.conj().T / gain
+        else:
+            basis = _row_space(generator) if alone else np.eye(2, dtype=np.complex128)
         # A codeword c lies at Re(c @ axes) on the four real axes.
         directions = np.conj([grid.directions if grid else (1, 1j)])
         axes = np.kron(basis, directions).astype(np.complex128)
@@ -79,6 +82,13 @@ def unitary_gain(generator: Matrix) -> float:
     power = gram.trace().real / 2
     is_unitary = np.abs(gram - power * np.eye(2)).max() <= _ROUNDING * power
     return float(np.sqrt(power)) if is_unitary else 0.0
+
+
+def _row_space(generator: Matrix) -> Matrix:
+    """Orthonormal columns, zeroed where no codeword reaches: energy there only costs precision."""
+    _, strengths, directions = np.linalg.svd(generator)
+    basis: Matrix = directions.conj().T * (strengths > _ROUNDING * strengths[0])
+    return basis
 
 
 def _real_weights(values: Matrix) -> Floats:

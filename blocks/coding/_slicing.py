@@ -24,7 +24,6 @@ _Real: TypeAlias = Any  # a float32 scalar
 _Four: TypeAlias = tuple[_Real, _Real, _Real, _Real]
 
 _FAR = np.float32(np.inf)
-_ZERO = np.float32(0)
 # Rows after the tile in the work buffer: the least metric so far, and the candidate that gave it.
 # The soft search has instead two least metrics for each bit, one for each value.
 _BEST, _WINNER = TILE_SIZE, TILE_SIZE + LANES
@@ -88,7 +87,7 @@ def _symbol(leading: _Real, trailing: _Real, step: _Real, depth: int, unused: in
 def _decide(tiles: Floats, others: Floats, steps: Floats, depth: int) -> Integers:
     """The ML codeword numbers (2, T * LANES) of the own and the other node."""
     found = np.empty((2, len(tiles) * LANES), np.int32)
-    work = np.empty(TILE_SIZE + 2 * LANES, np.float32)
+    work = _work_buffer(2)
     leading, trailing = steps[0], steps[1]
     unused = 0 if trailing > 0 else 1  # BPSK has no bit on its trailing axes
     for index in range(len(tiles)):
@@ -114,6 +113,15 @@ def _decide(tiles: Floats, others: Floats, steps: Floats, depth: int) -> Integer
 
 
 @kernel
+def _work_buffer(extra_rows: int) -> Floats:
+    """Room for a tile and more rows, starting on a 64-byte cache line."""
+    size = TILE_SIZE + extra_rows * LANES
+    room = np.empty(size + 16, np.float32)
+    start = 16 - np.intp(room.ctypes.data) // 4 % 16
+    return room[start : start + size]
+
+
+@kernel
 def _start(tile: Floats, work: Floats) -> None:
     for index in range(TILE_SIZE):
         work[index] = tile[index]
@@ -124,8 +132,7 @@ def _start(tile: Floats, work: Floats) -> None:
 @kernel
 def _cancel_winners(work: Floats, others: Floats, winners: Integers) -> None:
     for lane in range(LANES):
-        winner = work[_WINNER + lane]
-        winners[lane] = winner if winner < _FAR else _ZERO  # none wins if every metric overflows
+        winners[lane] = work[_WINNER + lane]
     for lane in range(LANES):
         row = np.uint32(winners[lane])
         real, imag = work[G_REAL + lane], work[G_IMAG + lane]
@@ -178,7 +185,7 @@ def _weigh(tiles: Floats, others: Floats, steps: Floats, xor: bool, depth: int) 
     stride = 1 if trailing > 0 else 2  # BPSK has no bits on its trailing axes
     bits = 4 * depth // stride
     gaps = np.empty((len(tiles), bits, LANES), np.float32)
-    work = np.empty(TILE_SIZE + 8 * depth * LANES, np.float32)
+    work = _work_buffer(8 * depth)
     flip_table = _flip_table(len(others), bits if xor else 0, stride)
     for index in range(len(tiles)):
         _start(tiles[index], work)

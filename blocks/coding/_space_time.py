@@ -13,11 +13,13 @@ from dstc.blocks.coding._constellation import Constellation
 Matrix: TypeAlias = NDArray[np.complex128]
 _Generators: TypeAlias = tuple[ArrayLike, ArrayLike]
 
+_LARGEST_ENTRY = 1e9  # keeps every squared distance well inside float32
+
 
 class SpaceTimeCode:
     """A 2x2 code spread over two nodes: each sends ``[x1 x2] @ generator`` in two channel uses.
 
-    Any finite generators will do, and they are used as given. Unitary ones keep the transmit
+    The generators may have any rank, and are used as given. Unitary ones keep the transmit
     energy at one per channel use, and decode fastest.
 
     >>> code = SpaceTimeCode.named("dstc2", Constellation.named("qpsk"))
@@ -120,8 +122,8 @@ def _checked_generator(name: str, generator: ArrayLike) -> Matrix:
         raise InputError(f"{name} must be a 2x2 matrix of complex numbers: {error}") from None
     if matrix.shape != (2, 2):
         raise InputError(f"{name} has shape {matrix.shape}: give a 2x2 matrix")
-    if not np.isfinite(matrix).all():
-        raise InputError(f"{name} holds NaN or infinity: give finite entries")
+    if not (np.abs(matrix) <= _LARGEST_ENTRY).all():
+        raise InputError(f"{name} holds NaN or an entry above {_LARGEST_ENTRY:g}: scale it near 1")
     matrix.flags.writeable = False
     return matrix
 

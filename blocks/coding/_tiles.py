@@ -8,8 +8,7 @@ the phase of h_own and scaled to unit energy. On each of four real axes that lea
 
 Nothing is divided by a gain, so a gain of zero is no special case.
 
-The kernels of _slicing.py and _listing.py freeze these constants, so clear their cache in
-__pycache__ after changing one.
+Cached kernels in other files freeze these constants, so clear __pycache__ after changing one.
 """
 
 import math
@@ -30,8 +29,8 @@ LANES = 128
 # let the compiler prove that rows do not overlap.
 G_REAL, G_IMAG, AMPLITUDE, TILE_SIZE = (row * LANES for row in range(4, 8))
 
-_LARGEST = float(np.finfo(np.float32).max)
-_TINY = 1e-150  # far below the square of any float32
+LARGEST = float(np.finfo(np.float32).max)
+TINY = 1e-150  # far below the square of any float32
 
 
 @kernel
@@ -69,7 +68,7 @@ def _normalise(
         usable = energy < math.inf
         # A zero gain has no phase; any will do.
         phase = own.conjugate() if own_energy > 0 else np.complex128(1)
-        scale = 1 / math.sqrt((own_energy if own_energy > 0 else 1.0) * (energy + _TINY))
+        scale = 1 / math.sqrt((own_energy if own_energy > 0 else 1.0) * (energy + TINY))
         first, second, other = first * phase, second * phase, other * phase
         work[lane] = first.real * scale if usable else 0.0
         work[LANES + lane] = first.imag * scale if usable else 0.0
@@ -106,19 +105,19 @@ def store_llrs(gaps: Floats, energies: Doubles, noise_var: Doubles, llrs: Llrs) 
     `energies` and `gaps` are overwritten.
     """
     if len(noise_var) == 1:
-        precision = 1 / max(noise_var[0], _TINY) if noise_var[0] > 0 else 0.0
+        precision = 1 / max(noise_var[0], TINY) if noise_var[0] > 0 else 0.0
         for row in range(len(energies)):
             energies[row] *= precision
     else:
         for row in range(len(energies)):
-            energies[row] *= 1 / max(noise_var[row], _TINY) if noise_var[row] > 0 else 0.0
+            energies[row] *= 1 / max(noise_var[row], TINY) if noise_var[row] > 0 else 0.0
     for index in range(len(gaps)):
         weights = energies[index * LANES : (index + 1) * LANES]
         rows = llrs[index * LANES : (index + 1) * LANES]
         for bit in range(llrs.shape[1]):
             for lane in range(len(weights)):
                 llr = gaps[index, bit, lane] * weights[lane]
-                gaps[index, bit, lane] = min(max(llr, -_LARGEST), _LARGEST)
+                gaps[index, bit, lane] = min(max(llr, -LARGEST), LARGEST)
             for lane in range(len(weights)):
                 rows[lane, bit] = gaps[index, bit, lane]
 

@@ -110,9 +110,9 @@ def _slice(
     for index in range(len(y)):
         gain = np.complex128(h[index])
         matched = np.complex128(y[index]) * gain.conjugate()
-        step = spacing * (gain.real * gain.real + gain.imag * gain.imag)
-        first = matched.real * leading.real + matched.imag * leading.imag
-        second = matched.real * trailing.real + matched.imag * trailing.imag
+        step: float = spacing * (gain.real * gain.real + gain.imag * gain.imag)
+        first: float = matched.real * leading.real + matched.imag * leading.imag
+        second: float = matched.real * trailing.real + matched.imag * trailing.imag
         usable = abs(first) + abs(second) + step < math.inf
         first, second, step = (first, second, step) if usable else (0.0, 0.0, 0.0)
         _store_axis(llrs, index * bits, first, step, depth)

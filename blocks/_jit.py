@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numpy.typing import NDArray
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Array = TypeVar("_Array", bound=NDArray[Any])
 
 # Sums may be reordered and fused, which vectorising needs; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
@@ -27,3 +29,10 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Compile a small helper into the kernels that call it."""
     return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def read_only(array: _Array) -> _Array:
+    """A read-only view. Numba would compile a kernel twice if it were given both kinds."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

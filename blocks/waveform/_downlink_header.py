@@ -1,0 +1,95 @@
+"""The header of every downlink. Its coding never depends on the link's settings."""
+
+import struct
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from dstc.blocks._sequences import known_bits, known_permutation
+from dstc.blocks._types import NODES, NodeName, Samples
+from dstc.blocks.coding._constellation import Constellation
+from dstc.blocks.coding._demapper import demap
+from dstc.blocks.coding._ldpc import LdpcCode
+from dstc.blocks.coding._xor import bits_to_labels
+from dstc.blocks.waveform._numerology import DATA_CARRIERS, DOWNLINK_HEADER_PAIRS
+
+PROTOCOL_VERSION = 1
+
+_FIELDS = struct.Struct(">BBBBHHIBBhh")
+_CRC_BYTES = 4
+_INFO_BITS = 8 * (_FIELDS.size + _CRC_BYTES)
+_SENT_BITS = 4 * DOWNLINK_HEADER_PAIRS * DATA_CARRIERS
+_UNRANGED = -32768
+_CERTAIN = 1e3  # the LLR of a shortened bit
+
+
+class LinkSignature(NamedTuple):
+    """The settings on which stations must agree, as the numbers that are sent."""
+
+    version: int
+    scheme: int
+    modulation: int
+    fec: int
+    generators: int  # a 16-bit hash
+    guard: int  # samples
+
+
+class DownlinkHeader(NamedTuple):
+    signature: LinkSignature
+    cycle: int  # modulo 2**32
+    age: int  # cycles since the uplink whose packets the payload combines
+    combined: tuple[NodeName, ...]  # whose packets those are
+    advances: dict[NodeName, int | None]  # samples; None asks the node for a probe
+
+
+class DownlinkHeaderCode:
+    """CRC-32, the rate-1/2 LDPC code of length 648 shortened and repeated, and QPSK."""
+
+    def __init__(self) -> None:
+        self._ldpc = LdpcCode(648, "1/2")
+        self._qpsk = Constellation.named("qpsk")
+        self._points = self._qpsk.points.astype(np.complex64)
+        kept = np.r_[:_INFO_BITS, self._ldpc.info_length : self._ldpc.length]
+        self._sources = np.resize(kept, _SENT_BITS)[known_permutation("header order", _SENT_BITS)]
+        self._whitening = known_bits("header whitening", _SENT_BITS)
+        self._signs = 1.0 - 2.0 * self._whitening
+
+    def encode(self, header: DownlinkHeader) -> Samples:
+        """The header's (240, 2) points."""
+        info = np.unpackbits(np.frombuffer(_pack(header), np.uint8), count=self._ldpc.info_length)
+        bits = self._ldpc.encode(info[None]).take(self._sources) ^ self._whitening
+        return self._points.take(bits_to_labels(bits, 2)).reshape(-1, 2)
+
+    def decode(self, y: Samples, h: Samples) -> DownlinkHeader | None:
+        """The header in `y`, whose noise has unit variance, or None if its CRC fails."""
+        sent = demap(self._qpsk, y, h).ravel() * self._signs
+        llrs = np.bincount(self._sources, sent, self._ldpc.length).astype(np.float32)
+        llrs[_INFO_BITS : self._ldpc.info_length] = _CERTAIN
+        bits, _ = self._ldpc.decode(llrs[None])
+        return _unpack(np.packbits(bits[0, :_INFO_BITS]).tobytes())
+
+
+def _crc(fields: bytes) -> bytes:
+    return zlib.crc32(fields).to_bytes(_CRC_BYTES, "big")
+
+
+def _pack(header: DownlinkHeader) -> bytes:
+    flags = sum(1 << NODES.index(node) for node in header.combined)
+    advances = [header.advances[node] for node in NODES]
+    numbers = [_UNRANGED if advance is None else advance for advance in advances]
+    fields = _FIELDS.pack(*header.signature, header.cycle % 2**32, header.age, flags, *numbers)
+    return fields + _crc(fields)
+
+
+def _unpack(data: bytes) -> DownlinkHeader | None:
+    fields = data[: _FIELDS.size]
+    if data[_FIELDS.size :] != _crc(fields):
+        return None
+    *signature, cycle, age, flags, advance_a, advance_b = _FIELDS.unpack(fields)
+    combined = tuple(node for bit, node in enumerate(NODES) if flags >> bit & 1)
+    advances = {
+        node: None if advance == _UNRANGED else advance
+        for node, advance in zip(NODES, (advance_a, advance_b), strict=True)
+    }
+    return DownlinkHeader(LinkSignature(*signature), cycle, age, combined, advances)

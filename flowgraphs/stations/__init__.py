@@ -1,0 +1,1 @@
+"""The node and the relay: plain loops over blocks and a radio."""

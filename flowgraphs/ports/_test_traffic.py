@@ -18,7 +18,8 @@ class TestTrafficPort:
 
     @property
     def busy(self) -> bool:
-        return self.enabled
+        """Always, so that the link is up by the time it is enabled."""
+        return True
 
     def pull(self, limit: int) -> bytes | None:
         return self._random.randbytes(limit) if self.enabled else None

@@ -15,5 +15,7 @@ def test_it_fills_every_packet_until_disabled():
     relay.run(100)
     assert b.received_bytes - before == 100 * (972 - 42)
     a.enabled = b.enabled = False
-    relay.settle()
-    assert relay.step() == {"a": None, "b": None}
+    relay.run(20)
+    drained = b.received_bytes
+    relay.run(50)
+    assert b.received_bytes == drained

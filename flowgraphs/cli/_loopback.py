@@ -1,0 +1,73 @@
+"""``dstc loopback``."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dstc.blocks._errors import RunError
+from dstc.flowgraphs.cli._options import (
+    DEFAULT_CONFIG,
+    Config,
+    Json,
+    Overrides,
+    Realtime,
+    Seed,
+    print_json,
+)
+
+_DEFAULT_TEST_CYCLES = 1000
+
+
+def loopback(
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+    send_a: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What A sends; it arrives in DIR/b/.")
+    ] = None,
+    send_b: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What B sends; it arrives in DIR/a/.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where files arrive.")] = Path(
+        "received"
+    ),
+    cycles: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=2**31,
+            metavar="N",
+            help=f"With no file: cycles of test traffic ({_DEFAULT_TEST_CYCLES} by default). "
+            "With files: give up after this many.",
+        ),
+    ] = None,
+    seed: Seed = 0,
+    realtime: Realtime = False,
+    as_json: Json = False,
+) -> None:
+    """Run the air, the relay and both nodes as four processes, and report."""
+    from dstc.blocks._types import NODES
+    from dstc.flowgraphs.config._load import load_settings
+    from dstc.flowgraphs.loopback._display import print_report, progress_bars
+    from dstc.flowgraphs.loopback._job import Job
+    from dstc.flowgraphs.loopback._report import failure
+    from dstc.flowgraphs.loopback._run import run_loopback
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    job = Job(
+        settings=load_settings(config, overrides or ()),
+        seed=seed,
+        realtime=realtime,
+        send={node: path for node, path in zip(NODES, (send_a, send_b), strict=True) if path},
+        out=out,
+        cycles=cycles if cycles or send_a or send_b else _DEFAULT_TEST_CYCLES,
+    )
+    with progress_bars(job) as watch:
+        outcome = run_loopback(job, watch)
+    if as_json:
+        print_json(outcome.report)
+    else:
+        print_report(outcome)
+    if cause := failure(job, outcome.report):
+        raise RunError(cause)

@@ -1,0 +1,27 @@
+"""Options that several commands share."""
+
+import json
+from typing import Annotated
+
+import typer
+
+Config = Annotated[
+    str, typer.Option("--config", metavar="NAME_OR_FILE", help="A shipped profile or a TOML file.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one setting; may be repeated."),
+]
+Seed = Annotated[
+    int, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Fixes all that is random.")
+]
+Realtime = Annotated[
+    bool, typer.Option("--realtime", help="Follow the wall clock instead of the slowest station.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
+
+DEFAULT_CONFIG = "loopback"
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, indent=2))

@@ -1,0 +1,1 @@
+"""All four processes on this machine: started, watched, scored and stopped."""

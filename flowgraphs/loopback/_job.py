@@ -1,0 +1,49 @@
+"""What one loopback run is to do. Every child process gets the same description."""
+
+import math
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from dstc.blocks._types import NodeName
+from dstc.flowgraphs.config._settings import Settings
+from dstc.flowgraphs.programs._loop import EVERY_CYCLE
+
+# Test traffic starts after this many round trips, by when even a poor link has come up.
+_WARM_UP_ROUND_TRIPS = 8
+
+
+class Job(BaseModel, frozen=True):
+    settings: Settings
+    seed: int
+    realtime: bool
+    send: dict[NodeName, Path]  # empty for test traffic
+    out: Path
+    cycles: int | None  # of test traffic; with files, the most to try for
+
+    @property
+    def lead_cycles(self) -> int:
+        return self.settings.link.cycle.cycles_in(self.settings.link.lead_ms)
+
+    @property
+    def measured(self) -> range:
+        """The cycles that the report covers."""
+        if self.send or self.cycles is None:
+            return EVERY_CYCLE
+        start = _WARM_UP_ROUND_TRIPS * self._round_trip
+        return range(start, start + self.cycles)
+
+    @property
+    def total_cycles(self) -> int | None:
+        """When the air stops, at the latest."""
+        if self.send or self.cycles is None:
+            return self.cycles
+        return self.measured.stop + self._round_trip  # lets the last packets land
+
+    def reported_cycles(self, air_cycles: float) -> int:
+        """How many of the measured cycles have passed when the air has run for `air_cycles`."""
+        return max(0, min(math.ceil(air_cycles), self.measured.stop) - self.measured.start)
+
+    @property
+    def _round_trip(self) -> int:
+        return 2 * (2 * self.lead_cycles + 1)

@@ -1,0 +1,63 @@
+"""The loop that every process runs."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+from dstc.blocks.radio._interface import EndOfStream
+
+Status: TypeAlias = dict[str, Any]  # of JSON values
+
+EVERY_CYCLE = range(sys.maxsize)
+_STATUS_PERIOD_S = 0.2
+
+
+class Program(Protocol):
+    def step(self) -> object:
+        """Do a little work. Raises EndOfStream when there is no more."""
+
+    def status(self) -> Status: ...
+
+
+def run(program: Program, stop: threading.Event, publish: Callable[[Status], None]) -> Status:
+    """Step `program` until it ends or `stop` is set, publishing its status now and then."""
+    due = 0.0
+    try:
+        while not stop.is_set():
+            program.step()
+            if (now := time.monotonic()) >= due:
+                publish(program.status())
+                due = now + _STATUS_PERIOD_S
+    except EndOfStream:
+        pass
+    return program.status()
+
+
+def stop_on_signals() -> threading.Event:
+    """An event that Ctrl-C or SIGTERM sets, so that the process can stop in good order."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+class Stopwatch:
+    """The CPU and wall time of this process while the link is within the `measured` cycles."""
+
+    def __init__(self, measured: range) -> None:
+        self.cpu_seconds = self.wall_seconds = 0.0
+        self._measured = measured
+        self._start: tuple[float, float] | None = None
+        self._stopped = False
+
+    def reached(self, cycle: float) -> None:
+        if self._stopped:
+            return
+        now = time.process_time(), time.monotonic()
+        if self._start is None or cycle <= self._measured.start:
+            self._start = now
+        self.cpu_seconds, self.wall_seconds = now[0] - self._start[0], now[1] - self._start[1]
+        self._stopped = cycle >= self._measured.stop

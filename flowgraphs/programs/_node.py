@@ -1,0 +1,93 @@
+"""A node process."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from dstc.blocks._types import NodeName
+from dstc.blocks.link._endpoint import Endpoint
+from dstc.blocks.link._port import Port
+from dstc.blocks.radio._interface import Radio
+from dstc.blocks.waveform._estimation import Path
+from dstc.flowgraphs.programs._compile import load_kernels
+from dstc.flowgraphs.programs._loop import EVERY_CYCLE, Status, Stopwatch
+from dstc.flowgraphs.stations._format import LinkFormat
+from dstc.flowgraphs.stations._node import Node, NodeStep
+from dstc.flowgraphs.stations._rehearsal import rehearse_node
+
+
+class NodeProgram:
+    """A node that carries the data of `ports`, with counts of the `measured` cycles' packets.
+
+    It sends no packets after those cycles. `epoch` must differ from that of its earlier runs.
+    """
+
+    def __init__(
+        self,
+        name: NodeName,
+        link: LinkFormat,
+        radio: Radio,
+        ports: Sequence[Port],
+        *,
+        epoch: int,
+        measured: range = EVERY_CYCLE,
+    ) -> None:
+        load_kernels("station", lambda: rehearse_node(link))
+        self.endpoint = Endpoint(
+            name,
+            link.packet_code.packet_bytes,
+            ports,
+            epoch=epoch,
+            round_trip_cycles=2 * link.pipeline_cycles,
+        )
+        self.node = Node(name, link, radio, traffic=self)
+        self._name, self._link, self._radio, self._measured = name, link, radio, measured
+        self._stopwatch = Stopwatch(measured)
+        self._sent_packets = self._received_packets = 0
+        self._last_sent_cycle = 0
+        self._path: Path | None = None  # as last heard
+
+    @property
+    def settled(self) -> bool:
+        """Whether it has nothing to do, and its last packet has had time to arrive."""
+        quiet_cycles = self.node.follower.cycle - self._last_sent_cycle
+        return quiet_cycles > self._link.pipeline_cycles and self.endpoint.idle
+
+    def next_packet(self) -> bytes | None:
+        return self.endpoint.next_packet() if self.node.uplink_cycle < self._measured.stop else None
+
+    def receive(self, packet: bytes) -> bool:
+        return self.endpoint.receive(packet)
+
+    def step(self) -> NodeStep:
+        step = self.node.step()
+        if step.downlink is not None:
+            self._path = step.downlink.path
+        if step.sent is not None:
+            self._sent_packets += step.sent.cycle in self._measured
+            self._last_sent_cycle = step.sent.cycle
+        if step.received is not None:
+            self._received_packets += step.received.cycle in self._measured
+        self._stopwatch.reached(self.node.follower.cycle)
+        return step
+
+    def status(self) -> Status:
+        follower, path = self.node.follower, self._path
+        clock, rate = follower.clock, self._link.settings.sample_rate
+        return {
+            "station": self._name,
+            "cycle": follower.cycle,
+            "locked": clock is not None,
+            "joined": self.node.advance is not None,
+            "acquisitions": follower.acquisitions,
+            "missed_downlinks": follower.missed_downlinks,
+            "ppm": clock and clock.drift * 1e6,
+            "snr_db": path and path.snr_db,
+            "timing_error_samples": path and path.delay,
+            "frequency_error_hz": path and path.frequency * rate,
+            "sent_packets": self._sent_packets,
+            "received_packets": self._received_packets,
+            "resent_packets": self.endpoint.counters.resent_packets,
+            "peer_restarts": self.endpoint.counters.peer_restarts,
+            "cpu_seconds": self._stopwatch.cpu_seconds,
+            **asdict(self._radio.counters),
+        }

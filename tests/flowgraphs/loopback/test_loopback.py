@@ -52,6 +52,12 @@ def test_the_same_file_of_zeros_crosses_from_both_ends(tmp_path):
     exchange(tmp_path / "out", {"a": zeros, "b": zeros})
 
 
+def test_files_cross_the_harsh_profile(tmp_path):
+    files = {node: file_of(tmp_path, node, random.Random(node).randbytes(200_000)) for node in "ab"}
+    report = exchange(tmp_path / "out", files, "--config", "harsh")
+    assert report["a"]["acquisitions"] == report["b"]["acquisitions"] == 1
+
+
 def test_an_empty_file_crosses_in_one_direction(tmp_path):
     report = exchange(tmp_path / "out", {"b": file_of(tmp_path, "empty", b"")}, "--config", "ideal")
     assert report["relay"]["packet_loss"] == report["a"]["packet_loss"] == 0

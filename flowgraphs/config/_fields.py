@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler
 from pydantic.fields import FieldInfo
 from pydantic_core import CoreSchema, core_schema
 
 from dstc.blocks._errors import InputError
-from dstc.flowgraphs.config._names import is_off, quoted
+from dstc.flowgraphs.config._names import is_off, plain, quoted
 from dstc.flowgraphs.config._quantities import Unit, parse_count, parse_quantity
 
 
@@ -38,14 +38,17 @@ class Within:
     unit: Unit
     whole: bool = False
     may_be_off: bool = False  # "off" is read as None
+    may_be_auto: bool = False  # "auto" is kept as it is
 
     def __str__(self) -> str:
         limits = f"{self.unit.show(self.low)} to {self.unit.show(self.high)}"
-        return f"{limits}, or off" if self.may_be_off else limits
+        return limits + ", or off" * self.may_be_off + ", or auto" * self.may_be_auto
 
-    def parse(self, value: object) -> float | None:
+    def parse(self, value: object) -> float | Literal["auto"] | None:
         if self.may_be_off and is_off(value):
             return None
+        if self.may_be_auto and plain(value).lower() in ("auto", "automatic"):
+            return "auto"
         number = (parse_count if self.whole else parse_quantity)(value, self.unit)
         if not self.low <= number <= self.high:
             shown = quoted(value) if isinstance(value, str) else self.unit.show(number)

@@ -10,19 +10,26 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from dstc.blocks._errors import InputError
+from dstc.blocks._types import STATIONS
 from dstc.flowgraphs.config._fields import Conflict
 from dstc.flowgraphs.config._files import find_profile, read_profile
 from dstc.flowgraphs.config._names import plain, quoted
+from dstc.flowgraphs.config._radio_settings import DeviceSettings
 from dstc.flowgraphs.config._settings import Settings, parse_version
 
 MAX_CHAIN = 16  # profiles that extend one another
-_KEYS = [key for key, _ in Settings.fields_by_key()]
+_SHORTHANDS = {
+    f"radio.{name}": [f"radio.{station}.{name}" for station in STATIONS]
+    for name in DeviceSettings.model_fields
+}
+_KEYS = [*(key for key, _ in Settings.fields_by_key()), *_SHORTHANDS]
 _DEEPEST = max(key.count(".") for key in _KEYS)
 
 
 class _Entry(NamedTuple):
     value: object
     source: str  # a file, or --set
+    key: str  # as the source has it, which may be a shorthand
 
 
 def load_settings(config: str = "loopback", overrides: Sequence[str] = ()) -> Settings:
@@ -30,7 +37,7 @@ def load_settings(config: str = "loopback", overrides: Sequence[str] = ()) -> Se
     entries = _read_chain(find_profile(config, Path()), ())
     for override in overrides:
         key, value = _parse_override(override)
-        _put_last(entries, {key: _Entry(value, "--set")})
+        _put_last(entries, {key: value}, "--set")
     tables: dict[str, Any] = {}
     for key, entry in entries.items():
         *sections, name = key.split(".")
@@ -76,15 +83,17 @@ def _read_chain(path: Path, children: tuple[Path, ...]) -> dict[str, _Entry]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     entries = _read_chain(parent, chain) if parent else {}
-    _put_last(entries, {key: _Entry(value, str(path)) for key, value in values.items()})
+    _put_last(entries, values, str(path))
     return entries
 
 
-def _put_last(entries: dict[str, _Entry], newer: Mapping[str, _Entry]) -> None:
+def _put_last(entries: dict[str, _Entry], values: Mapping[str, object], source: str) -> None:
     """Keeps `entries` in the order of setting, so that a conflict is blamed on the latest."""
-    for key, entry in newer.items():
-        entries.pop(key, None)
-        entries[key] = entry
+    # Within one source, a radio's own key wins over the shorthand for all three.
+    for given in sorted(values, key=lambda key: key not in _SHORTHANDS):
+        for key in _SHORTHANDS.get(given, [given]):
+            entries.pop(key, None)
+            entries[key] = _Entry(values[given], source, given)
 
 
 def _parent(extends: object, path: Path) -> Path:
@@ -191,4 +200,5 @@ def _explain(error: ValidationError, entries: Mapping[str, _Entry]) -> str:
         culprits = [key for key in entries if f"{place}.".startswith(f"{key}.")]
     if not culprits:
         return str(cause)
-    return f"{entries[culprits[-1]].source}: {culprits[-1]}: {cause}"
+    culprit = entries[culprits[-1]]
+    return f"{culprit.source}: {culprit.key}: {cause}"

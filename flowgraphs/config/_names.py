@@ -12,10 +12,12 @@ from dstc.blocks._errors import InputError
 Scheme: TypeAlias = Literal["dstc1", "dstc2", "xor", "tdma"]
 Modulation: TypeAlias = Literal["bpsk", "qpsk", "8psk", "16qam", "64qam"]
 Fec: TypeAlias = Literal["none", "1/2", "2/3", "3/4", "5/6"]
+Backend: TypeAlias = Literal["air", "soapy"]
 
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
 MODULATIONS: tuple[Modulation, ...] = get_args(Modulation)
 FEC_RATES: tuple[Fec, ...] = get_args(Fec)
+BACKENDS: tuple[Backend, ...] = get_args(Backend)
 
 _MODULATION_ALIASES: Mapping[str, Modulation] = {
     "2psk": "bpsk",
@@ -78,6 +80,22 @@ def parse_fec(value: object) -> Fec:
             if abs(Fraction(text) - Fraction(rate)) <= tolerance:
                 return rate
     raise InputError(f"{quoted(value)} is not a code rate; choose from {', '.join(FEC_RATES)}")
+
+
+def parse_backend(value: object) -> Backend:
+    """The radio back end that `value` spells, such as "soapy" for "SoapySDR"."""
+    own: dict[str, Backend] = {name: name for name in BACKENDS}
+    return _choose(value, "back end", {**own, "soapysdr": "soapy"})
+
+
+def parse_switch(value: object) -> bool:
+    """Whether `value` switches something on."""
+    text = plain(value).lower()
+    if text in ("true", "on", "yes", "1"):
+        return True
+    if is_off(text) or text in ("no", "0"):
+        return False
+    raise InputError(f"{quoted(value)} is neither on nor off; write true or false")
 
 
 def _squeezed(value: object) -> str:

@@ -46,6 +46,7 @@ PPM = Unit("ppm", {"ppm": 0, "ppb": -3})
 DEGREES = Unit("deg", {"deg": 0, "degree": 0, "degrees": 0, "\u00b0": 0})
 BITS = Unit("bits", {"bit": 0, "bits": 0})
 CYCLES = Unit("cycles", {"cycle": 0, "cycles": 0})
+SAMPLES = Unit("samples", {"sample": 0, "samples": 0})
 NO_UNIT = Unit("", {})
 
 _QUANTITY = re.compile(

@@ -6,9 +6,14 @@ Profiles are stored, so keys may be added and limits widened, but none removed o
 import math
 import re
 from dataclasses import fields
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from dstc.blocks._errors import InputError
 from dstc.blocks._types import NODES, STATIONS, NodeName
@@ -40,6 +45,7 @@ from dstc.flowgraphs.config._quantities import (
     parse_count,
     parse_quantity,
 )
+from dstc.flowgraphs.config._radio_settings import RadioSettings
 
 VERSION = 1
 MAX_LEAD_CYCLES = 100
@@ -179,6 +185,23 @@ class Settings(Section):
     version: Annotated[int, BeforeValidator(parse_version)] = VERSION
     link: LinkSettings = LinkSettings()
     air: AirSettings = AirSettings()
+    radio: RadioSettings = RadioSettings()
+
+    @property
+    def lacks_frequency(self) -> bool:
+        """Whether the radios are real and `link.frequency` is only the emulated air's default.
+
+        No shipped profile sets the key, so a value that was set is the user's own.
+        """
+        return self.radio.backend == "soapy" and "frequency" not in self.link.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _keep_frequency_unset(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Saving and loading must not turn the default into a choice."""
+        tables: dict[str, Any] = dump(self)
+        if self.lacks_frequency:
+            tables.get("link", {}).pop("frequency", None)
+        return tables
 
     def air_model(self) -> AirModel:
         return AirModel(

@@ -6,12 +6,17 @@ import pytest
 from dstc.flowgraphs.config._fields import Within
 from dstc.flowgraphs.config._files import shipped_profiles
 from dstc.flowgraphs.config._load import load_settings
-from dstc.flowgraphs.config._names import FEC_RATES, MODULATIONS, SCHEMES
+from dstc.flowgraphs.config._names import BACKENDS, FEC_RATES, MODULATIONS, SCHEMES
 from dstc.flowgraphs.config._settings import Settings
 
 PAGE = (Path(__file__).parents[3] / "docs" / "configuration.md").read_text(encoding="utf-8")
 FIELDS = {key: field for key, field in Settings.fields_by_key() if key != "version"}
-CHOICES = {"link.scheme": SCHEMES, "link.modulation": MODULATIONS, "link.fec": FEC_RATES}
+CHOICES = {
+    "link.scheme": SCHEMES,
+    "link.modulation": MODULATIONS,
+    "link.fec": FEC_RATES,
+    "radio.backend": BACKENDS,
+}
 
 
 def documented_keys():

@@ -1,0 +1,90 @@
+"""The bursts that wait between a station's thread and the thread that writes to the device."""
+
+import threading
+from collections import deque
+from dataclasses import dataclass
+
+from dstc.blocks._types import Samples
+
+_CAPACITY = 512  # bursts; more than any lead holds
+_NEAR = 16384  # samples; about half a cycle
+_MOMENT_S = 0.25  # the longest wait for a writer that has not had the processor
+_HANDOVER_S = 0.005  # the longest wait for one that may be held up by a full device
+
+
+@dataclass(eq=False)
+class Burst:
+    """A burst on its way to the device."""
+
+    time: int  # samples, as it is stamped
+    ns: int
+    samples: Samples
+    written: int = 0  # samples that the device has accepted
+    begun: bool = False  # the writer has offered it to the device
+    done: bool = False  # the writer has no more to do with it
+    cancelled: bool = False
+    awaited: bool = False  # reception has given way to it once
+    stuck: bool = False  # and has given up doing so
+
+    @property
+    def next_time(self) -> int:
+        """The time of the first sample that the device does not have yet."""
+        return self.time + self.written
+
+
+class BurstQueue:
+    """Bounded, and in order. A burst stays at the head until the writer has finished with it."""
+
+    def __init__(self) -> None:
+        self._bursts: deque[Burst] = deque()
+        self._changed = threading.Condition()
+
+    def put(self, burst: Burst) -> bool:
+        """Add `burst`, unless the queue is full."""
+        with self._changed:
+            if len(self._bursts) >= _CAPACITY:
+                return False
+            self._bursts.append(burst)
+            self._changed.notify_all()
+            return True
+
+    def head(self, timeout: float) -> Burst | None:
+        with self._changed:
+            if not self._bursts:
+                self._changed.wait(timeout)
+            return self._bursts[0] if self._bursts else None
+
+    def advance(self, burst: Burst, accepted: int) -> None:
+        """Note that the writer is at work on `burst`, and the device has `accepted` more of it."""
+        with self._changed:
+            burst.begun = True
+            burst.written += accepted
+            self._changed.notify_all()
+
+    def finish_head(self) -> None:
+        with self._changed:
+            self._bursts.popleft().done = True
+            self._changed.notify_all()
+
+    def cancel_all(self) -> None:
+        with self._changed:
+            for burst in self._bursts:
+                burst.cancelled = True
+            self._changed.notify_all()
+
+    def give_way(self, read_end: int) -> None:
+        """Let the writer go first if a read up to `read_end` comes close to a waiting burst.
+
+        Where reads drive the clock, as on the lockstep air, they would otherwise outrun it.
+        """
+        with self._changed:
+            burst = next((each for each in self._bursts if not each.cancelled), None)
+            if burst is None or burst.stuck or burst.time - read_end > _NEAR:
+                return
+            if not burst.awaited:
+                burst.awaited = True
+                self._changed.wait_for(lambda: burst.begun or burst.done, _MOMENT_S)
+                self._changed.wait_for(lambda: burst.done, _HANDOVER_S)
+            burst.stuck = not self._changed.wait_for(
+                lambda: burst.done or burst.next_time > read_end, _MOMENT_S
+            )

@@ -1,0 +1,123 @@
+"""The radio back end for real hardware."""
+
+import contextlib
+import logging
+import threading
+
+import numpy as np
+
+from dstc.blocks._errors import InputError
+from dstc.blocks._types import Samples
+from dstc.blocks.radio._interface import Capture, EndOfStream, RadioCounters
+from dstc.blocks.radio.soapy._constants import RX, TX
+from dstc.blocks.radio.soapy._device import SoapyDevice
+from dstc.blocks.radio.soapy._gain import GainControl
+from dstc.blocks.radio.soapy._reader import Chunk, ChunkReader
+from dstc.blocks.radio.soapy._soapy_setup import SoapySetup
+from dstc.blocks.radio.soapy._stream import Stream
+from dstc.blocks.radio.soapy._timebase import Timebase
+from dstc.blocks.radio.soapy._writer import BurstWriter
+
+_log = logging.getLogger(__name__)
+
+
+class SoapyRadio:
+    """A `Radio` on the SoapySDR device that `setup` names, for use by one thread.
+
+    `read` and `send` raise `EndOfStream` once `stop` is set, and `RunError` if the device fails
+    or falls silent. Every burst that is dropped, for whatever reason, counts as late.
+    """
+
+    def __init__(self, setup: SoapySetup, *, stop: threading.Event) -> None:
+        if setup.tx_gain_db is None:
+            raise InputError(
+                "nothing is transmitted until you choose a TX gain. Set radio.tx_gain_db, starting "
+                "low, on a frequency that you may use or through cables and attenuators."
+            )
+        self.counters = RadioCounters()
+        self._stop = stop
+        self._closed = False
+        self._unread = Chunk(0, np.zeros(0, np.complex64))  # the rest of the last chunk
+        self._device = SoapyDevice(setup)
+        with contextlib.ExitStack() as undo, self._device.explaining("start"):
+            undo.callback(self._device.close)
+            self._start(undo)
+            self._undo = undo.pop_all()
+
+    def read(self, start: int | None, count: int) -> Capture:
+        """Wait for `count` samples from time `start`, or for the next ones if it is None."""
+        self._check_running("window", count)
+        with self._device.explaining("receive from"):
+            capture = self._gather(start, count)
+        self._gain.observe(capture)
+        return capture
+
+    def send(self, time: int, burst: Samples) -> None:
+        """Queue `burst` to start at `time`. Never waits for the device."""
+        self._check_running("burst", len(burst))
+        self.counters.sent_bursts += 1
+        self._writer.send(int(time) - self._device.setup.latency_samples, burst)
+
+    def close(self) -> None:
+        """Stop, and leave no carrier on. Safe to repeat, and after any failure."""
+        if self._closed:
+            return
+        self._closed = True
+        if self._writer.halt():
+            self._undo.close()
+        else:  # closing a stream under a running call would crash the process
+            _log.warning(
+                "the radio's driver hangs in a write; unplug the radio to be sure it is off"
+            )
+            self._device.mute()
+
+    def _start(self, undo: contextlib.ExitStack) -> None:
+        device = self._device
+        undo.callback(device.mute)
+        timebase = Timebase(device.configure(transmit=True))
+        self._gain = GainControl(device, timebase)
+        # Both are set up before either starts: a LimeSDR restarts its clock for a new stream.
+        receiving = undo.enter_context(contextlib.closing(Stream(device, RX)))
+        sending = undo.enter_context(contextlib.closing(Stream(device, TX)))
+        self._mtu = receiving.mtu
+        self._reader = ChunkReader(device, receiving, timebase, self.counters, self._stop)
+        self._writer = BurstWriter(device, sending, timebase, self.counters)
+        sending.activate()  # first, since it may calibrate for longer than the RX buffer lasts
+        receiving.activate()
+        self._writer.start()
+
+    def _check_running(self, what: str, length: int) -> None:
+        if self._closed or self._stop.is_set():
+            raise EndOfStream("the radio has stopped")
+        if length < 1:
+            raise InputError(f"a {what} holds at least one sample, not {length}")
+        self._writer.check()
+
+    def _gather(self, start: int | None, count: int) -> Capture:
+        """`count` samples with no break in them, from `start` or as soon after as there are any."""
+        window = np.empty(count, np.complex64)
+        first = filled = 0
+        while filled < count:
+            time, samples, jump = self._unread if len(self._unread.samples) else self._next_chunk()
+            if jump:
+                start = None
+            if jump or time != first + filled:
+                filled = 0
+            skipped = 0 if start is None else min(max(int(start) - time, 0), len(samples))
+            if not filled:
+                first = time + skipped
+            taken = samples[skipped:][: count - filled]
+            window[filled : filled + len(taken)] = taken
+            filled += len(taken)
+            used = skipped + len(taken)
+            self._unread = Chunk(time + used, samples[used:])
+        return Capture(first, window)
+
+    def _next_chunk(self) -> Chunk:
+        self._writer.check()
+        self._writer.give_way(self._mtu)
+        chunk = self._reader.next()
+        self._writer.received(chunk.time + len(chunk.samples), chunk.jump)
+        if chunk.jump:
+            self._gain.clock_jumped()
+        return chunk

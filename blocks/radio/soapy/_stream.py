@@ -1,0 +1,77 @@
+"""One direction's stream on a device: its life cycle and its raw calls."""
+
+from typing import Any, Protocol
+
+from dstc.blocks._types import Samples
+from dstc.blocks.radio.soapy._constants import CALL_TIMEOUT_US, DIRECTION_NAMES
+from dstc.blocks.radio.soapy._device import SoapyDevice
+from dstc.blocks.radio.soapy._drivers import stream_arguments
+
+
+class StreamResult(Protocol):
+    ret: int  # a count of samples, or a negative error
+    flags: int
+    timeNs: int
+
+
+class Stream:
+    """For one thread at a time. Buffers must be contiguous complex64: the bindings do not check."""
+
+    def __init__(self, device: SoapyDevice, direction: int) -> None:
+        self._device, self._direction = device, direction
+        self._name = f"the {DIRECTION_NAMES[direction]} stream of"
+        self._stream: Any = None
+        self._set_up()
+        self.mtu = max(1, int(device.handle.getStreamMTU(self._stream)))
+
+    def activate(self) -> None:
+        with self._device.explaining(f"start {self._name}"):
+            code = self._device.handle.activateStream(self._stream)
+        if code:
+            raise self._device.failure(f"start {self._name}", f"SoapySDR error {code}")
+
+    def read(self, buffer: Samples) -> StreamResult:
+        result: StreamResult = self._device.handle.readStream(
+            self._stream, [buffer], len(buffer), 0, CALL_TIMEOUT_US
+        )
+        return result
+
+    def write(self, samples: Samples, flags: int, ns: int) -> int:
+        result = self._device.handle.writeStream(
+            self._stream, [samples], len(samples), flags, ns, CALL_TIMEOUT_US
+        )
+        return int(result.ret)
+
+    def status(self) -> StreamResult:
+        result: StreamResult = self._device.handle.readStreamStatus(self._stream, 0)
+        return result
+
+    def flush(self) -> None:
+        """Make the device forget the samples it holds."""
+        # UHD ignores the deactivation of a TX stream. Elsewhere a new stream may restart the clock.
+        if self._device.driver == "uhd":
+            self.close()
+            self._set_up()
+        else:
+            self._deactivate()
+        self.activate()
+
+    def close(self) -> None:
+        """Never raises, and is safe to repeat."""
+        if self._stream is not None:
+            self._deactivate()
+            with self._device.trying(f"close {self._name}"):
+                self._device.handle.closeStream(self._stream)
+            self._stream = None
+
+    def _set_up(self) -> None:
+        setup = self._device.setup
+        arguments = stream_arguments(setup.device, self._direction, setup.stream_args)
+        with self._device.explaining(f"set up {self._name}", "Check stream_args."):
+            self._stream = self._device.handle.setupStream(
+                self._direction, "CF32", [setup.channel], arguments
+            )
+
+    def _deactivate(self) -> None:
+        with self._device.trying(f"stop {self._name}"):
+            self._device.handle.deactivateStream(self._stream)

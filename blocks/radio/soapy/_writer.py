@@ -1,0 +1,202 @@
+"""The thread that hands timed bursts to the device."""
+
+import threading
+from collections.abc import Iterator
+from time import monotonic
+
+import numpy as np
+
+from dstc.blocks._types import Samples
+from dstc.blocks.radio._interface import RadioCounters
+from dstc.blocks.radio.soapy._burst_queue import Burst, BurstQueue
+from dstc.blocks.radio.soapy._constants import (
+    END_BURST,
+    HAS_TIME,
+    NOT_SUPPORTED,
+    SILENCE_S,
+    STREAM_ERROR,
+    TIME_ERROR,
+    TIMEOUT,
+    UNDERFLOW,
+)
+from dstc.blocks.radio.soapy._device import SoapyDevice
+from dstc.blocks.radio.soapy._lateness import LateBursts
+from dstc.blocks.radio.soapy._stream import Stream, StreamResult
+from dstc.blocks.radio.soapy._timebase import Timebase
+
+_PEAK = 2047 / 2048  # of I and Q: several drivers wrap around at 1.0 instead of saturating
+_TAIL = np.zeros(16, np.complex64)  # some transmitters hold their last sample as a carrier
+_TRY_AGAIN = (0, TIMEOUT, UNDERFLOW)
+_IDLE_S = 0.05  # between looks at the status when there is nothing to write
+_ENDING_S = 0.5  # how long a full device may refuse the end of an abandoned burst
+_JOIN_S = 3.0
+_MOST_STATUS = 4096  # reports taken in one go
+
+
+class BurstWriter:
+    """Owns the TX stream from `start` to `halt`.
+
+    A write blocks while the device is full of future bursts, so it has a thread of its own.
+    """
+
+    def __init__(
+        self, device: SoapyDevice, stream: Stream, timebase: Timebase, counters: RadioCounters
+    ) -> None:
+        self._device, self._stream, self._timebase = device, stream, timebase
+        self._queue = BurstQueue()
+        self._late = LateBursts(counters)
+        self._received_until: int | None = None
+        self._refusing_since: float | None = None  # the device has let a burst's time go by
+        self._failure: Exception | None = None
+        self._flush = threading.Event()
+        self._halt = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="soapy-writer", daemon=True)
+
+    def start(self) -> None:
+        self._discard_status()
+        self._thread.start()
+
+    def send(self, time: int, samples: Samples) -> None:
+        """Queue a copy of `samples`, to be stamped with `time`. Never blocks."""
+        burst = Burst(time, self._timebase.to_ns(time), _safe_copy(samples))
+        if self._overtaken(burst) or not self._queue.put(burst):
+            self._late.dropped()
+
+    def received(self, until: int, jump: int) -> None:
+        """Learn how far reception has got, and by how much the clock has just jumped."""
+        if jump:
+            if jump < 0:  # what the device holds now lies far ahead, and blocks all behind it
+                self._flush.set()
+            self._queue.cancel_all()
+        self._received_until = until
+
+    def give_way(self, count: int) -> None:
+        """Call before reading `count` more samples, so that the read makes no burst late."""
+        if self._received_until is not None:
+            self._queue.give_way(self._received_until + count)
+
+    def check(self) -> None:
+        """Raise whatever has ended the thread."""
+        if self._failure is not None:
+            raise self._failure
+
+    def halt(self) -> bool:
+        """End any open burst and drop the rest. False if the driver never lets the thread go."""
+        self._halt.set()
+        self._queue.cancel_all()
+        if self._thread.is_alive():
+            self._thread.join(_JOIN_S)
+        return not self._thread.is_alive()
+
+    def _run(self) -> None:
+        try:
+            with self._device.explaining("transmit with"):
+                while not self._halt.is_set():
+                    self._serve(self._queue.head(_IDLE_S))
+        except Exception as error:  # `check` raises it in the station's thread
+            self._failure = error
+            self._queue.cancel_all()
+            self._device.mute()
+
+    def _serve(self, burst: Burst | None) -> None:
+        if self._flush.is_set():
+            self._flush.clear()
+            self._stream.flush()
+            self._discard_status()
+            self._late.forget()
+        if burst is not None:
+            try:
+                self._transmit(burst)
+            finally:
+                self._queue.finish_head()
+        self._count_status()
+
+    def _transmit(self, burst: Burst) -> None:
+        # Reception lags when the host is slow, and some drivers never report a late burst.
+        if burst.cancelled or self._overtaken(burst) or burst.ns <= self._device.hardware_time_ns():
+            if not self._halt.is_set():
+                self._late.dropped()
+            return
+        self._late.offered(burst.ns)
+        self._queue.advance(burst, 0)
+        try:
+            self._write(burst)
+        finally:
+            if 0 < burst.written < len(burst.samples):
+                self._end_early(burst)
+        if burst.written < len(burst.samples) and not self._halt.is_set():
+            self._late.reported(burst.ns)
+
+    def _write(self, burst: Burst) -> None:
+        """Hand over all of `burst`, unless it is cancelled or turns out late."""
+        while burst.written < len(burst.samples) and not burst.cancelled:
+            code = self._write_chunk(burst.samples[burst.written :], burst, burst.written)
+            if code > 0:
+                self._refusing_since = None
+                self._queue.advance(burst, code)
+            elif code == TIME_ERROR:
+                return
+            elif code not in _TRY_AGAIN:
+                raise self._device.failure("transmit with", f"SoapySDR error {code}")
+            if burst.written < len(burst.samples) and self._overtaken(burst):
+                if code <= 0:
+                    self._note_refusal()
+                return
+
+    def _write_chunk(self, rest: Samples, burst: Burst, offset: int) -> int:
+        """Offer the first MTU of `rest`, which runs from `offset` to the end of the burst."""
+        flags = HAS_TIME | (END_BURST if len(rest) <= self._stream.mtu else 0)
+        ns = burst.ns + self._timebase.duration_ns(offset)
+        return self._stream.write(rest[: self._stream.mtu], flags, ns)
+
+    def _end_early(self, burst: Burst) -> None:
+        """Close a half-written burst with zeros, so that it leaves no carrier."""
+        sent, deadline = 0, monotonic() + _ENDING_S
+        while sent < len(_TAIL) and monotonic() < deadline:
+            code = self._write_chunk(_TAIL[sent:], burst, burst.written + sent)
+            if code < 0 and code not in _TRY_AGAIN:
+                break
+            sent += max(code, 0)
+        if sent < len(_TAIL):
+            self._flush.set()
+
+    def _overtaken(self, burst: Burst) -> bool:
+        return self._received_until is not None and burst.next_time < self._received_until
+
+    def _note_refusal(self) -> None:
+        if self._refusing_since is None:
+            self._refusing_since = monotonic()
+        elif monotonic() - self._refusing_since > SILENCE_S:
+            raise self._device.failure(
+                "transmit with", f"it has taken no samples for {SILENCE_S:g} s"
+            )
+
+    def _count_status(self) -> None:
+        # Acknowledgements may never come, and a LimeSDR calls every pause an underflow.
+        for report in self._status():
+            if report.ret == TIME_ERROR:
+                timed = report.flags & HAS_TIME
+                self._late.reported(report.timeNs if timed else self._device.hardware_time_ns())
+            elif report.ret == STREAM_ERROR:  # how SoapyRemote passes on a failed write
+                raise self._device.failure("transmit with", f"SoapySDR error {report.ret}")
+
+    def _discard_status(self) -> None:
+        for _ in self._status():
+            pass
+
+    def _status(self) -> Iterator[StreamResult]:
+        for _ in range(_MOST_STATUS):
+            report = self._stream.status()
+            if report.ret in (TIMEOUT, NOT_SUPPORTED):
+                return
+            yield report
+
+
+def _safe_copy(samples: Samples) -> Samples:
+    """Contiguous complex64, finite, below full scale and ending in a zero."""
+    parts = (samples, _TAIL) if samples[-1] else (samples,)
+    copy = np.concatenate(parts, dtype=np.complex64)
+    components = copy.view(np.float32)
+    components[np.isnan(components)] = 0
+    np.clip(components, -_PEAK, _PEAK, out=components)
+    return copy

@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from dstc.blocks._errors import InputError, RunError
-from dstc.flowgraphs.cli import _loopback, _stations
+from dstc.flowgraphs.cli import _loopback, _replay, _stations
 
 _INTERRUPTED = 130  # what shells report for Ctrl-C
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (_loopback.loopback, _stations.air, _stations.relay, _stations.node):
+for command in (_loopback.loopback, _stations.air, _stations.relay, _stations.node, _replay.replay):
     app.command()(command)
 
 

@@ -13,6 +13,7 @@ from dstc.flowgraphs.cli._options import (
     Json,
     Overrides,
     Realtime,
+    Record,
     Seed,
     print_json,
 )
@@ -44,6 +45,7 @@ def loopback(
     ] = None,
     seed: Seed = 0,
     realtime: Realtime = False,
+    record: Record = None,
     as_json: Json = False,
 ) -> None:
     """Run the air, the relay and both nodes as four processes, and report."""
@@ -61,6 +63,7 @@ def loopback(
         realtime=realtime,
         send={node: path for node, path in zip(NODES, (send_a, send_b), strict=True) if path},
         out=out,
+        record=record,
         cycles=cycles if cycles or send_a or send_b else _DEFAULT_TEST_CYCLES,
     )
     with progress_bars(job) as watch:

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,6 +18,10 @@ Seed = Annotated[
 ]
 Realtime = Annotated[
     bool, typer.Option("--realtime", help="Follow the wall clock instead of the slowest station.")
+]
+Record = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Record what each station hears in this folder, as SigMF."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
 

@@ -1,18 +1,26 @@
 """``dstc air``, ``dstc relay`` and ``dstc node``."""
 
 import logging
-from enum import StrEnum
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from dstc.flowgraphs.cli._options import DEFAULT_CONFIG, Config, Overrides, Realtime, Seed
+from dstc.blocks._errors import RunError
+from dstc.flowgraphs.cli._options import (
+    DEFAULT_CONFIG,
+    Config,
+    Json,
+    Overrides,
+    Realtime,
+    Record,
+    Seed,
+    print_json,
+)
 
-
-class _Name(StrEnum):
-    A = "a"
-    B = "b"
+if TYPE_CHECKING:
+    from dstc.flowgraphs.config._settings import Settings
 
 
 def air(
@@ -20,30 +28,34 @@ def air(
     overrides: Overrides = None,
     seed: Seed = 0,
     realtime: Realtime = False,
+    as_json: Json = False,
 ) -> None:
     """Run the emulated air until it is stopped."""
-    from dstc.flowgraphs.config._load import load_settings
-
-    settings = load_settings(config, overrides or ())
-    _log_as("air")
+    settings = _prepare("air", config, overrides)
     from dstc.flowgraphs.programs._standalone import run_air
 
-    run_air(settings, seed, realtime)
+    status = run_air(settings, seed, realtime)
+    if as_json:
+        print_json(status)
 
 
-def relay(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
+def relay(
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+    record: Record = None,
+    as_json: Json = False,
+) -> None:
     """Run the relay until it is stopped."""
-    from dstc.flowgraphs.config._load import load_settings
-
-    settings = load_settings(config, overrides or ())
-    _log_as("relay")
+    settings = _prepare("relay", config, overrides)
     from dstc.flowgraphs.programs._standalone import run_relay
 
-    run_relay(settings)
+    status = run_relay(settings, record)
+    if as_json:
+        print_json(status)
 
 
 def node(
-    name: Annotated[_Name, typer.Argument(case_sensitive=False, help="Which node this is.")],
+    name: Annotated[Literal["a", "b"], typer.Argument(case_sensitive=False, help="Which node.")],
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
     send: Annotated[
@@ -53,17 +65,23 @@ def node(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where the other node's files are stored.")
     ] = None,
+    record: Record = None,
+    as_json: Json = False,
 ) -> None:
     """Run node A or B until it is stopped."""
-    from dstc.flowgraphs.config._load import load_settings
-
-    settings = load_settings(config, overrides or ())
-    _log_as(f"node {name}")
+    settings = _prepare(f"node {name}", config, overrides)
     from dstc.flowgraphs.programs._standalone import run_node
 
-    run_node(settings, "a" if name is _Name.A else "b", send or (), out)
+    status = run_node(settings, name, send or (), out, record)
+    if as_json:
+        print_json(status)
+    if undelivered := status["undelivered_files"]:
+        raise RunError(f"{undelivered} of the files to send were not delivered; send them again")
 
 
-def _log_as(who: str) -> None:
+def _prepare(who: str, config: str, overrides: Sequence[str] | None) -> "Settings":
+    from dstc.flowgraphs.config._load import load_settings
+
     logging.basicConfig(format=f"%(asctime)s %(levelname)s {who}: %(message)s")
     logging.getLogger("dstc").setLevel(logging.INFO)
+    return load_settings(config, overrides or ())

@@ -16,7 +16,7 @@ from dataclasses import asdict
 import numpy as np
 
 from dstc.blocks._errors import InputError, RunError
-from dstc.blocks._types import NODES, Bits, NodeName, other_node
+from dstc.blocks._types import NODES, STATIONS, Bits, NodeName, StationName, other_node
 from dstc.blocks.radio._air import AirRadio
 from dstc.flowgraphs.loopback._job import Job
 from dstc.flowgraphs.ports._files import FilePort
@@ -26,9 +26,12 @@ from dstc.flowgraphs.programs._loop import Status, run, stop_on_signals
 from dstc.flowgraphs.programs._node import NodeProgram
 from dstc.flowgraphs.programs._radio import open_air_radio
 from dstc.flowgraphs.programs._relay import RelayProgram
+from dstc.flowgraphs.programs._station import StationContext
 from dstc.flowgraphs.stations._format import LinkFormat
 from dstc.flowgraphs.stations._node import NodeStep
 from dstc.flowgraphs.stations._relay import RelayStep
+
+_EPOCH = 1  # no process of a loopback restarts, and a random one would change its packets
 
 
 def _tell(kind: str, content: object, *, flush: bool = True) -> None:
@@ -50,7 +53,7 @@ class _ScoredRelay(RelayProgram):
     def step(self) -> RelayStep:
         step = super().step()
         llrs = step.uplink.denoised.llrs
-        if step.cycle in self._measured and llrs is not None:
+        if step.cycle in self._context.measured and llrs is not None:
             nodes = [arrival.node for arrival in step.uplink.arrivals]
             _tell_bits(step.cycle, nodes, (llrs < 0).view(np.uint8))
         return step
@@ -59,10 +62,9 @@ class _ScoredRelay(RelayProgram):
 class _TestNode(NodeProgram):
     """Offers full load in the measured cycles, and reports the coded bits that it sent."""
 
-    def __init__(self, name: NodeName, job: Job, radio: AirRadio) -> None:
+    def __init__(self, name: NodeName, context: StationContext, job: Job) -> None:
         self._port = TestTrafficPort(2 * job.seed + NODES.index(name))
-        link = LinkFormat(job.settings.link)
-        super().__init__(name, link, radio, [self._port], epoch=1, measured=job.measured)
+        super().__init__(name, context, [self._port], epoch=_EPOCH)
 
     def next_packet(self) -> bytes | None:
         self._port.enabled = self.node.uplink_cycle in self._measured
@@ -81,11 +83,11 @@ class _TestNode(NodeProgram):
 class _FileNode(NodeProgram):
     """Tells the air when its own file is delivered. The air ends the run when both have."""
 
-    def __init__(self, name: NodeName, job: Job, radio: AirRadio) -> None:
+    def __init__(self, name: NodeName, context: StationContext, job: Job, radio: AirRadio) -> None:
         send = [job.send[name]] if name in job.send else []
         self._port = FilePort(send, job.out / name if other_node(name) in job.send else None)
         self._finish = radio.finish
-        super().__init__(name, LinkFormat(job.settings.link), radio, [self._port], epoch=1)
+        super().__init__(name, context, [self._port], epoch=_EPOCH)
 
     def step(self) -> NodeStep:
         step = super().step()
@@ -98,25 +100,26 @@ class _FileNode(NodeProgram):
         return super().status() | {"received_bytes": self._port.received_bytes, "files": files}
 
 
-def _run_role(role: str, job: Job, stop: threading.Event) -> Status:
-    if role == "air":
-        air = AirProgram(
-            job.settings,
-            seed=job.seed,
-            realtime=job.realtime,
-            wait_for_all=True,
-            cycles=job.total_cycles,
-            measured=job.measured,
-        )
-        with closing(air):
-            return run(air, stop, _tell_status)
-    if role == "relay":
-        with closing(open_air_radio(job.settings, "relay", stop)) as radio:
-            kind = RelayProgram if job.send else _ScoredRelay
-            return run(kind(LinkFormat(job.settings.link), radio, job.measured), stop, _tell_status)
-    name = NODES[NODES.index(role)]
-    with closing(open_air_radio(job.settings, name, stop)) as radio:
-        node = (_FileNode if job.send else _TestNode)(name, job, radio)
+def _run_air(job: Job, stop: threading.Event) -> Status:
+    air = AirProgram(
+        job.settings,
+        seed=job.seed,
+        realtime=job.realtime,
+        wait_for_all=True,
+        cycles=job.total_cycles,
+        measured=job.measured,
+    )
+    with closing(air):
+        return run(air, stop, _tell_status)
+
+
+def _run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
+    link, radio = LinkFormat(job.settings.link), open_air_radio(job.settings, name, stop)
+    context = StationContext(name, link, radio, measured=job.measured, record=job.record)
+    with closing(context):
+        if name == "relay":
+            return run((RelayProgram if job.send else _ScoredRelay)(context), stop, _tell_status)
+        node = _FileNode(name, context, job, radio) if job.send else _TestNode(name, context, job)
         with closing(node.endpoint):
             return run(node, stop, _tell_status)
 
@@ -135,7 +138,9 @@ def main() -> None:
     threading.Thread(target=_stop_when_input_closes, args=[stop], daemon=True).start()
     with suppress(BrokenPipeError):  # the parent has gone
         try:
-            status = _run_role(role, Job.model_validate(json.loads(line)), stop)
+            job = Job.model_validate(json.loads(line))
+            station = next((name for name in STATIONS if name == role), None)
+            status = _run_station(station, job, stop) if station else _run_air(job, stop)
             if not stop.is_set():
                 _tell("result", status)
         except InputError as error:

@@ -19,6 +19,7 @@ class Job(BaseModel, frozen=True):
     realtime: bool
     send: dict[NodeName, Path]  # empty for test traffic
     out: Path
+    record: Path | None
     cycles: int | None  # of test traffic; with files, the most to try for
 
     @property

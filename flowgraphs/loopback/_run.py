@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
-from dstc.blocks._types import NODES, other_node
+from dstc.blocks._types import NODES, STATIONS, other_node
 from dstc.flowgraphs.loopback._job import Job
 from dstc.flowgraphs.loopback._processes import ROLES, Children
 from dstc.flowgraphs.loopback._report import Report, build_report
@@ -28,6 +28,11 @@ def run_loopback(job: Job, watch: Callable[[Mapping[str, Status]], None]) -> Out
     """Run `job`, showing `watch` the latest status of each process as it changes."""
     for sender, path in job.send.items():  # fails at once on a bad file or folder
         FilePort([path], job.out / other_node(sender)).close()
+    if job.record is not None:
+        from dstc.blocks.radio.recording._recorder import require_room  # slow to import
+
+        for station in STATIONS:
+            require_room(job.record, station)
     statuses: dict[str, Status] = {}
     scorer, stall = BitScorer(), _StallWatch()
     with _private_air(job) as job, closing(Children(job)) as children:

@@ -1,22 +1,20 @@
 """A node process."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 from dstc.blocks._types import NodeName
 from dstc.blocks.link._endpoint import Endpoint
 from dstc.blocks.link._port import Port
-from dstc.blocks.radio._interface import Radio
 from dstc.blocks.waveform._estimation import Path
 from dstc.flowgraphs.programs._compile import load_kernels
-from dstc.flowgraphs.programs._loop import EVERY_CYCLE, Status, Stopwatch
-from dstc.flowgraphs.stations._format import LinkFormat
+from dstc.flowgraphs.programs._loop import Status
+from dstc.flowgraphs.programs._station import StationContext
 from dstc.flowgraphs.stations._node import Node, NodeStep
 from dstc.flowgraphs.stations._rehearsal import rehearse_node
 
 
 class NodeProgram:
-    """A node that carries the data of `ports`, with counts of the `measured` cycles' packets.
+    """A node that carries the data of `ports`, with counts of the measured cycles' packets.
 
     It sends no packets after those cycles. `epoch` must differ from that of its earlier runs.
     """
@@ -24,13 +22,12 @@ class NodeProgram:
     def __init__(
         self,
         name: NodeName,
-        link: LinkFormat,
-        radio: Radio,
+        context: StationContext,
         ports: Sequence[Port],
         *,
         epoch: int,
-        measured: range = EVERY_CYCLE,
     ) -> None:
+        link = context.link
         load_kernels("station", lambda: rehearse_node(link))
         self.endpoint = Endpoint(
             name,
@@ -39,9 +36,9 @@ class NodeProgram:
             epoch=epoch,
             round_trip_cycles=2 * link.pipeline_cycles,
         )
-        self.node = Node(name, link, radio, traffic=self)
-        self._name, self._link, self._radio, self._measured = name, link, radio, measured
-        self._stopwatch = Stopwatch(measured)
+        self.node = Node(name, link, context.radio, traffic=self)
+        self._name, self._link, self._context = name, link, context
+        self._measured = context.measured
         self._sent_packets = self._received_packets = 0
         self._last_sent_cycle = 0
         self._path: Path | None = None  # as last heard
@@ -67,14 +64,13 @@ class NodeProgram:
             self._last_sent_cycle = step.sent.cycle
         if step.received is not None:
             self._received_packets += step.received.cycle in self._measured
-        self._stopwatch.reached(self.node.follower.cycle)
+        self._context.after(step, self.node.follower.cycle)
         return step
 
     def status(self) -> Status:
         follower, path = self.node.follower, self._path
         clock, rate = follower.clock, self._link.settings.sample_rate
-        return {
-            "station": self._name,
+        return self._context.status() | {
             "cycle": follower.cycle,
             "locked": clock is not None,
             "joined": self.node.advance is not None,
@@ -88,6 +84,4 @@ class NodeProgram:
             "received_packets": self._received_packets,
             "resent_packets": self.endpoint.counters.resent_packets,
             "peer_restarts": self.endpoint.counters.peer_restarts,
-            "cpu_seconds": self._stopwatch.cpu_seconds,
-            **asdict(self._radio.counters),
         }

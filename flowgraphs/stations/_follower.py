@@ -18,6 +18,7 @@ class DownlinkFollower:
     def __init__(self, link: LinkFormat, radio: Radio) -> None:
         self.clock: RelayClock | None = None  # None while searching
         self.cycle = 0  # of the downlink last read or missed
+        self.start = 0  # its time on the radio
         self.acquisitions = 0
         self.missed_downlinks = 0
         self.receiver = DownlinkReceiver(link)
@@ -38,8 +39,8 @@ class DownlinkFollower:
         settings = self._link.settings
         carrier = settings.frequency / settings.sample_rate
         clock = RelayClock(carrier, capture.time + sighting.start, sighting.frequency)
-        start, offsets = clock.place(0)
-        samples = capture.samples[start - capture.time :][:DOWNLINK]
+        self.start, offsets = clock.place(0)
+        samples = capture.samples[self.start - capture.time :][:DOWNLINK]
         downlink = self.receiver.receive(samples, offsets)
         if downlink is not None:
             clock.correct(downlink.path.delay, downlink.path.frequency, first=True)
@@ -58,6 +59,7 @@ class DownlinkFollower:
         start, offsets = clock.place(0)
         if start < self._read_until:  # drift put it just inside the last window
             return self._track(clock)
+        self.start = start
         capture = self._read(start, DOWNLINK)
         downlink = None
         if capture.time == start:

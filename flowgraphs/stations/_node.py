@@ -5,9 +5,10 @@ from typing import NamedTuple, Protocol
 from dstc.blocks._types import NODES, Bits, NodeName, other_node
 from dstc.blocks.link._packet import xor_packets
 from dstc.blocks.radio._interface import Capture, Radio
+from dstc.blocks.waveform._downlink_header import DownlinkHeader
+from dstc.blocks.waveform._matched import probe_grid
 from dstc.blocks.waveform._numerology import PAD
 from dstc.blocks.waveform._ofdm import modulate
-from dstc.blocks.waveform._probe import probe_grid
 from dstc.blocks.waveform._relay_clock import RelayClock
 from dstc.flowgraphs.stations._downlink import Downlink
 from dstc.flowgraphs.stations._follower import DownlinkFollower
@@ -41,7 +42,9 @@ class NodeStep(NamedTuple):
     """What happened in one cycle, or in one window of searching."""
 
     capture: Capture
+    start: int  # the downlink's time on the radio
     downlink: Downlink | None
+    broadcast: bytes | None  # the downlink's packet, if it held one of the other node's
     received: Received | None
     sent: Sent | None
 
@@ -63,24 +66,22 @@ class Node:
 
     def step(self) -> NodeStep:
         capture, downlink = self.follower.next()
-        received = sent = None
+        broadcast = received = sent = None
         if downlink is not None:
             self.advance = downlink.header.advances[self._name]
-            received = self._deliver(downlink)
+            if other_node(self._name) in downlink.header.combined:
+                broadcast = self.follower.receiver.packet(downlink)
+                received = self._deliver(downlink.header, broadcast)
         if (clock := self.follower.clock) is None:
             self.advance = None
         elif self.advance is not None:
             sent = self._send_uplink(clock, self.advance, capture)
         elif NODES[self.uplink_cycle % 2] == self._name:
             self._send_probe(clock, capture)
-        return NodeStep(capture, downlink, received, sent)
+        return NodeStep(capture, self.follower.start, downlink, broadcast, received, sent)
 
-    def _deliver(self, downlink: Downlink) -> Received | None:
-        header = downlink.header
-        if other_node(self._name) not in header.combined:
-            return None
+    def _deliver(self, header: DownlinkHeader, packet: bytes) -> Received | None:
         cycle = header.cycle - header.age
-        packet = self.follower.receiver.packet(downlink)
         if self._name in header.combined:
             own_cycle, own_packet = self._own_packets[cycle % _REMEMBERED_CYCLES]
             if own_cycle != cycle:  # sent before this process started

@@ -4,10 +4,10 @@ import numpy as np
 
 from dstc.blocks._types import NODES
 from dstc.blocks.waveform._downlink_header import DownlinkHeader
+from dstc.blocks.waveform._matched import find_probe
 from dstc.blocks.waveform._numerology import DOWNLINK, PAD
 from dstc.blocks.waveform._ofdm import ALIGNED
 from dstc.blocks.waveform._preamble import find_downlink
-from dstc.blocks.waveform._probe import find_probe
 from dstc.flowgraphs.stations._downlink import DownlinkReceiver, DownlinkTransmitter
 from dstc.flowgraphs.stations._format import LinkFormat
 from dstc.flowgraphs.stations._uplink import UplinkReceiver, UplinkTransmitter

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from dstc.blocks._types import NODES, Samples
 from dstc.blocks.radio._interface import Capture, Radio
 from dstc.blocks.waveform._downlink_header import DownlinkHeader
+from dstc.blocks.waveform._matched import find_probe
 from dstc.blocks.waveform._numerology import PAD, PROBE_MARGIN
-from dstc.blocks.waveform._probe import find_probe
 from dstc.blocks.waveform._ranging import Ranging
 from dstc.flowgraphs.stations._denoiser import NOTHING, Denoised
 from dstc.flowgraphs.stations._downlink import DownlinkTransmitter

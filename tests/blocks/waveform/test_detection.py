@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from dstc.blocks.waveform._layout import layout_of
+from dstc.blocks.waveform._matched import find_probe, probe_grid
 from dstc.blocks.waveform._numerology import PAD
 from dstc.blocks.waveform._ofdm import Offsets, modulate
 from dstc.blocks.waveform._preamble import find_downlink
-from dstc.blocks.waveform._probe import find_probe, probe_grid
 from support.signals import qpsk, tone, with_noise
 
 

@@ -1,0 +1,121 @@
+"""A radio that writes all it receives to a SigMF recording."""
+
+import hashlib
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from sigmf import SigMFFile
+
+from dstc.blocks._errors import InputError, RunError
+from dstc.blocks._types import Samples, StationName
+from dstc.blocks.radio._interface import Capture, Radio
+from dstc.blocks.radio.recording._gapless import GaplessReader
+from dstc.blocks.radio.recording._metadata import (
+    EXTENSION,
+    FORMAT_VERSION,
+    Annotation,
+    Global,
+    Segment,
+)
+
+_SAMPLE_BYTES = 8
+
+
+class RecordingRadio:
+    """Wraps `radio`, recording to ``folder/station.sigmf-*`` also between the station's reads.
+
+    `link` holds the link's settings. The metadata is written with the first samples and again on
+    closing, so a killed process leaves a recording that lacks only annotations and checksum.
+    """
+
+    def __init__(
+        self, radio: Radio, folder: Path, station: StationName, link: dict[str, Any]
+    ) -> None:
+        self.counters = radio.counters
+        self.position = 0  # the index in the recording of the last capture's first sample
+        self._radio, self._station, self._link = radio, station, link
+        self._reader = GaplessReader(self._read_and_store)
+        self._meta_path = folder / f"{station}.sigmf-meta"
+        self._data_path = self._meta_path.with_suffix(".sigmf-data")
+        self._hash, self._samples = hashlib.sha512(), 0
+        self._next_time: int | None = None
+        self._segments: list[dict[str, Any]] = []
+        self._annotations: list[dict[str, Any]] = []
+        require_room(folder, station)
+        self._data = self._data_path.open("xb", buffering=0)
+
+    def read(self, start: int | None, count: int) -> Capture:
+        return self._reader.read(start, count)
+
+    def send(self, time: int, burst: Samples) -> None:
+        self._radio.send(time, burst)
+
+    def annotate(self, annotation: Annotation) -> None:
+        self._annotations.append(annotation.to_sigmf())
+
+    def close(self) -> None:
+        self._radio.close()
+        if self._data.closed:
+            return
+        with self._data:
+            self._data.truncate(self._samples * _SAMPLE_BYTES)  # a failed write leaves a part
+        if self._samples:
+            self._write_metadata(sha512=self._hash.hexdigest(), samples=self._samples)
+        else:
+            self._data_path.unlink()
+
+    def _read_and_store(self, count: int) -> Capture:
+        capture = self._radio.read(None, count)
+        data = capture.samples.astype("<c8", copy=False).view("u1").data
+        try:
+            if capture.time != self._next_time:
+                self._start_segment(capture.time)
+            unwritten = data
+            while unwritten:
+                unwritten = unwritten[self._data.write(unwritten) :]
+        except OSError as error:
+            raise RunError(
+                f"cannot write {self._data_path}: {error.strerror}; "
+                f"its first {self._samples} samples are kept"
+            ) from None
+        self._hash.update(data)
+        self.position, self._next_time = self._samples, capture.time + count
+        self._samples += count
+        return capture
+
+    def _start_segment(self, time: int) -> None:
+        fields = {"start": self._samples, "frequency": self._link["frequency"], "time": time}
+        now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        self._segments.append(Segment.model_validate(fields).to_sigmf() | {"core:datetime": now})
+        if not self._samples:
+            self._write_metadata()
+
+    def _write_metadata(self, **totals: object) -> None:
+        fields = {
+            "datatype": "cf32_le",
+            "sample_rate": self._link["sample_rate"],
+            "version": FORMAT_VERSION,
+            "station": self._station,
+            "link": self._link,
+        }
+        about = Global.model_validate(fields | totals).to_sigmf()
+        about |= {"core:recorder": "dstc-relay", "core:extensions": [EXTENSION]}
+        document = {"global": about, "captures": self._segments, "annotations": self._annotations}
+        draft = self._meta_path.with_suffix(".partial")  # a full disk must not cost the earlier one
+        try:
+            with draft.open("w") as file:
+                SigMFFile(document).dump(file)
+            draft.replace(self._meta_path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def require_room(folder: Path, station: StationName) -> None:
+    """Make `folder`, and refuse it if it already holds a recording of `station`."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot record in {folder}: {error.strerror}") from None
+    for earlier in folder.glob(f"{station}.sigmf-*"):
+        raise InputError(f"{earlier} exists and is never overwritten; record in another folder")

@@ -1,0 +1,1 @@
+"""Recording a station, and running its receiver again on a recording."""

@@ -1,0 +1,64 @@
+"""What a station made of each burst, described alike for annotations and for replay."""
+
+import hashlib
+from typing import NamedTuple
+
+from dstc.blocks._types import NodeName
+from dstc.blocks.link._packet import crc_passes
+from dstc.blocks.radio.recording._metadata import Annotation
+from dstc.blocks.waveform._numerology import DOWNLINK, UPLINK
+from dstc.flowgraphs.stations._format import LinkFormat
+from dstc.flowgraphs.stations._node import NodeStep
+from dstc.flowgraphs.stations._relay import RelayStep
+
+
+class Burst(NamedTuple):
+    label: str
+    start: int  # the index of its first sample in the recording
+    length: int  # samples
+    cycle: int
+    snr_db: dict[str, float]  # by transmitter
+    carried: bool  # whether it held a packet for this station
+    nodes: tuple[NodeName, ...]  # whose packets the decoded one is the XOR of
+    packet_sha256: str | None  # None unless its CRC passed
+
+    def annotation(self) -> Annotation:
+        return Annotation.model_validate(self._asdict())
+
+
+def burst_of(step: RelayStep | NodeStep, link: LinkFormat, position: int) -> Burst | None:
+    """The burst that `step` heard, if any. `position` is its capture's index in the recording."""
+    if isinstance(step, RelayStep):
+        return _uplink(step, link, position) if step.uplink.paths else None
+    if step.downlink is None:
+        return None
+    header, packet = step.downlink.header, step.broadcast
+    intact = packet is not None and crc_passes(packet, header.combined)
+    return Burst(
+        label="downlink",
+        start=position + step.start - step.capture.time,
+        length=DOWNLINK,
+        cycle=header.cycle,
+        snr_db={"relay": step.downlink.path.snr_db},
+        carried=packet is not None,
+        nodes=header.combined,
+        packet_sha256=_digest(packet if intact else None),
+    )
+
+
+def _uplink(step: RelayStep, link: LinkFormat, position: int) -> Burst:
+    denoised = step.uplink.denoised
+    return Burst(
+        label="uplink",
+        start=position,
+        length=link.cycle.uplink_start("b") - link.cycle.uplink_start("a") + UPLINK,
+        cycle=step.cycle,
+        snr_db={node: path.snr_db for node, path in step.uplink.paths.items()},
+        carried=bool(step.uplink.arrivals),
+        nodes=denoised.nodes,
+        packet_sha256=_digest(denoised.packet if denoised.intact else None),
+    )
+
+
+def _digest(packet: bytes | None) -> str | None:
+    return None if packet is None else hashlib.sha256(packet).hexdigest()

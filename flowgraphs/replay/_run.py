@@ -1,0 +1,106 @@
+"""Running a station's receiver on a recording."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+from dstc.blocks._errors import InputError
+from dstc.blocks._types import StationName
+from dstc.blocks.radio._interface import EndOfStream
+from dstc.blocks.radio.recording._playback import PlaybackRadio
+from dstc.blocks.radio.recording._recording import Recording
+from dstc.flowgraphs.config._load import load_settings
+from dstc.flowgraphs.config._settings import LinkSettings
+from dstc.flowgraphs.replay._bursts import Burst, burst_of
+from dstc.flowgraphs.replay._eavesdropper import Eavesdropper
+from dstc.flowgraphs.stations._format import LinkFormat
+from dstc.flowgraphs.stations._node import Node
+from dstc.flowgraphs.stations._relay import Relay
+
+Report: TypeAlias = dict[str, Any]
+
+
+def link_settings(
+    recording: Recording, config: str | None, overrides: Sequence[str]
+) -> LinkSettings:
+    """Those of `config`, or else what the recording states; and then `overrides`."""
+    stated: dict[str, object] = {}
+    if config is None:
+        frequency = next((part.frequency for part in recording.segments if part.frequency), None)
+        stated = {"sample_rate": recording.sample_rate} | (
+            {"frequency": frequency} if frequency else {}
+        )
+        stated |= recording.metadata.about.link or {}
+        try:
+            load_settings("ideal", _as_overrides(stated))
+        except InputError as error:
+            cause = str(error).removeprefix("--set").lstrip(": ")
+            raise InputError(f"{recording.path} does not suit this link: {cause}") from None
+    link = load_settings(config or "ideal", [*_as_overrides(stated), *overrides]).link
+    if not math.isclose(link.sample_rate, recording.sample_rate, rel_tol=1e-4):
+        raise InputError(
+            f"{recording.path} has a sample rate of {recording.sample_rate:g} S/s, but "
+            f"link.sample_rate is {link.sample_rate:g}; set that key, or resample the recording"
+        )
+    return link
+
+
+def replay(recording: Recording, link: LinkFormat, station: StationName | None) -> Report:
+    """Decode `recording` as `station`: by default its own, or whichever hears something."""
+    about = recording.metadata.about
+    known = station or about.station
+    candidates: tuple[StationName, ...] = (known,) if known else ("relay", "a")
+    for name in candidates:
+        if bursts := list(_bursts(recording, link, name)):
+            break
+    packets = [burst.packet_sha256 for burst in bursts if burst.packet_sha256]
+    live = [note.packet_sha256 for note in recording.metadata.annotations if note.packet_sha256]
+    comparable = name == about.station and about.samples is not None
+    return {
+        "station": name,
+        "samples": recording.length,
+        "air_seconds": recording.length / recording.sample_rate,
+        "packets": len(packets),
+        "lost_packets": sum(burst.carried for burst in bursts) - len(packets),
+        "matches_live_run": packets == live if comparable else None,
+        "bursts": [burst._asdict() for burst in bursts],
+    }
+
+
+def failure(report: Report) -> str | None:
+    """Why the replay shows nothing, if it does not."""
+    if not report["bursts"]:
+        return "no burst was found; check --station, --type (and its byte order) and --rate"
+    if report["lost_packets"] and not report["packets"] and not report["matches_live_run"]:
+        return "bursts were found but none decoded; check link.scheme, link.modulation and link.fec"
+    return None
+
+
+class _NoTraffic:
+    def next_packet(self) -> None:
+        return None
+
+    def receive(self, packet: bytes) -> bool:
+        return False
+
+
+def _bursts(recording: Recording, link: LinkFormat, name: StationName) -> Iterator[Burst]:
+    radio, about = PlaybackRadio(recording), recording.metadata.about
+    station: Node | Relay | Eavesdropper
+    if name != "relay":
+        station = Node(name, link, radio, _NoTraffic())
+    elif about.station == "relay" and recording.length == about.samples:
+        station = Relay(link, radio)  # from the same first sample it keeps the same time
+    else:
+        station = Eavesdropper(link, radio)
+    with suppress(EndOfStream):
+        while True:
+            step = station.step()
+            position = step.capture.time if isinstance(station, Eavesdropper) else radio.position
+            if burst := burst_of(step, link, position):
+                yield burst
+
+
+def _as_overrides(link: dict[str, object]) -> list[str]:
+    return [f"link.{key}={value}" for key, value in link.items()]

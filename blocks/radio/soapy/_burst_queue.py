@@ -54,11 +54,9 @@ class BurstQueue:
                 self._changed.wait(timeout)
             return self._bursts[0] if self._bursts else None
 
-    def advance(self, burst: Burst, accepted: int) -> None:
-        """Note that the writer is at work on `burst`, and the device has `accepted` more of it."""
+    def begin_head(self) -> None:
         with self._changed:
-            burst.begun = True
-            burst.written += accepted
+            self._bursts[0].begun = True
             self._changed.notify_all()
 
     def finish_head(self) -> None:
@@ -85,6 +83,5 @@ class BurstQueue:
                 burst.awaited = True
                 self._changed.wait_for(lambda: burst.begun or burst.done, _MOMENT_S)
                 self._changed.wait_for(lambda: burst.done, _HANDOVER_S)
-            burst.stuck = not self._changed.wait_for(
-                lambda: burst.done or burst.next_time > read_end, _MOMENT_S
-            )
+            if read_end >= burst.time:
+                burst.stuck = not self._changed.wait_for(lambda: burst.done, _MOMENT_S)

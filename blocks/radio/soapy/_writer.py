@@ -118,7 +118,7 @@ class BurstWriter:
                 self._late.dropped()
             return
         self._late.offered(burst.ns)
-        self._queue.advance(burst, 0)
+        self._queue.begin_head()
         try:
             self._write(burst)
         finally:
@@ -133,7 +133,7 @@ class BurstWriter:
             code = self._write_chunk(burst.samples[burst.written :], burst, burst.written)
             if code > 0:
                 self._refusing_since = None
-                self._queue.advance(burst, code)
+                burst.written += code
             elif code == TIME_ERROR:
                 return
             elif code not in _TRY_AGAIN:
@@ -154,7 +154,7 @@ class BurstWriter:
         sent, deadline = 0, monotonic() + _ENDING_S
         while sent < len(_TAIL) and monotonic() < deadline:
             code = self._write_chunk(_TAIL[sent:], burst, burst.written + sent)
-            if code < 0 and code not in _TRY_AGAIN:
+            if code <= 0 and (code not in _TRY_AGAIN or self._flush.is_set()):
                 break
             sent += max(code, 0)
         if sent < len(_TAIL):

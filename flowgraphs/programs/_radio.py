@@ -16,7 +16,7 @@ def open_radio(settings: Settings, station: StationName, stop: threading.Event) 
         return open_air_radio(settings, station, stop)
     require_consent(settings, station)
     setup = soapy_setup(settings, station)
-    from dstc.blocks.radio.soapy._soapy_radio import SoapyRadio
+    from dstc.blocks.radio.soapy._radio import SoapyRadio
 
     return SoapyRadio(setup, stop=stop)
 

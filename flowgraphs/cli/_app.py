@@ -7,12 +7,19 @@ from typing import Annotated
 import typer
 
 from dstc.blocks._errors import InputError, RunError
-from dstc.flowgraphs.cli import _loopback, _replay, _stations
+from dstc.flowgraphs.cli import _doctor, _loopback, _replay, _stations
 
 _INTERRUPTED = 130  # what shells report for Ctrl-C
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (_loopback.loopback, _stations.air, _stations.relay, _stations.node, _replay.replay):
+for command in (
+    _loopback.loopback,
+    _stations.air,
+    _stations.relay,
+    _stations.node,
+    _replay.replay,
+    _doctor.doctor,
+):
     app.command()(command)
 
 

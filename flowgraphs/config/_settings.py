@@ -48,6 +48,7 @@ from dstc.flowgraphs.config._quantities import (
 from dstc.flowgraphs.config._radio_settings import RadioSettings
 
 VERSION = 1
+MIN_SAMPLE_RATE = 250e3
 MAX_LEAD_CYCLES = 100
 MAX_DELAY_US = 1000
 MAX_ROUND_TRIP = 32_000  # samples; a timing advance travels as a signed 16-bit number
@@ -97,7 +98,7 @@ class LinkSettings(Section):
     scheme: Annotated[str, BeforeValidator(lambda value: parse_scheme(value))] = "dstc2"
     modulation: Annotated[Modulation, BeforeValidator(parse_modulation)] = "qpsk"
     fec: Annotated[Fec, BeforeValidator(parse_fec)] = "1/2"
-    sample_rate: Annotated[float, Within(250e3, 61.44e6, SAMPLES_PER_SECOND)] = 5e6
+    sample_rate: Annotated[float, Within(MIN_SAMPLE_RATE, 61.44e6, SAMPLES_PER_SECOND)] = 5e6
     frequency: Annotated[float, Within(1e6, 100e9, HERTZ)] = 2.45e9
     max_delay_us: Annotated[float, Within(0, MAX_DELAY_US, MICROSECONDS)] = 50.0
     lead_ms: Annotated[float, Within(0, 10_000, MILLISECONDS)] = 5.0

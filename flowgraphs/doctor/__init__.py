@@ -1,0 +1,1 @@
+"""``dstc doctor``: checks of the installation, a profile and its radios."""

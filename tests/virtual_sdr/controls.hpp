@@ -3,6 +3,7 @@
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
+#include <mutex>
 
 #include "receiver.hpp"
 
@@ -46,6 +47,7 @@ public:
     }
     double getGain(int direction, size_t) const override { return sides[direction].gain; }
     void setGain(int direction, size_t channel, double gain) override {
+        const std::lock_guard lock(mutex);
         noteSetting(direction, "gain", gain);
         if (getGainMode(direction, channel)) return;
         sides[direction].gain = nearest({quirks.gains[direction]}, gain);
@@ -94,9 +96,11 @@ public:
         return quirks.hardwareTime && what.empty();
     }
     long long getHardwareTime(const std::string &) const override {
+        const std::lock_guard lock(mutex);
         return quirks.hardwareTime ? board.toNs(board.air.present()) + shownAheadNs : 0;
     }
     void setHardwareTime(long long timeNs, const std::string &) override {
+        const std::lock_guard lock(mutex);
         const Ticks now = board.air.present();
         switch (quirks.setTime) {
         case Quirks::SetTime::sets: board.clockOffset += board.fromNs(timeNs) - now; break;
@@ -119,6 +123,7 @@ protected:
             board.journal.violation(label(direction, "is not tuned"));
     }
 
+    mutable std::mutex mutex;  // held by every call that may be made while streams run
     Board board;
     const Quirks &quirks;
     Transmitter transmitter;

@@ -1,4 +1,4 @@
-// A SoapySDR module whose radios are stations on the emulated air, for use by one thread each.
+// A SoapySDR module whose radios are stations on the emulated air.
 //
 //   driver=virtual,air=ADDRESS,station=relay|a|b    or driver=uhd, lime or bladerf, with its quirks
 //   quirks=clean|uhd|lime|bladerf|hackrf|plutosdr|rtlsdr
@@ -29,6 +29,7 @@ public:
 
     Handle setupStream(int direction, const std::string &format, const std::vector<size_t> &channels,
                        const Kwargs &args) override {
+        const std::lock_guard lock(mutex);
         if (format != SOAPY_SDR_CF32) throw std::runtime_error("the only format is CF32");
         if (!getNumChannels(direction) || (!channels.empty() && channels != std::vector<size_t>{0}))
             throw std::runtime_error("no such channel");
@@ -42,9 +43,15 @@ public:
         return reinterpret_cast<Handle>(stream);
     }
 
+    void closeStream(Handle handle) override {
+        const std::lock_guard lock(mutex);
+        if (directionOf(handle) == SOAPY_SDR_TX) transmitter.forgetBursts();
+    }
+
     size_t getStreamMTU(Handle handle) const override { return streamOf(handle).mtu; }
 
     int activateStream(Handle handle, int flags, long long timeNs, size_t) override {
+        const std::lock_guard lock(mutex);
         const int direction = directionOf(handle);
         if (direction == SOAPY_SDR_RX) receiver.activate(flags, timeNs);
         else if (flags && !quirks.txActivationTakesFlags) return SOAPY_SDR_NOT_SUPPORTED;
@@ -55,6 +62,7 @@ public:
     }
 
     int deactivateStream(Handle handle, int, long long) override {
+        const std::lock_guard lock(mutex);
         if (directionOf(handle) == SOAPY_SDR_RX) receiver.active = false;
         else transmitter.deactivate();
         board.journal.note("deactivate", label(directionOf(handle), "stream"));
@@ -63,12 +71,14 @@ public:
 
     int readStream(Handle, void *const *buffers, size_t count, int &flags, long long &timeNs,
                    long timeoutUs) override {
+        const std::lock_guard lock(mutex);
         return receiver.read(static_cast<Sample *>(buffers[0]), count, flags, timeNs,
                              after(timeoutUs));
     }
 
     int writeStream(Handle, const void *const *buffers, size_t count, int &flags, long long timeNs,
                     long timeoutUs) override {
+        const std::lock_guard lock(mutex);
         if (!board.air.attach(after(timeoutUs))) return SOAPY_SDR_TIMEOUT;
         return transmitter.write(static_cast<const Sample *>(buffers[0]), count, flags, timeNs);
     }
@@ -76,6 +86,7 @@ public:
     // It never waits: only a read moves the clock, so nothing could come.
     int readStreamStatus(Handle handle, size_t &, int &flags, long long &timeNs,
                          long timeoutUs) override {
+        const std::lock_guard lock(mutex);
         if (directionOf(handle) == SOAPY_SDR_RX && !quirks.overflowInStatus)
             return SOAPY_SDR_NOT_SUPPORTED;
         if (timeoutUs > 0 && quirks.statusSleeps) board.journal.violation("waited for status");

@@ -40,6 +40,7 @@ struct Quirks {
     bool underflowsWhenIdle = false;
     bool overflowInStatus = false;  // not from the read, inside which the gap hides
     bool statusSleeps = false;
+    bool deactivationFlushes = true;  // otherwise waiting bursts stay until the stream is closed
     bool txActivationTakesFlags = true;
     int staleStatuses = 0;  // TIME_ERRORs that wait in the TX status before any burst
     int lateStartError = SOAPY_SDR_TIME_ERROR;
@@ -63,6 +64,7 @@ inline Quirks uhd() {
     q.clockOrigin = 987'654'321'012;
     q.mtu = 2040;
     q.shortTransfers = q.twelveBits = q.emptyWriteTimesOut = q.sendsLateRemainder = true;
+    q.deactivationFlushes = false;
     q.lateStartError = SOAPY_SDR_STREAM_ERROR;
     return q;
 }
@@ -94,6 +96,7 @@ inline Quirks bladerf() {
     q.shortTransfers = q.twelveBits = q.wraps = q.agcByDefault = true;
     q.truncatesWrites = q.padsBursts = true;
     q.reportsLateness = q.reportsUnderflow = q.txActivationTakesFlags = false;
+    q.deactivationFlushes = false;
     q.setTime = Quirks::SetTime::zeroes;
     return q;
 }

@@ -1,4 +1,5 @@
-// The TX stream: it gathers writes until END_BURST, and sends the burst to the air whole.
+// The TX stream. It gathers writes until END_BURST, keeps bursts in order until the device's clock
+// reaches them, and sends each to the air whole. One that lies far ahead blocks those behind it.
 #pragma once
 
 #include <cmath>
@@ -17,9 +18,15 @@ public:
     }
 
     void deactivate() {
-        if (active && open) board.journal.violation("stopped inside a burst");
+        if (active && gathering()) board.journal.violation("stopped inside a burst");
         if (active && carrier != Sample()) board.journal.violation("carrier left on");
+        if (quirks.deactivationFlushes) forgetBursts();
         active = false;
+    }
+
+    void forgetBursts() {
+        waiting.clear();
+        paddedUntil = -NEVER;
     }
 
     int write(const Sample *samples, size_t count, int flags, long long timeNs) {
@@ -27,22 +34,24 @@ public:
             board.journal.violation("write to an inactive stream");
             return SOAPY_SDR_STREAM_ERROR;
         }
-        if (count == 0 && quirks.emptyWriteTimesOut) return SOAPY_SDR_TIMEOUT;
+        if (count == 0) {
+            if (quirks.emptyWriteTimesOut) return SOAPY_SDR_TIMEOUT;
+            if (gathering() && (flags & SOAPY_SDR_END_BURST)) endBurst();
+            return 0;
+        }
         const size_t taken = portion(quirks.truncatesWrites ? std::min(count, mtu) : count);
         if (!(flags & SOAPY_SDR_HAS_TIME) || !quirks.hardwareTime) placeUntimed();
-        else if (!placeAt(board.fromNs(timeNs))) return SOAPY_SDR_TIME_ERROR;
+        else if (!placeAt(SoapySDR::timeNsToTicks(timeNs, board.rate))) return SOAPY_SDR_TIME_ERROR;
+        Samples &burst = waiting.back().samples;
         burst.insert(burst.end(), samples, samples + taken);
-        if ((flags & SOAPY_SDR_END_BURST) && taken == count) finish();
+        if ((flags & SOAPY_SDR_END_BURST) && taken == count) endBurst();
         return taken;
     }
 
     // Do what happens by itself before the clock reaches `time`.
     void runUntil(Ticks time) {
-        if (open && start < time) {
-            board.journal.violation("burst without END_BURST");
-            if (quirks.reportsUnderflow) report(SOAPY_SDR_UNDERFLOW, end());
-            finish();
-        }
+        for (; !waiting.empty() && departure(waiting.front()) < time; waiting.pop_front())
+            release(waiting.front());
         holdCarrierUntil(time);
         for (; !unacknowledged.empty() && unacknowledged.front() <= time; unacknowledged.pop_front())
             report(0, unacknowledged.front(), SOAPY_SDR_END_BURST);
@@ -53,76 +62,92 @@ public:
     }
 
 private:
+    struct Burst {
+        Ticks stamp;  // on the device's counter
+        Samples samples;
+        bool ended = false;
+
+        Ticks end() const { return stamp + samples.size(); }
+    };
+
     static constexpr double IDLE_S = 0.1;
 
     Ticks present() const { return board.air.present(); }
-    Ticks end() const { return start + burst.size(); }
-    Ticks earliest() const { return std::max(present(), sentUntil - board.faults.latency); }
+    Ticks firstFree() const { return std::max(present(), sentUntil); }
+    Ticks start(const Burst &burst) const { return burst.stamp - board.clockOffset; }
+    Ticks departure(const Burst &burst) const { return start(burst) + board.faults.latency; }
+    bool gathering() const { return !waiting.empty() && !waiting.back().ended; }
+    bool late(const Burst &burst) const {
+        return departure(burst) < firstFree() || board.faults.late.covers(start(burst));
+    }
 
     // False if the driver refuses the write.
-    bool placeAt(Ticks time) {
-        if (open && time == end()) return true;
-        if (open) {
+    bool placeAt(Ticks stamp) {
+        if (gathering() && stamp == waiting.back().end()) return true;
+        if (gathering()) {
             board.journal.violation("timestamp does not continue the burst");
-            finish();
+            endBurst();
         }
-        if (quirks.padsBursts && time < paddedUntil && board.clockOffset == paddedOnClock) {
-            board.journal.note("lost", "inside padding", {{"time", time}});
+        if (quirks.padsBursts && stamp < paddedUntil) {
+            board.journal.note("lost", "inside padding", {{"time", stamp - board.clockOffset}});
             return false;
         }
-        open = true;
-        start = time;
-        late = time < earliest() || board.faults.late.covers(time);
+        waiting.push_back({stamp});
         return true;
     }
 
     void placeUntimed() {
         board.journal.violation("write without a time");
-        const bool remainder = open && late && quirks.sendsLateRemainder && !dropsWholeLateBurst;
-        const bool cleared = quirks.untimedWriteClearsTime && burst.size() % mtu != 0;
-        if (remainder) finish();
-        if (!open || cleared) {
-            open = true;
-            start = earliest();
-            late = false;
+        const Ticks now = firstFree() + board.clockOffset;
+        if (gathering() && quirks.sendsLateRemainder && !dropsWholeLateBurst && late(waiting.back()))
+            endBurst();
+        if (!gathering())
+            waiting.push_back({waiting.empty() ? now : std::max(now, waiting.back().end())});
+        else if (quirks.untimedWriteClearsTime && waiting.back().samples.size() % mtu != 0)
+            waiting.back().stamp = now;
+    }
+
+    void endBurst() {
+        Burst &burst = waiting.back();
+        burst.ended = true;
+        board.journal.note("queued", "burst", {{"time", start(burst)}});
+        paddedUntil = burst.stamp + (burst.samples.size() + mtu - 1) / mtu * mtu;
+    }
+
+    void release(Burst &burst) {
+        if (!burst.ended) {
+            board.journal.violation("burst without END_BURST");
+            if (quirks.reportsUnderflow) report(SOAPY_SDR_UNDERFLOW, burst.end() - board.clockOffset);
+        }
+        if (late(burst)) {
+            board.journal.note("lost", "late", {{"time", start(burst)}});
+            if (quirks.reportsLateness) report(SOAPY_SDR_TIME_ERROR, start(burst));
+        } else if (board.faults.drop.covers(start(burst))) {
+            board.journal.note("lost", "dropped", {{"time", start(burst)}});
+        } else {
+            inspect(start(burst), burst.samples);
+            radiate(departure(burst), burst.samples);
         }
     }
 
-    void finish() {
-        paddedUntil = start + (burst.size() + mtu - 1) / mtu * mtu;
-        paddedOnClock = board.clockOffset;
-        if (late || start + board.faults.latency < present()) {
-            board.journal.note("lost", "late", {{"time", start}});
-            if (quirks.reportsLateness) report(SOAPY_SDR_TIME_ERROR, start);
-        } else if (board.faults.drop.covers(start)) {
-            board.journal.note("lost", "dropped", {{"time", start}});
-        } else if (!burst.empty()) {
-            inspect();
-            radiate();
-        }
-        open = false;
-        burst.clear();
-    }
-
-    void inspect() {
+    void inspect(Ticks time, const Samples &burst) {
         float peak = 0;
         for (const Sample x : burst) peak = std::max({peak, std::abs(x.real()), std::abs(x.imag())});
         board.journal.note("burst", "sent",
-                           {{"time", start}, {"length", burst.size()}, {"peak", peak},
+                           {{"time", time}, {"length", burst.size()}, {"peak", peak},
                             {"first", std::abs(burst.front())}, {"last", std::abs(burst.back())}});
         if (peak >= 1) board.journal.violation("I or Q at full scale");
         if (burst.back() != Sample()) board.journal.violation("burst does not end with zero");
     }
 
-    void radiate() {
+    void radiate(Ticks time, Samples &burst) {
         for (Sample &x : burst) x = {convert(x.real()), convert(x.imag())};
-        const Ticks time = start + board.faults.latency;
         holdCarrierUntil(time);
         board.air.send(time, burst);
         sentUntil = time + burst.size();
         if (quirks.holdsLastSample) carrier = burst.back();
-        if (quirks.acknowledges) unacknowledged.push_back(end());
-        if (quirks.underflowsWhenIdle) idleUnderflowAt = end() + IDLE_S * board.rate;
+        if (quirks.acknowledges) unacknowledged.push_back(sentUntil - board.faults.latency);
+        if (quirks.underflowsWhenIdle) idleUnderflowAt = sentUntil + IDLE_S * board.rate;
     }
 
     float convert(float x) const {
@@ -131,16 +156,14 @@ private:
     }
 
     void holdCarrierUntil(Ticks time) {
-        const Ticks from = std::max(sentUntil, present());
-        if (carrier == Sample() || time <= from) return;
-        board.air.send(from, Samples(time - from, carrier));
+        if (carrier == Sample() || time <= firstFree()) return;
+        board.air.send(firstFree(), Samples(time - firstFree(), carrier));
         sentUntil = time;
     }
 
-    Samples burst;  // being gathered, if `open`
-    bool open = false, late = false;
-    Ticks start = 0, sentUntil = 0, idleUnderflowAt = NEVER;
-    Ticks paddedUntil = 0, paddedOnClock = 0;
+    std::deque<Burst> waiting;
+    Ticks paddedUntil = -NEVER;  // on the device's counter
+    Ticks sentUntil = 0, idleUnderflowAt = NEVER;
     Sample carrier;
     std::deque<Ticks> unacknowledged;  // the ends of bursts
 };

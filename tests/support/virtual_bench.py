@@ -1,0 +1,88 @@
+"""One virtual radio on an air that runs in a thread of the test."""
+
+import threading
+from contextlib import ExitStack, closing, contextmanager
+
+import numpy as np
+
+from dstc.blocks.radio.soapy._radio import SoapyRadio
+from dstc.blocks.radio.soapy._soapy_setup import SoapySetup
+from dstc.flowgraphs.air._server import AirServer
+from support.plain_medium import PlainMedium
+from support.virtual_sdr import Journal, device
+
+RATE, FREQUENCY = 5e6, 2.45e9
+UNITY_GAIN_DB = 30
+
+
+@contextmanager
+def serving(server):
+    stop = threading.Event()
+
+    def serve():
+        while not stop.is_set():
+            server.serve_once(0.01)
+
+    thread = threading.Thread(target=serve)
+    thread.start()
+    try:
+        yield server
+    finally:
+        stop.set()
+        thread.join()
+        server.close()
+
+
+def ramp(time, count):
+    """Samples that spell their own time, and that 12 bits hold exactly."""
+    high, low = np.divmod(np.arange(time, time + count), 1024)
+    return ((low + 1j * (high % 1024)) / 2048).astype(np.complex64)
+
+
+class RampMedium(PlainMedium):
+    """Every station hears the ramp, and `sent` keeps each burst with its global time."""
+
+    def __init__(self):
+        super().__init__()
+        self.sent = []
+
+    def transmit(self, station, time, burst):
+        self.sent.append((int(self.to_global(station, time)), burst.copy()))
+
+    def receive(self, station, time, count):
+        return ramp(int(self.to_global(station, time)), count)
+
+
+class Bench:
+    """Station A alone on the air. `journal` is what its device saw."""
+
+    def __init__(self, folder):
+        self.medium = RampMedium()
+        self.journal = Journal(folder / "journal")
+        self.stop = threading.Event()
+        self._address = f"ipc://{folder}/air"
+        self._undo = ExitStack()
+        self.server = None
+
+    def start_air(self, **options):
+        server = AirServer(self.medium, RATE, FREQUENCY, self._address, timeout_s=60, **options)
+        self.server = self._undo.enter_context(serving(server))
+
+    def device(self, driver, **arguments):
+        where = {"air": self._address, "station": "a", "log": self.journal.path}
+        return device(driver, **where, unity_gain=UNITY_GAIN_DB, **arguments)
+
+    def open(self, device, **changes):
+        """A SoapyRadio, whether or not the air has started."""
+        gains = {"tx_gain_db": 10, "rx_gain_db": UNITY_GAIN_DB}
+        setup = SoapySetup(device, RATE, FREQUENCY, **gains | changes)
+        return self._undo.enter_context(closing(SoapyRadio(setup, stop=self.stop)))
+
+    def radio(self, driver, setup=None, **arguments):
+        """A receiving SoapyRadio, and its time at the air's time 0."""
+        self.start_air()
+        radio = self.open(self.device(driver, **arguments), **setup or {})
+        return radio, radio.read(None, 1).time
+
+    def close(self):
+        self._undo.close()

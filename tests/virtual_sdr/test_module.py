@@ -1,0 +1,156 @@
+"""The virtual radio itself: it loads alone, and punishes each rule that a back end might break."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from dstc.blocks.radio.soapy._constants import (
+    END_BURST,
+    HAS_TIME,
+    OVERFLOW,
+    RX,
+    TIME_ERROR,
+    TIMEOUT,
+    TX,
+    UNDERFLOW,
+)
+from support.virtual_bench import FREQUENCY, RATE, UNITY_GAIN_DB, ramp
+from support.virtual_sdr import module_path, soapy_environment
+
+WHOLE = HAS_TIME | END_BURST
+
+
+class Bare:
+    """The bindings with no back end. Times count from the first sample."""
+
+    def __init__(self, soapy, arguments):
+        self.device = device = soapy.Device(arguments)
+        for direction in (RX, TX):
+            device.setSampleRate(direction, 0, RATE)
+            device.setFrequency(direction, 0, FREQUENCY)
+        device.setGainMode(RX, 0, False)
+        device.setGain(RX, 0, UNITY_GAIN_DB)
+        self.rx, self.tx = (device.setupStream(direction, "CF32") for direction in (RX, TX))
+        for stream in (self.rx, self.tx):
+            device.activateStream(stream)
+        self._origin_ns = device.getHardwareTime()
+
+    def read(self, count):
+        buffer = np.zeros(count, np.complex64)
+        result = self.device.readStream(self.rx, [buffer], count, timeoutUs=10**7)
+        return result.ret, buffer[: max(result.ret, 0)]
+
+    def skip(self, count):
+        while count:
+            count -= len(self.read(count)[1])
+
+    def write(self, samples, flags, time=0):
+        ns = self._origin_ns + round(time * 1e9 / RATE)
+        samples = np.array(samples, np.complex64)
+        return self.device.writeStream(self.tx, [samples], len(samples), flags, ns, 10**7).ret
+
+    def statuses(self, stream):
+        return list(iter(lambda: self.device.readStreamStatus(stream, 0).ret, TIMEOUT))
+
+
+@pytest.fixture
+def bare(soapy, bench):
+    bench.start_air()
+    opened = []
+
+    def open_bare(driver, **arguments):
+        opened.append(Bare(soapy, bench.device(driver, **{"short": 0, "stale": 0} | arguments)))
+        return opened[-1]
+
+    yield open_bare
+    for each in opened:
+        each.device.close()
+
+
+def test_the_bindings_import_inside_a_venv_and_find_this_module_alone():
+    script = (
+        "from dstc.blocks.radio.soapy._bindings import load_bindings\n"
+        "print(*load_bindings().listModules())"
+    )
+    command = [sys.executable, "-I", "-c", script]
+    done = subprocess.run(command, env=soapy_environment(), capture_output=True, text=True)
+    assert done.stdout.strip() == str(module_path()), done.stderr
+
+
+def test_a_short_write_drops_end_burst(bare, bench):
+    radio = bare("uhd", short=1)
+    assert radio.write(np.zeros(300), WHOLE, 1000) == 200
+    radio.skip(2000)
+    assert UNDERFLOW in radio.statuses(radio.tx)
+    assert bench.journal.names("violation") == ["burst without END_BURST"]
+
+
+def test_bladerf_truncates_writes_and_refuses_a_burst_inside_the_padding(bare):
+    radio = bare("bladerf")
+    assert radio.write(np.zeros(5000), WHOLE, 1000) == 4096
+    assert radio.write(np.zeros(904), WHOLE, 5096) == 904
+    assert radio.write([0], WHOLE, 1000 + 8191) == TIME_ERROR
+    assert radio.write([0], WHOLE, 1000 + 8192) == 1
+
+
+def test_an_untimed_continuation_makes_lime_send_at_once(bare, bench):
+    radio = bare("lime")
+    radio.write(np.zeros(100), HAS_TIME, 5000)
+    radio.write(np.zeros(100), END_BURST)
+    radio.skip(6000)
+    assert [(time, len(burst)) for time, burst in bench.medium.sent] == [(0, 200)]
+
+
+def test_uhd_sends_the_untimed_rest_of_a_late_burst_at_once(bare, bench):
+    radio = bare("uhd")
+    radio.skip(1000)
+    radio.write(np.zeros(100), HAS_TIME, 500)
+    radio.write(np.zeros(70), END_BURST)
+    radio.skip(1000)
+    assert [(time, len(burst)) for time, burst in bench.medium.sent] == [(1000, 70)]
+
+
+@pytest.mark.parametrize(
+    ("driver", "statuses"), [("uhd", [TIME_ERROR, 0]), ("lime", [TIME_ERROR]), ("bladerf", [0])]
+)
+def test_what_a_late_burst_and_a_timely_one_report(bare, driver, statuses):
+    radio = bare(driver)
+    radio.skip(1000)
+    assert [radio.write([0], WHOLE, time) for time in (500, 5000)] == [1, 1]
+    radio.skip(5000)
+    assert radio.statuses(radio.tx) == statuses
+
+
+def test_lime_has_stale_status_and_underflows_when_idle(bare):
+    radio = bare("lime", stale=2)
+    radio.write([0], WHOLE, 100)
+    radio.skip(510_000)
+    assert radio.statuses(radio.tx) == [TIME_ERROR, TIME_ERROR, UNDERFLOW]
+
+
+def test_lime_wraps_at_full_scale_and_holds_its_last_sample(bare, bench):
+    radio = bare("lime")
+    radio.write([1, 0.5], WHOLE, 100)
+    radio.skip(1000)
+    assert list(np.concatenate([burst for _, burst in bench.medium.sent])) == [-1] + [0.5] * 899
+
+
+def test_lime_hides_an_overflow_inside_a_read(bare):
+    radio = bare("lime", overflow="300:5000")
+    assert np.array_equal(radio.read(1000)[1], np.r_[ramp(0, 300), ramp(5300, 700)])
+    assert radio.statuses(radio.rx) == [OVERFLOW]
+
+
+@pytest.mark.parametrize("driver", ["uhd", "bladerf"])
+def test_others_return_an_overflow_from_the_read(bare, driver):
+    radio = bare(driver, overflow="300:5000")
+    assert [radio.read(1000)[0] for _ in range(3)] == [300, OVERFLOW, 1000]
+
+
+def test_rx_gain_scales_and_clips(bare):
+    radio = bare("virtual")
+    radio.device.setGain(RX, 0, UNITY_GAIN_DB + 20)
+    expected = np.minimum(10 * ramp(0, 1000).real, 2047 / 2048)
+    assert radio.read(1000)[1].real == pytest.approx(expected)

@@ -1,0 +1,118 @@
+"""The whole link through the real libSoapySDR. A run takes seconds, so tests share them."""
+
+from contextlib import closing
+
+import pytest
+
+from support.virtual_link import STATIONS, VirtualLink
+
+CYCLE = 30_000  # samples, roughly
+
+pytestmark = pytest.mark.timeout(120)
+
+
+def run(folders, profile, *overrides, **options):
+    with closing(VirtualLink(folders.mktemp("link"), profile, *overrides, **options)) as link:
+        link.start_waiting_air()
+        link.start()
+        link.finish()
+    return link
+
+
+@pytest.mark.parametrize("profile", ["ideal", "usrp-b2xx", "limesdr", "bladerf2"])
+def test_files_cross_exactly_on_a_clean_device_and_on_each_profile(tmp_path_factory, profile):
+    with closing(VirtualLink(tmp_path_factory.mktemp("link"), profile)) as link:
+        link.start_air_command()
+        link.start()
+        link.finish()
+    link.assert_files_exact()
+    for name, journal in link.journals.items():
+        assert journal.names("violation") == []
+        assert {(burst["first"], burst["last"]) for burst in journal.entries("burst")} == {(0, 0)}
+        assert journal.names("close") == ["device"]
+        assert [link.status[name][key] for key in ("overflows", "clock_jumps")] == [0, 0]
+
+
+@pytest.fixture(scope="module", params=["usrp-b2xx", "limesdr", "bladerf2"])
+def troubled(request, tmp_path_factory):
+    """Every station meets every fault of reception and of the clock, one fault at a time."""
+
+    def faults(first):
+        overflow, gap, jump, reset = ((first + 10 * turn) * CYCLE for turn in range(4))
+        return f"overflow={overflow}:70000,gap={gap}:3000,jump={jump}:-12345,reset={reset}"
+
+    arguments = {"a": faults(25), "b": faults(28), "relay": faults(31)}
+    return run(tmp_path_factory, request.param, "link.coast_cycles=4", size=50_000, **arguments)
+
+
+@pytest.mark.parametrize("name", STATIONS)
+def test_the_link_recovers_from_an_overflow_and_a_silent_gap_and_counts_them(troubled, name):
+    troubled.assert_files_exact()
+    assert [troubled.status[name][key] for key in ("overflows", "lost_samples")] == [2, 73_000]
+
+
+@pytest.mark.parametrize("name", STATIONS)
+def test_the_link_recovers_from_a_timestamp_jump_and_a_clock_reset_and_counts_them(troubled, name):
+    troubled.assert_files_exact()
+    assert troubled.journals[name].names("fault") == ["overflow", "gap", "jump", "reset"]
+    assert troubled.status[name]["clock_jumps"] == 2
+    assert troubled.journals[name].names("violation") == []
+
+
+@pytest.fixture(scope="module")
+def uncalibrated(tmp_path_factory):
+    """Three different radios that nobody has calibrated, with a relay that hears too well."""
+    return run(
+        tmp_path_factory,
+        "ideal",
+        *(f"air.{name}.burst_start_us=8" for name in STATIONS),
+        *("air.a.iq_gain_db=0.5", "air.a.iq_phase_deg=3"),
+        *("air.b.iq_gain_db=-0.6", "air.b.iq_phase_deg=-2"),
+        *("radio.relay.rx_gain_db=30", "air.a.amplifier_clip_db=6", "air.b.amplifier_clip_db=6"),
+        size=40_000,
+        relay="quirks=bladerf,unity_gain=24",
+        a=f"quirks=uhd,latency=6,drop={25 * CYCLE}:{3 * CYCLE}",
+        b="quirks=lime,latency=90",
+    )
+
+
+def test_the_link_notices_bursts_that_were_dropped_silently(uncalibrated):
+    uncalibrated.assert_files_exact()
+    assert "dropped" in uncalibrated.journals["a"].names("lost")
+    assert uncalibrated.status["a"]["resent_packets"] > 0
+
+
+def test_unknown_offsets_within_and_beyond_the_prefix_are_measured(uncalibrated):
+    nodes = uncalibrated.status["relay"]["nodes"]
+    assert [nodes[node]["advance_samples"] for node in "ab"] == pytest.approx([6, 91], abs=2)
+
+
+def test_start_up_transients_iq_imbalance_and_a_clipped_sum_cost_few_packets(uncalibrated):
+    relay = uncalibrated.status["relay"]
+    assert relay["decoded_packets"] > 0.9 * relay["heard_packets"] > 0
+
+
+def test_automatic_gain_backs_off_until_the_sum_of_two_nodes_fits(tmp_path_factory):
+    link = run(tmp_path_factory, "ideal", relay="unity_gain=10")
+    link.assert_files_exact()
+    gains = link.journals["relay"].values("rx gain")
+    assert gains[0] == 30
+    assert gains[-1] <= 10
+
+
+def test_each_station_is_killed_and_reopened_with_a_new_clock_in_turn(tmp_path_factory):
+    with closing(VirtualLink(tmp_path_factory.mktemp("link"), "usrp-b2xx", size=60_000)) as link:
+        link.start_waiting_air()
+        link.start()
+        for node in "ab":
+            link.await_log(node, "locked to the relay")
+            link.kill(node)
+            link.start(node)
+            link.await_log(node, "locked to the relay")
+        link.kill("relay")
+        link.start("relay")
+        link.finish()
+    link.assert_files_exact()
+    assert [journal.names("activate").count("rx stream") for journal in link.journals.values()] == [
+        2
+    ] * 3

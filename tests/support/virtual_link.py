@@ -4,16 +4,18 @@ import json
 import random
 from contextlib import ExitStack
 
+from dstc.blocks.radio.soapy._drivers import parse_arguments
 from dstc.flowgraphs.config._load import load_settings
 from dstc.flowgraphs.programs._air import AirProgram
 from dstc.flowgraphs.stations._format import LinkFormat
 from dstc.flowgraphs.stations._rehearsal import rehearse_node, rehearse_relay
 from support.command import read_until, settings, start
 from support.virtual_bench import serving
-from support.virtual_sdr import Journal, soapy_environment
+from support.virtual_sdr import Journal, device, soapy_environment
 
 STATIONS = ("relay", "a", "b")
 AIR_PROFILE = "loopback"
+_DELIVERED = "sent from-"
 
 
 class VirtualLink:
@@ -22,7 +24,7 @@ class VirtualLink:
     `arguments` maps a station to more arguments for its device, and `overrides` are settings.
     """
 
-    def __init__(self, folder, profile, *overrides, size=20_000, **arguments):
+    def __init__(self, folder, profile, *overrides, size=10_000, **arguments):
         self.journals = {name: Journal(folder / f"{name}.journal") for name in STATIONS}
         self.status = {}  # of each station, once it has stopped
         self._environment = soapy_environment()
@@ -32,7 +34,7 @@ class VirtualLink:
             *("radio.backend=soapy", "link.frequency=2.45 GHz", "radio.tx_gain_db=20"),
             *(f"air.address={self._address}", "air.timeout_s=60", *overrides),
         )
-        self._processes = {}
+        self._processes, self._logs = {}, {}
         self._undo = ExitStack()
         for node in "ab":
             (folder / f"from-{node}").write_bytes(random.Random(node).randbytes(size))
@@ -54,12 +56,14 @@ class VirtualLink:
             files = ["node", name, "--send", f"from-{name}", "--out", name]
             chosen = settings(*self._overrides, f"radio.{name}.device={self._device(name)}")
             command = ["relay"] if name == "relay" else files
+            self._logs[name] = ""
             self._processes[name] = self._spawn(
                 *command, "--config", self._profile, *chosen, "--json"
             )
 
     def await_log(self, name, text):
-        read_until(self._processes[name].stderr, text)
+        """Read the station's log up to the next line that holds `text`."""
+        read_until(self._follow_log(name), text)
 
     def kill(self, name):
         self._processes[name].kill()
@@ -68,7 +72,8 @@ class VirtualLink:
     def finish(self):
         """Wait for both files to be acknowledged, and stop the stations."""
         for node in "ab":
-            self.await_log(node, "sent from-")
+            if _DELIVERED not in self._logs[node]:
+                self.await_log(node, _DELIVERED)
         for process in self._processes.values():
             process.terminate()
         for name, process in self._processes.items():
@@ -84,10 +89,15 @@ class VirtualLink:
     def close(self):
         self._undo.close()
 
+    def _follow_log(self, name):
+        for line in self._processes[name].stderr:
+            self._logs[name] += line
+            yield line
+
     def _device(self, name):
-        shipped = load_settings(self._profile, ()).radio.of(name).device or "driver=virtual"
-        where = f"air={self._address},station={name},log={self.journals[name].path}"
-        return ",".join(filter(None, [shipped, where, self._arguments.get(name)]))
+        shipped = parse_arguments(load_settings(self._profile, ()).radio.of(name).device)
+        chosen = shipped | parse_arguments(self._arguments.get(name, ""))
+        return device(**chosen, air=self._address, station=name, log=self.journals[name].path)
 
     def _spawn(self, *arguments):
         process = start(*arguments, cwd=self._folder, env=self._environment)

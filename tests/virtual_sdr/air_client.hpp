@@ -32,7 +32,7 @@ public:
         double sampleRate = 0, frequency = 0;
     } tuning;
 
-    AirClient(const std::string &address, const std::string &name) : station(indexOf(name)) {
+    AirClient(const std::string& address, const std::string& name) : station(indexOf(name)) {
         context = zmq_ctx_new();
         socket = zmq_socket(context, ZMQ_DEALER);
         zmq_setsockopt(socket, ZMQ_LINGER, &LINGER_MS, sizeof LINGER_MS);
@@ -43,7 +43,7 @@ public:
         }
     }
 
-    AirClient(const AirClient &) = delete;
+    AirClient(const AirClient&) = delete;
 
     ~AirClient() {
         if (attached) post(header(LEAVE));
@@ -85,13 +85,13 @@ public:
             return {};
         }
         Window window{reply->time - origin, Samples(reply->length)};
-        std::memcpy(static_cast<void *>(window.samples.data()), body() + COUNTER_BYTES,
+        std::memcpy(static_cast<void*>(window.samples.data()), body() + COUNTER_BYTES,
                     reply->length * sizeof(Sample));
         askedUntil = window.time + reply->length;
         return window;
     }
 
-    void send(Ticks time, const Samples &burst) {
+    void send(Ticks time, const Samples& burst) {
         for (size_t done = 0; attached && done < burst.size(); done += MAX_SAMPLES) {
             const size_t count = std::min(MAX_SAMPLES, burst.size() - done);
             post(header(BURST, count, origin + time + done), &burst[done], count * sizeof(Sample));
@@ -100,8 +100,16 @@ public:
 
 private:
     enum Kind : std::uint8_t {
-        ATTACH = 1, READ_AT = 2, BURST = 4, LEAVE = 6,
-        ATTACHED = 129, SAMPLES, PENDING, END, DETACHED, REFUSED
+        ATTACH = 1,
+        READ_AT = 2,
+        BURST = 4,
+        LEAVE = 6,
+        ATTACHED = 129,
+        SAMPLES,
+        PENDING,
+        END,
+        DETACHED,
+        REFUSED
     };
 
     struct Header {
@@ -119,23 +127,30 @@ private:
     static constexpr int LINGER_MS = 200;
     static constexpr std::chrono::milliseconds REPEAT{250};
 
-    static std::uint8_t indexOf(const std::string &name) {
+    static std::uint8_t indexOf(const std::string& name) {
         const std::map<std::string, std::uint8_t> stations{{"relay", 0}, {"a", 1}, {"b", 2}};
         if (!stations.count(name)) throw std::runtime_error("station= must be relay, a or b");
         return stations.at(name);
     }
 
     Header header(Kind kind, size_t length = 0, Ticks time = 0) const {
-        return {{'D', 'A', 'I', 'R'}, 1, kind, station, session, sequence,
-                static_cast<std::uint32_t>(length), time};
+        return {{'D', 'A', 'I', 'R'},
+                1,
+                kind,
+                station,
+                session,
+                sequence,
+                static_cast<std::uint32_t>(length),
+                time};
     }
 
-    const char *body() const { return inbox.data() + sizeof(Header); }
+    const char* body() const { return inbox.data() + sizeof(Header); }
 
-    void post(const Header &head, const void *fields = "", size_t bytes = 0) {
-        std::string frame(reinterpret_cast<const char *>(&head), sizeof head);
-        frame.append(static_cast<const char *>(fields), bytes);
-        while (zmq_send(socket, frame.data(), frame.size(), 0) < 0 && zmq_errno() == EINTR) {}
+    void post(const Header& head, const void* fields = "", size_t bytes = 0) {
+        std::string frame(reinterpret_cast<const char*>(&head), sizeof head);
+        frame.append(static_cast<const char*>(fields), bytes);
+        while (zmq_send(socket, frame.data(), frame.size(), 0) < 0 && zmq_errno() == EINTR) {
+        }
     }
 
     void ask(Header head) {
@@ -165,7 +180,8 @@ private:
         Header reply;
         std::memcpy(&reply, inbox.data(), sizeof reply);
         if (reply.kind == REFUSED && (reply.session == session || reply.session == 0))
-            throw std::runtime_error("the air refused: " + std::string(body(), size - sizeof reply));
+            throw std::runtime_error("the air refused: " +
+                                     std::string(body(), size - sizeof reply));
         if (reply.session != session || reply.sequence != sequence || reply.kind == PENDING)
             return {};
         return reply;

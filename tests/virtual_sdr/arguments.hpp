@@ -9,12 +9,12 @@
 using Ticks = std::int64_t;  // samples
 constexpr Ticks NEVER = std::numeric_limits<Ticks>::max();
 
-inline std::string text(const SoapySDR::Kwargs &args, const std::string &key,
-                        const std::string &otherwise = "") {
+inline std::string text(const SoapySDR::Kwargs& args, const std::string& key,
+                        const std::string& otherwise = "") {
     return args.count(key) ? args.at(key) : otherwise;
 }
 
-inline double number(const SoapySDR::Kwargs &args, const std::string &key, double otherwise) {
+inline double number(const SoapySDR::Kwargs& args, const std::string& key, double otherwise) {
     return args.count(key) ? std::stod(args.at(key)) : otherwise;
 }
 
@@ -22,9 +22,9 @@ inline double number(const SoapySDR::Kwargs &args, const std::string &key, doubl
 struct Fault {
     Ticks at = NEVER, length = 0;
 
-    Fault(const SoapySDR::Kwargs &args, const std::string &key) {
+    Fault(const SoapySDR::Kwargs& args, const std::string& key) {
         if (!args.count(key)) return;
-        const std::string &value = args.at(key);
+        const std::string& value = args.at(key);
         at = std::stoll(value);
         if (auto colon = value.find(':'); colon != value.npos)
             length = std::stoll(value.substr(colon + 1));
@@ -49,7 +49,12 @@ struct Faults {
     Fault late;      // bursts due in this span reach the device too late
     Ticks latency;   // a burst stamped t leaves at t + latency
 
-    explicit Faults(const SoapySDR::Kwargs &args)
-        : overflow(args, "overflow"), gap(args, "gap"), jump(args, "jump"), reset(args, "reset"),
-          drop(args, "drop"), late(args, "late"), latency(number(args, "latency", 0)) {}
+    explicit Faults(const SoapySDR::Kwargs& args)
+        : overflow(args, "overflow"),
+          gap(args, "gap"),
+          jump(args, "jump"),
+          reset(args, "reset"),
+          drop(args, "drop"),
+          late(args, "late"),
+          latency(number(args, "latency", 0)) {}
 };

@@ -16,9 +16,12 @@ struct Board {
     double rate = 1e6;  // as set, which may not be as asked
     Ticks clockOffset;  // the device's counter less the air client's time
 
-    explicit Board(const SoapySDR::Kwargs &args)
-        : quirks(quirksFor(args)), faults(args), journal(text(args, "log")),
-          air(text(args, "air"), text(args, "station")), clockOffset(quirks.clockOrigin) {}
+    explicit Board(const SoapySDR::Kwargs& args)
+        : quirks(quirksFor(args)),
+          faults(args),
+          journal(text(args, "log")),
+          air(text(args, "air"), text(args, "station")),
+          clockOffset(quirks.clockOrigin) {}
 
     long long toNs(Ticks time) const { return SoapySDR::ticksToTimeNs(time + clockOffset, rate); }
     Ticks fromNs(long long ns) const { return SoapySDR::timeNsToTicks(ns, rate) - clockOffset; }
@@ -30,9 +33,9 @@ public:
     bool active = false;
     size_t mtu;
 
-    explicit Stream(Board &board) : mtu(board.quirks.mtu), board(board), quirks(board.quirks) {}
+    explicit Stream(Board& board) : mtu(board.quirks.mtu), board(board), quirks(board.quirks) {}
 
-    int readStatus(int &flags, long long &timeNs) {
+    int readStatus(int& flags, long long& timeNs) {
         if (statuses.empty()) return SOAPY_SDR_TIMEOUT;
         const Status status = statuses.front();
         statuses.pop_front();
@@ -54,8 +57,8 @@ protected:
         return quirks.shortTransfers && transfers++ % 3 == 0 ? count - count / 3 : count;
     }
 
-    Board &board;
-    const Quirks &quirks;
+    Board& board;
+    const Quirks& quirks;
 
 private:
     struct Status {

@@ -18,7 +18,7 @@ namespace {
 class VirtualRadio : public Controls {
 public:
     using Controls::Controls;
-    using Handle = SoapySDR::Stream *;
+    using Handle = SoapySDR::Stream*;
 
     ~VirtualRadio() override {
         transmitter.deactivate();
@@ -27,13 +27,13 @@ public:
 
     Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
 
-    Handle setupStream(int direction, const std::string &format, const std::vector<size_t> &channels,
-                       const Kwargs &args) override {
+    Handle setupStream(int direction, const std::string& format,
+                       const std::vector<size_t>& channels, const Kwargs& args) override {
         const std::lock_guard lock(mutex);
         if (format != SOAPY_SDR_CF32) throw std::runtime_error("the only format is CF32");
         if (!getNumChannels(direction) || (!channels.empty() && channels != std::vector<size_t>{0}))
             throw std::runtime_error("no such channel");
-        ::Stream *stream = &receiver;
+        ::Stream* stream = &receiver;
         if (direction == SOAPY_SDR_TX) {
             stream = &transmitter;
             transmitter.dropsWholeLateBurst = text(args, "underflow_policy") == "next_burst";
@@ -53,9 +53,12 @@ public:
     int activateStream(Handle handle, int flags, long long timeNs, size_t) override {
         const std::lock_guard lock(mutex);
         const int direction = directionOf(handle);
-        if (direction == SOAPY_SDR_RX) receiver.activate(flags, timeNs);
-        else if (flags && !quirks.txActivationTakesFlags) return SOAPY_SDR_NOT_SUPPORTED;
-        else transmitter.activate();
+        if (direction == SOAPY_SDR_RX)
+            receiver.activate(flags, timeNs);
+        else if (flags && !quirks.txActivationTakesFlags)
+            return SOAPY_SDR_NOT_SUPPORTED;
+        else
+            transmitter.activate();
         checkReadyToStream(direction);
         board.journal.note("activate", label(direction, "stream"));
         return 0;
@@ -63,28 +66,30 @@ public:
 
     int deactivateStream(Handle handle, int, long long) override {
         const std::lock_guard lock(mutex);
-        if (directionOf(handle) == SOAPY_SDR_RX) receiver.active = false;
-        else transmitter.deactivate();
+        if (directionOf(handle) == SOAPY_SDR_RX)
+            receiver.active = false;
+        else
+            transmitter.deactivate();
         board.journal.note("deactivate", label(directionOf(handle), "stream"));
         return 0;
     }
 
-    int readStream(Handle, void *const *buffers, size_t count, int &flags, long long &timeNs,
+    int readStream(Handle, void* const* buffers, size_t count, int& flags, long long& timeNs,
                    long timeoutUs) override {
         const std::lock_guard lock(mutex);
-        return receiver.read(static_cast<Sample *>(buffers[0]), count, flags, timeNs,
+        return receiver.read(static_cast<Sample*>(buffers[0]), count, flags, timeNs,
                              after(timeoutUs));
     }
 
-    int writeStream(Handle, const void *const *buffers, size_t count, int &flags, long long timeNs,
+    int writeStream(Handle, const void* const* buffers, size_t count, int& flags, long long timeNs,
                     long timeoutUs) override {
         const std::lock_guard lock(mutex);
         if (!board.air.attach(after(timeoutUs))) return SOAPY_SDR_TIMEOUT;
-        return transmitter.write(static_cast<const Sample *>(buffers[0]), count, flags, timeNs);
+        return transmitter.write(static_cast<const Sample*>(buffers[0]), count, flags, timeNs);
     }
 
     // It never waits: only a read moves the clock, so nothing could come.
-    int readStreamStatus(Handle handle, size_t &, int &flags, long long &timeNs,
+    int readStreamStatus(Handle handle, size_t&, int& flags, long long& timeNs,
                          long timeoutUs) override {
         const std::lock_guard lock(mutex);
         if (directionOf(handle) == SOAPY_SDR_RX && !quirks.overflowInStatus)
@@ -94,7 +99,7 @@ public:
     }
 
 private:
-    static ::Stream &streamOf(Handle handle) { return *reinterpret_cast<::Stream *>(handle); }
+    static ::Stream& streamOf(Handle handle) { return *reinterpret_cast<::Stream*>(handle); }
 
     static Wall::time_point after(long us) { return Wall::now() + std::chrono::microseconds(us); }
 
@@ -104,11 +109,11 @@ private:
 };
 
 // SoapySDR shares one device among equal results, so each result keeps all its arguments.
-SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
+SoapySDR::KwargsList find(const SoapySDR::Kwargs& args) {
     return args.count("air") ? SoapySDR::KwargsList{args} : SoapySDR::KwargsList{};
 }
 
-SoapySDR::Device *make(const SoapySDR::Kwargs &args) {
+SoapySDR::Device* make(const SoapySDR::Kwargs& args) {
     if (!args.count("air")) throw std::runtime_error("no virtual radio without air=ADDRESS");
     return new VirtualRadio(args);
 }

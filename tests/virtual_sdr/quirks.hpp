@@ -136,7 +136,7 @@ inline Quirks rtlsdr() {  // it claims hardware time, which is a count kept by t
 }
 
 // Those that `quirks=`, or else `driver=`, names, with the changes that other arguments ask for.
-inline Quirks quirksFor(const SoapySDR::Kwargs &args) {
+inline Quirks quirksFor(const SoapySDR::Kwargs& args) {
     static const std::map<std::string, Quirks (*)()> drivers{
         {"virtual", clean},   {"clean", clean},   {"uhd", uhd},           {"lime", lime},
         {"bladerf", bladerf}, {"hackrf", hackrf}, {"plutosdr", plutosdr}, {"rtlsdr", rtlsdr}};

@@ -9,16 +9,18 @@ class Receiver : public Stream {
 public:
     float amplitude = 1;  // of the gain
 
-    Receiver(Board &board, Transmitter &transmitter) : Stream(board), transmitter(transmitter) {}
+    Receiver(Board& board, Transmitter& transmitter) : Stream(board), transmitter(transmitter) {}
 
     void activate(int flags, long long timeNs) {
         active = true;
         if (!(flags & SOAPY_SDR_HAS_TIME)) return;
-        if (board.fromNs(timeNs) < next) error = quirks.lateStartError;
-        else next = board.fromNs(timeNs);
+        if (board.fromNs(timeNs) < next)
+            error = quirks.lateStartError;
+        else
+            next = board.fromNs(timeNs);
     }
 
-    int read(Sample *out, size_t count, int &flags, long long &timeNs, Wall::time_point deadline) {
+    int read(Sample* out, size_t count, int& flags, long long& timeNs, Wall::time_point deadline) {
         flags = 0;
         if (!active) return SOAPY_SDR_TIMEOUT;
         if (held.empty()) injectFaults();
@@ -41,13 +43,13 @@ public:
 private:
     void injectFaults() {
         if (board.air.reading()) return;
-        Faults &faults = board.faults;
+        Faults& faults = board.faults;
         if (faults.jump.strikes(next)) moveClock("jump", faults.jump.length);
         if (faults.reset.strikes(next)) moveClock("reset", -next - board.clockOffset);
         loseSamples();
     }
 
-    void moveClock(const char *fault, Ticks by) {
+    void moveClock(const char* fault, Ticks by) {
         board.journal.note("fault", fault, {{"time", next}});
         board.clockOffset += by;
     }
@@ -58,7 +60,7 @@ private:
         return skip("gap", board.faults.gap) || overflowed;
     }
 
-    bool skip(const char *name, Fault &fault) {
+    bool skip(const char* name, Fault& fault) {
         if (!fault.strikes(next)) return false;
         board.journal.note("fault", name, {{"time", next}});
         next += fault.length;
@@ -66,18 +68,20 @@ private:
     }
 
     void reportOverflow() {
-        if (quirks.overflowInStatus) report(SOAPY_SDR_OVERFLOW, next);
-        else error = SOAPY_SDR_OVERFLOW;
+        if (quirks.overflowInStatus)
+            report(SOAPY_SDR_OVERFLOW, next);
+        else
+            error = SOAPY_SDR_OVERFLOW;
     }
 
     Ticks nextFault() const {
-        const Faults &faults = board.faults;
+        const Faults& faults = board.faults;
         return std::min({faults.overflow.at, faults.gap.at, faults.jump.at, faults.reset.at});
     }
 
     // A request that times out stays with the air, and the next call collects it.
     bool fetch(size_t count, Wall::time_point deadline) {
-        AirClient &air = board.air;
+        AirClient& air = board.air;
         if (!air.attach(deadline)) return false;
         if (!air.reading()) {
             next = std::max(next, air.present());
@@ -93,9 +97,10 @@ private:
         return true;
     }
 
-    size_t deliver(Sample *out, size_t count) {
+    size_t deliver(Sample* out, size_t count) {
         count = std::min(count, held.size());
-        for (size_t i = 0; i < count; ++i) out[i] = {convert(held[i].real()), convert(held[i].imag())};
+        for (size_t i = 0; i < count; ++i)
+            out[i] = {convert(held[i].real()), convert(held[i].imag())};
         held.erase(held.begin(), held.begin() + count);
         return count;
     }
@@ -105,7 +110,7 @@ private:
         return quirks.twelveBits ? std::rint(x * FULL_SCALE) / FULL_SCALE : x;
     }
 
-    Transmitter &transmitter;
+    Transmitter& transmitter;
     Samples held;    // fetched, but more than the caller had room for
     Ticks next = 0;  // the first sample not yet fetched
     int error = 0;   // for the next read to return

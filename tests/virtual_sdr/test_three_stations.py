@@ -7,8 +7,7 @@ import pytest
 from support.virtual_link import STATIONS, VirtualLink
 
 CYCLE = 30_000  # samples, roughly
-
-pytestmark = pytest.mark.timeout(120)
+LOCKED = "locked to the relay"
 
 
 def run(folders, profile, *overrides, **options):
@@ -33,16 +32,18 @@ def test_files_cross_exactly_on_a_clean_device_and_on_each_profile(tmp_path_fact
         assert [link.status[name][key] for key in ("overflows", "clock_jumps")] == [0, 0]
 
 
-@pytest.fixture(scope="module", params=["usrp-b2xx", "limesdr", "bladerf2"])
-def troubled(request, tmp_path_factory):
-    """Every station meets every fault of reception and of the clock, one fault at a time."""
+@pytest.fixture(scope="module")
+def troubled(tmp_path_factory):
+    """One radio of each driver meets every fault of reception and of the clock."""
 
-    def faults(first):
+    def faults(driver, first):
         overflow, gap, jump, reset = ((first + 10 * turn) * CYCLE for turn in range(4))
-        return f"overflow={overflow}:70000,gap={gap}:3000,jump={jump}:-12345,reset={reset}"
+        losses = f"overflow={overflow}:70000,gap={gap}:3000"
+        return f"driver={driver},{losses},jump={jump}:-12345,reset={reset}"
 
-    arguments = {"a": faults(25), "b": faults(28), "relay": faults(31)}
-    return run(tmp_path_factory, request.param, "link.coast_cycles=4", size=50_000, **arguments)
+    arguments = {"a": faults("lime", 25), "b": faults("bladerf", 28), "relay": faults("uhd", 31)}
+    timing = ("link.lead_ms=20", "link.coast_cycles=4")
+    return run(tmp_path_factory, "ideal", *timing, size=50_000, **arguments)
 
 
 @pytest.mark.parametrize("name", STATIONS)
@@ -92,27 +93,32 @@ def test_start_up_transients_iq_imbalance_and_a_clipped_sum_cost_few_packets(unc
     assert relay["decoded_packets"] > 0.9 * relay["heard_packets"] > 0
 
 
-def test_automatic_gain_backs_off_until_the_sum_of_two_nodes_fits(tmp_path_factory):
-    link = run(tmp_path_factory, "ideal", relay="unity_gain=10")
-    link.assert_files_exact()
-    gains = link.journals["relay"].values("rx gain")
-    assert gains[0] == 30
-    assert gains[-1] <= 10
-
-
-def test_each_station_is_killed_and_reopened_with_a_new_clock_in_turn(tmp_path_factory):
-    with closing(VirtualLink(tmp_path_factory.mktemp("link"), "usrp-b2xx", size=60_000)) as link:
+@pytest.fixture(scope="module")
+def restarted(tmp_path_factory):
+    """Each station is killed and started again in turn. The relay's signal is 20 dB too strong."""
+    folder = tmp_path_factory.mktemp("link")
+    with closing(VirtualLink(folder, "usrp-b2xx", size=40_000, relay="unity_gain=18")) as link:
         link.start_waiting_air()
         link.start()
         for node in "ab":
-            link.await_log(node, "locked to the relay")
-            link.kill(node)
-            link.start(node)
-            link.await_log(node, "locked to the relay")
-        link.kill("relay")
-        link.start("relay")
+            link.await_log(node, LOCKED)
+        for name, losers in {"a": "a", "b": "b", "relay": "ab"}.items():
+            link.kill(name)
+            link.start(name)
+            for node in losers:
+                link.await_log(node, LOCKED)
         link.finish()
-    link.assert_files_exact()
-    assert [journal.names("activate").count("rx stream") for journal in link.journals.values()] == [
-        2
-    ] * 3
+    return link
+
+
+def test_each_station_resynchronises_after_it_is_killed_and_its_radio_reopened(restarted):
+    restarted.assert_files_exact()
+    for journal in restarted.journals.values():
+        assert journal.names("activate").count("rx stream") == 2
+    assert all(restarted.status[node]["acquisitions"] >= 2 for node in "ab")
+
+
+def test_automatic_gain_backs_off_until_the_sum_of_two_nodes_fits(restarted):
+    gains = restarted.journals["relay"].values("rx gain")
+    assert gains[0] == 38
+    assert gains[-1] <= 18

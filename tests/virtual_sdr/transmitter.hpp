@@ -29,7 +29,7 @@ public:
         paddedUntil = -NEVER;
     }
 
-    int write(const Sample *samples, size_t count, int flags, long long timeNs) {
+    int write(const Sample* samples, size_t count, int flags, long long timeNs) {
         if (!active) {
             board.journal.violation("write to an inactive stream");
             return SOAPY_SDR_STREAM_ERROR;
@@ -40,9 +40,11 @@ public:
             return 0;
         }
         const size_t taken = portion(quirks.truncatesWrites ? std::min(count, mtu) : count);
-        if (!(flags & SOAPY_SDR_HAS_TIME) || !quirks.hardwareTime) placeUntimed();
-        else if (!placeAt(SoapySDR::timeNsToTicks(timeNs, board.rate))) return SOAPY_SDR_TIME_ERROR;
-        Samples &burst = waiting.back().samples;
+        if (!(flags & SOAPY_SDR_HAS_TIME) || !quirks.hardwareTime)
+            placeUntimed();
+        else if (!placeAt(SoapySDR::timeNsToTicks(timeNs, board.rate)))
+            return SOAPY_SDR_TIME_ERROR;
+        Samples& burst = waiting.back().samples;
         burst.insert(burst.end(), samples, samples + taken);
         if ((flags & SOAPY_SDR_END_BURST) && taken == count) endBurst();
         return taken;
@@ -53,7 +55,8 @@ public:
         for (; !waiting.empty() && departure(waiting.front()) < time; waiting.pop_front())
             release(waiting.front());
         holdCarrierUntil(time);
-        for (; !unacknowledged.empty() && unacknowledged.front() <= time; unacknowledged.pop_front())
+        for (; !unacknowledged.empty() && unacknowledged.front() <= time;
+             unacknowledged.pop_front())
             report(0, unacknowledged.front(), SOAPY_SDR_END_BURST);
         if (time >= idleUnderflowAt) {
             report(SOAPY_SDR_UNDERFLOW, idleUnderflowAt);
@@ -74,10 +77,10 @@ private:
 
     Ticks present() const { return board.air.present(); }
     Ticks firstFree() const { return std::max(present(), sentUntil); }
-    Ticks start(const Burst &burst) const { return burst.stamp - board.clockOffset; }
-    Ticks departure(const Burst &burst) const { return start(burst) + board.faults.latency; }
+    Ticks start(const Burst& burst) const { return burst.stamp - board.clockOffset; }
+    Ticks departure(const Burst& burst) const { return start(burst) + board.faults.latency; }
     bool gathering() const { return !waiting.empty() && !waiting.back().ended; }
-    bool late(const Burst &burst) const {
+    bool late(const Burst& burst) const {
         return departure(burst) < firstFree() || board.faults.late.covers(start(burst));
     }
 
@@ -99,7 +102,8 @@ private:
     void placeUntimed() {
         board.journal.violation("write without a time");
         const Ticks now = firstFree() + board.clockOffset;
-        if (gathering() && quirks.sendsLateRemainder && !dropsWholeLateBurst && late(waiting.back()))
+        if (gathering() && quirks.sendsLateRemainder && !dropsWholeLateBurst &&
+            late(waiting.back()))
             endBurst();
         if (!gathering())
             waiting.push_back({waiting.empty() ? now : std::max(now, waiting.back().end())});
@@ -108,16 +112,17 @@ private:
     }
 
     void endBurst() {
-        Burst &burst = waiting.back();
+        Burst& burst = waiting.back();
         burst.ended = true;
         board.journal.note("queued", "burst", {{"time", start(burst)}});
         paddedUntil = burst.stamp + (burst.samples.size() + mtu - 1) / mtu * mtu;
     }
 
-    void release(Burst &burst) {
+    void release(Burst& burst) {
         if (!burst.ended) {
             board.journal.violation("burst without END_BURST");
-            if (quirks.reportsUnderflow) report(SOAPY_SDR_UNDERFLOW, burst.end() - board.clockOffset);
+            if (quirks.reportsUnderflow)
+                report(SOAPY_SDR_UNDERFLOW, burst.end() - board.clockOffset);
         }
         if (late(burst)) {
             board.journal.note("lost", "late", {{"time", start(burst)}});
@@ -130,18 +135,22 @@ private:
         }
     }
 
-    void inspect(Ticks time, const Samples &burst) {
+    void inspect(Ticks time, const Samples& burst) {
         float peak = 0;
-        for (const Sample x : burst) peak = std::max({peak, std::abs(x.real()), std::abs(x.imag())});
+        for (const Sample x : burst)
+            peak = std::max({peak, std::abs(x.real()), std::abs(x.imag())});
         board.journal.note("burst", "sent",
-                           {{"time", time}, {"length", burst.size()}, {"peak", peak},
-                            {"first", std::abs(burst.front())}, {"last", std::abs(burst.back())}});
+                           {{"time", time},
+                            {"length", burst.size()},
+                            {"peak", peak},
+                            {"first", std::abs(burst.front())},
+                            {"last", std::abs(burst.back())}});
         if (peak >= 1) board.journal.violation("I or Q at full scale");
         if (burst.back() != Sample()) board.journal.violation("burst does not end with zero");
     }
 
-    void radiate(Ticks time, Samples &burst) {
-        for (Sample &x : burst) x = {convert(x.real()), convert(x.imag())};
+    void radiate(Ticks time, Samples& burst) {
+        for (Sample& x : burst) x = {convert(x.real()), convert(x.imag())};
         holdCarrierUntil(time);
         board.air.send(time, burst);
         sentUntil = time + burst.size();

@@ -48,8 +48,9 @@ class Stream:
 
     def flush(self) -> None:
         """Make the device forget the samples it holds."""
-        # UHD ignores the deactivation of a TX stream. Elsewhere a new stream may restart the clock.
-        if self._device.driver == "uhd":
+        # These two keep queued samples when a TX stream is deactivated. Elsewhere a new stream may
+        # restart the clock.
+        if self._device.driver in ("uhd", "bladerf"):
             self.close()
             self._set_up()
         else:

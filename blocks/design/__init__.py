@@ -1,0 +1,1 @@
+"""Singular fade subspaces, design criteria and code search."""

@@ -1,0 +1,54 @@
+"""The differences between a node's codewords."""
+
+import numpy as np
+
+from dstc.blocks._errors import InputError
+from dstc.blocks._types import NodeName
+from dstc.blocks.coding._space_time import SpaceTimeCode, generator_of
+from dstc.blocks.design._grouping import TOLERANCE, Complexes, plane, representatives
+
+_MOST_DIFFERENCES = 1024  # 256-QAM has 960, and the rows number the square of this
+
+
+def symbol_differences(points: Complexes) -> Complexes:
+    """The distinct non-zero values of s - s' for s and s' among `points`."""
+    differences = np.subtract.outer(points, points)[~np.eye(len(points), dtype=bool)]
+    return differences[representatives(plane(differences))]
+
+
+def difference_rows(code: SpaceTimeCode, node: NodeName, *, reduced: bool = False) -> Complexes:
+    """The rows [dx1 dx2] @ generator of `node` for every non-zero [dx1 dx2]: (N, 2).
+
+    A rotation that maps the differences onto themselves, applied to both nodes' rows, changes no
+    distance, rank or |det|. So one of the two nodes can be `reduced` to one row of each orbit.
+    Rows that are zero but for rounding are made zero.
+    """
+    differences = symbol_differences(code.constellation.points)
+    if len(differences) > _MOST_DIFFERENCES:
+        raise InputError(
+            f"{code.constellation.name} has {len(differences)} distinct differences, and at most "
+            f"{_MOST_DIFFERENCES} can be analysed: use fewer points, or points on a lattice"
+        )
+    leading = _one_of_each_orbit(differences) if reduced else differences
+    first, second = np.meshgrid(leading, np.append(differences, 0))
+    symbols = np.concatenate(
+        [np.column_stack([first.ravel(), second.ravel()]), np.outer(leading, [0, 1])]
+    )
+    generator = generator_of(code, node)
+    rows: Complexes = symbols @ generator
+    rows[np.linalg.norm(rows, axis=1) <= TOLERANCE * np.abs(generator).max()] = 0
+    return rows
+
+
+def _one_of_each_orbit(differences: Complexes) -> Complexes:
+    """One of each set of `differences` that their rotational symmetry maps onto each other."""
+    order = 2  # d and -d always come together
+    while _is_invariant(differences, np.exp(1j * np.pi / order)):
+        order *= 2
+    wound = np.abs(differences) * np.exp(1j * order * np.angle(differences))
+    return differences[representatives(plane(wound))]
+
+
+def _is_invariant(differences: Complexes, turn: complex) -> bool:
+    both = np.concatenate([differences, differences * turn])
+    return len(representatives(plane(both))) == len(differences)

@@ -1,0 +1,1 @@
+"""Judging a space-time code, and finding a better one."""

@@ -1,0 +1,1 @@
+"""Monte-Carlo sweeps over SNR: of single codewords, and of the whole link."""

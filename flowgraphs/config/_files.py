@@ -54,16 +54,21 @@ def find_profile(name_or_file: str, folder: Path) -> Path:
     raise InputError(f"there is no profile or file {quoted(name_or_file)}; {remedy}")
 
 
-def read_profile(path: Path) -> dict[str, Any]:
-    """The TOML document in `path`."""
+def read_text(path: Path, kind: str) -> str:
+    """The text of the small file `path`, which messages call a `kind`, with plain newlines."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; give a readable TOML file") from None
+        raise InputError(f"{path}: {error.strerror}; give a readable {kind}") from None
     if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: over the limit of {MAX_BYTES >> 20} MiB; give a TOML profile")
-    text = re.sub(r"\r{0,2}\n|\r", "\n", _decode(data, path))
+        raise InputError(f"{path}: over the limit of {MAX_BYTES >> 20} MiB; give a {kind}")
+    return re.sub(r"\r{0,2}\n|\r", "\n", _decode(data, path))
+
+
+def read_profile(path: Path) -> dict[str, Any]:
+    """The TOML document in `path`."""
+    text = read_text(path, "TOML file")
     if not text.strip():  # what a failed save leaves; running on the defaults would hide it
         raise InputError(f"{path}: the file is empty; restore it, or name a profile such as ideal")
     # Text pasted from a web page has no-break spaces. Those in quoted values are left alone.
@@ -78,8 +83,8 @@ def read_profile(path: Path) -> dict[str, Any]:
 
 def _decode(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in data[:2]:  # TOML starts in ASCII, so this is bare UTF-16
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if encoding == "utf-8-sig" and 0 in data[:2]:  # no mark, but TOML and JSON start in ASCII
+        encoding = f"utf-{32 if data[:4].count(0) == 3 else 16}-{'be' if data[0] == 0 else 'le'}"
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:

@@ -14,8 +14,9 @@ from dstc.blocks._types import STATIONS
 from dstc.flowgraphs.config._fields import Conflict
 from dstc.flowgraphs.config._files import find_profile, read_profile
 from dstc.flowgraphs.config._names import plain, quoted
+from dstc.flowgraphs.config._quantities import parse_version
 from dstc.flowgraphs.config._radio_settings import DeviceSettings
-from dstc.flowgraphs.config._settings import Settings, parse_version
+from dstc.flowgraphs.config._settings import VERSION, Settings
 
 MAX_CHAIN = 16  # profiles that extend one another
 _SHORTHANDS = {
@@ -111,7 +112,7 @@ def _flatten(document: Mapping[str, object]) -> dict[str, object]:
     for name, value in document.items():
         if _normal(name) == "version":
             try:
-                parse_version(value)
+                parse_version(value, VERSION)
             except InputError as error:
                 raise InputError(f"version: {error}") from None
     values: dict[str, object] = {}

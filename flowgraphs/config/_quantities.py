@@ -84,6 +84,16 @@ def parse_count(value: object, unit: Unit = NO_UNIT) -> int:
     return int(number)
 
 
+def parse_version(value: object, newest: int) -> int:
+    """The version of a file's format, if this release can read it."""
+    version = parse_count(value)
+    if version > newest:
+        raise InputError(f"this release reads version {newest}, not {version}; upgrade dstc-relay")
+    if version < 1:
+        raise InputError(f"there is no version {version}; write version = {newest}")
+    return version
+
+
 def _power(value: object, typed: str, unit: Unit) -> int:
     suffix = "".join(typed.split())
     if not suffix:

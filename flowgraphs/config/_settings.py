@@ -42,8 +42,8 @@ from dstc.flowgraphs.config._quantities import (
     PPM,
     SAMPLES_PER_SECOND,
     SECONDS,
-    parse_count,
     parse_quantity,
+    parse_version,
 )
 from dstc.flowgraphs.config._radio_settings import RadioSettings
 
@@ -54,16 +54,6 @@ MAX_DELAY_US = 1000
 MAX_ROUND_TRIP = 32_000  # samples; a timing advance travels as a signed 16-bit number
 _MAX_PORT = 65535
 _TCP_ADDRESS = re.compile(r"tcp://(?:[\w.-]+|\*|\[[0-9a-f:.]+\]):(?P<port>\d{1,5}|\*)", re.ASCII)
-
-
-def parse_version(value: object) -> int:
-    """The version of the profile format, if this release can read it."""
-    version = parse_count(value)
-    if version > VERSION:
-        raise InputError(f"this release reads version {VERSION}, not {version}; upgrade dstc-relay")
-    if version < 1:
-        raise InputError(f"there is no version {version}; write version = {VERSION}")
-    return version
 
 
 def parse_fading(value: object) -> Fading:
@@ -183,7 +173,7 @@ class AirSettings(Section):
 class Settings(Section):
     """A whole profile."""
 
-    version: Annotated[int, BeforeValidator(parse_version)] = VERSION
+    version: Annotated[int, BeforeValidator(lambda value: parse_version(value, VERSION))] = VERSION
     link: LinkSettings = LinkSettings()
     air: AirSettings = AirSettings()
     radio: RadioSettings = RadioSettings()

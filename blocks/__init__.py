@@ -11,14 +11,26 @@ if TYPE_CHECKING:
     from dstc.blocks.coding._constellation import Constellation
     from dstc.blocks.coding._relay_decoder import RelayDecoder
     from dstc.blocks.coding._space_time import SpaceTimeCode
+    from dstc.blocks.design._analysis import CodeAnalysis, analyze_code
+    from dstc.blocks.design._collocated import CollocatedDesign
 
-__all__ = ["Constellation", "RelayDecoder", "SpaceTimeCode"]
+__all__ = [
+    "CodeAnalysis",
+    "CollocatedDesign",
+    "Constellation",
+    "RelayDecoder",
+    "SpaceTimeCode",
+    "analyze_code",
+]
 
 # Imported on first use, so that commands which run no kernel do not wait for Numba.
 _MODULES = {
+    "CodeAnalysis": "design._analysis",
+    "CollocatedDesign": "design._collocated",
     "Constellation": "coding._constellation",
     "RelayDecoder": "coding._relay_decoder",
     "SpaceTimeCode": "coding._space_time",
+    "analyze_code": "design._analysis",
 }
 
 

@@ -11,7 +11,7 @@ _MOST_DIFFERENCES = 1024  # 256-QAM has 960, and the rows number the square of t
 
 
 def symbol_differences(points: Complexes) -> Complexes:
-    """The distinct non-zero values of s - s' for s and s' among `points`."""
+    """The distinct non-zero values s - s' among `points`, by real then imaginary part."""
     differences = np.subtract.outer(points, points)[~np.eye(len(points), dtype=bool)]
     return differences[representatives(plane(differences))]
 

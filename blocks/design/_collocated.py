@@ -1,0 +1,113 @@
+"""Singular fade subspaces of space-time codes whose antennas belong to one transmitter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dstc.blocks._errors import InputError
+from dstc.blocks.coding._constellation import Constellation
+from dstc.blocks.design._classic_designs import FAMILIES
+from dstc.blocks.design._differences import symbol_differences
+from dstc.blocks.design._grouping import TOLERANCE, Complexes, representatives
+
+_MOST_DIFFERENCES = 6_000_000  # admits four 16-QAM symbols
+_BATCH = 16384  # difference matrices at a time
+
+
+class CollocatedDesign:
+    """A real-linear design: C(x) = sum over k of Re(x_k) weights[k, 0] + Im(x_k) weights[k, 1].
+
+    `weights` is (symbols, 2, antennas, channel uses), and a receive antenna hears h @ C(x).
+
+    >>> qpsk = Constellation.named("qpsk")
+    >>> [
+    ...     len(CollocatedDesign.named(name).singular_subspaces(qpsk))
+    ...     for name in ("multiplexing", "alamouti", "ciod")
+    ... ]
+    [14, 0, 2]
+    >>> CollocatedDesign.named("qod").diversity(qpsk)
+    2
+    """
+
+    def __init__(self, weights: ArrayLike) -> None:
+        self._weights = _finite("weights", weights)
+        shape = self._weights.shape
+        if len(shape) != 4 or shape[1] != 2 or 0 in shape:
+            raise InputError(f"weights has shape {shape}: give (symbols, 2, antennas, uses)")
+
+    @classmethod
+    def named(cls, name: str, antennas: int | None = None) -> "CollocatedDesign":
+        """One of multiplexing, alamouti, gcod, qod, ciod and gciod, by default the smallest."""
+        if name not in FAMILIES:
+            raise InputError(f"unknown design {name!r}: use one of {', '.join(FAMILIES)}")
+        codeword, sizes = FAMILIES[name]
+        count = sizes.get(min(sizes) if antennas is None else antennas)
+        if count is None:
+            choices = ", ".join(map(str, sizes))
+            raise InputError(f"{name} is not offered for {antennas!r} antennas: use {choices}")
+        return cls([[codeword(x), codeword(1j * x)] for x in np.eye(count, dtype=np.complex128)])
+
+    def codeword(self, symbols: ArrayLike) -> Complexes:
+        """C(x), (..., antennas, channel uses), for complex `symbols` (..., symbols)."""
+        x = _finite("symbols", symbols)
+        if x.shape[-1:] != self._weights.shape[:1]:
+            raise InputError(f"symbols has shape {x.shape}: give (..., {len(self._weights)})")
+        return np.tensordot(np.stack([x.real, x.imag], axis=-1), self._weights, axes=2)
+
+    def singular_subspaces(self, constellation: Constellation) -> list[Complexes]:
+        """Each non-trivial {h: h @ C(dx) = 0}, as orthonormal rows (dimension, antennas)."""
+        found = [_distinct(_null_projectors(batch)) for batch in self._differences(constellation)]
+        strengths, vectors = np.linalg.eigh(_distinct(np.concatenate(found)))
+        return [basis.T[kept] for basis, kept in zip(vectors, strengths > 0.5, strict=True)]
+
+    def diversity(self, constellation: Constellation) -> int:
+        """The transmit diversity order: the least rank of C(dx) over non-zero dx."""
+        widest = max(map(len, self.singular_subspaces(constellation)), default=0)
+        return int(self._weights.shape[2]) - widest
+
+    def _differences(self, constellation: Constellation) -> Iterator[Complexes]:
+        """Batches of C(dx), for one of each non-zero dx and -dx."""
+        if not isinstance(constellation, Constellation):
+            raise InputError(f"{constellation!r} is not a Constellation: see Constellation.named()")
+        # The sorted differences read the same negated and reversed, and so do tuples of them.
+        values = np.array_split(symbol_differences(constellation.points), 2)
+        alphabet = np.concatenate([values[0], [0], values[1]])
+        shape = (len(alphabet),) * len(self._weights)
+        total = len(alphabet) ** len(shape)
+        if total > _MOST_DIFFERENCES:
+            raise InputError(
+                f"{len(shape)} {constellation.name} symbols have {total} differences, and at most "
+                f"{_MOST_DIFFERENCES} can be listed: use a smaller design or constellation"
+            )
+        for start in range(0, total // 2, _BATCH):
+            digits = np.unravel_index(np.arange(start, min(start + _BATCH, total // 2)), shape)
+            yield self.codeword(alphabet[np.column_stack(digits)])
+
+
+def _finite(name: str, values: ArrayLike) -> Complexes:
+    try:
+        array = np.array(values, dtype=np.complex128)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of complex numbers: {error}") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity: give finite numbers")
+    return array
+
+
+def _null_projectors(matrices: Complexes) -> Complexes:
+    """The projector onto {h: h @ C = 0} for each C in `matrices` whose rows are dependent."""
+    scaled = matrices / (np.abs(matrices).max() or 1)
+    # A determinant costs far less than a decomposition, and clears most matrices.
+    grams = scaled @ scaled.conj().mT
+    mean_power = np.trace(grams, axis1=1, axis2=2).real / grams.shape[1]
+    suspect = np.abs(np.linalg.det(grams)) <= TOLERANCE * mean_power ** grams.shape[1]
+    left, strengths, _ = np.linalg.svd(scaled[suspect | (mean_power <= TOLERANCE)])
+    null = np.arange(left.shape[1]) >= (strengths > TOLERANCE).sum(axis=1, keepdims=True)
+    bases = (left.conj() * null[:, None, :])[null.any(axis=1)]
+    return np.asarray(bases @ bases.conj().mT)
+
+
+def _distinct(projectors: Complexes) -> Complexes:
+    entries = projectors.real + projectors.imag  # loses nothing of a Hermitian matrix
+    return projectors[representatives(entries.reshape(-1, projectors.shape[1] ** 2))]

@@ -9,7 +9,7 @@ from dstc.blocks._errors import InputError
 from dstc.blocks._jit import kernel
 from dstc.blocks._types import Samples
 from dstc.blocks.channel._models import Fading
-from dstc.blocks.channel._noise import Planar, add_noise
+from dstc.blocks.channel._noise import add_noise
 
 _LOWEST_SNR_DB = -300.0  # keeps the noise inside float32
 
@@ -32,9 +32,12 @@ class FlatChannel:
 
     def fades(self, count: int) -> Samples:
         """Independent gains (count,)."""
-        scattered = self._normals(count, self._scatter**2)
-        bearings = self._normals(count, 1.0 if self._turns else 0.0)
-        return _add_line_of_sight(scattered, bearings, self._line_of_sight)
+        gains = self._normals(count, self._scatter**2)
+        if self._turns:
+            _add_line_of_sight(gains, self._normals(count, 1.0), self._line_of_sight)
+        elif self._line_of_sight:
+            gains += self._line_of_sight
+        return gains
 
     def receive(self, *senders: tuple[Samples, Samples]) -> Samples:
         """What is heard, (N, 2), of senders given as gains (N,) and codewords (N, 2)."""
@@ -47,45 +50,31 @@ class FlatChannel:
                     f"give ({count},) and ({count}, 2)"
                 )
             _add_faded(heard, gains, codewords.reshape(-1))
-        return _interleave(heard).reshape(count, 2)
+        return heard.reshape(count, 2)
 
-    def _normals(self, count: int, variance: float) -> Planar:
-        values = np.zeros((2, count), f32)
+    def _normals(self, count: int, variance: float) -> Samples:
+        """CN(0, variance). All the parts are independent, so any two of them make a sample."""
+        parts = np.zeros((2, count), f32)
         if variance:
-            add_noise(values, self._key, self._drawn, variance)
+            add_noise(parts, self._key, self._drawn, variance)
         self._drawn += count
-        return values
+        return parts.reshape(-1).view(np.complex64)
 
 
 @kernel
-def _add_line_of_sight(scattered: Planar, bearings: Planar, amplitude: float) -> Samples:
+def _add_line_of_sight(gains: Samples, bearings: Samples, amplitude: float) -> None:
     """Each line of sight takes the phase of its bearing, or 0 where that is zero."""
-    gains = np.empty(scattered.shape[1], np.complex64)
-    parts = gains.view(f32)
     for n in range(len(gains)):
-        i, q = bearings[0, n], bearings[1, n]
+        i, q = bearings[n].real, bearings[n].imag
         i = i if i * i + q * q > 0 else f32(1)
         scale = f32(amplitude) / np.sqrt(i * i + q * q)
-        parts[2 * n] = scattered[0, n] + scale * i
-        parts[2 * n + 1] = scattered[1, n] + scale * q
-    return gains
+        gains[n] += np.complex64(complex(scale * i, scale * q))
 
 
 @kernel
-def _add_faded(heard: Planar, gains: Samples, symbols: Samples) -> None:
-    real, imag = heard[0], heard[1]
+def _add_faded(heard: Samples, gains: Samples, symbols: Samples) -> None:
     for n in range(len(gains)):
-        first, second = gains[n] * symbols[2 * n], gains[n] * symbols[2 * n + 1]
-        real[2 * n] += first.real
-        real[2 * n + 1] += second.real
-        imag[2 * n] += first.imag
-        imag[2 * n + 1] += second.imag
-
-
-@kernel
-def _interleave(planar: Planar) -> Samples:
-    samples = np.empty(planar.shape[1], np.complex64)
-    parts = samples.view(f32)
-    for n in range(len(samples)):
-        parts[2 * n], parts[2 * n + 1] = planar[0, n], planar[1, n]
-    return samples
+        gain = gains[n]
+        first, second = gain * symbols[2 * n], gain * symbols[2 * n + 1]
+        heard[2 * n] += first
+        heard[2 * n + 1] += second

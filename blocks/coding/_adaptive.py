@@ -123,8 +123,8 @@ def _widest(
     widest, least = np.zeros(count, np.float32), np.empty(count, np.float32)
     for choice in range(len(splits)):
         least[:] = np.inf
-        for step in np.flatnonzero(splits[choice]):
-            row = distances[step]
+        for split in np.flatnonzero(splits[choice]):
+            row = distances[split]
             for n in range(count):
                 least[n] = min(least[n], row[n])
         for n in range(count):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks._errors import InputError
+from dstc.blocks._jit import kernel
 from dstc.blocks._types import NODES, Labels, Samples
 from dstc.blocks.channel._flat import FlatChannel
 from dstc.blocks.channel._models import Fading
@@ -18,6 +19,7 @@ from dstc.blocks.coding._space_time import SpaceTimeCode
 from dstc.blocks.coding._xor import bits_to_labels, xor_remap
 
 _PIECE = 8192  # trials whose arrays stay in the processor's cache; a seed's numbers depend on it
+_HEAP_BYTES = 1 << 24  # more than a piece needs, and under glibc's limit of 32 MiB
 
 
 class TrialCounts(NamedTuple):
@@ -51,6 +53,7 @@ def run_trials(
     stream = random_stream(0, "trials", *seed)
     channel = FlatChannel(fading, random_los_phase, snr_db, random_key(stream))
     exchange = _Exchange(scheme, channel, stream)
+    _keep_heap()
     totals = np.zeros(len(TrialCounts._fields), np.int64)
     for start in range(0, trials, _PIECE):
         totals += exchange.run(min(_PIECE, trials - start))
@@ -81,29 +84,41 @@ class _Exchange:
         decided = self._decoder.decode(y, h_a, h_b)
         if isinstance(self._scheme, AdaptiveCode):
             choices = self._scheme.select(h_a, h_b)
-            symbols = self._scheme.broadcast(choices, *decided)
-            at_a, at_b = (
-                self._scheme.decide(node, choices, own, *self._downlink(symbols))
-                for node, own in zip(NODES, sent, strict=True)
-            )
-            relay_bits = relay_errors = 0
+            at_a, at_b = self._broadcast_adaptive(self._scheme, choices, decided, sent)
+            at_relay = 0, 0
         else:
             combined = xor_remap(*decided)
-            symbols = self._mapper.encode("a", combined)
-            at_a, at_b = (
-                xor_remap(self._demodulate(*self._downlink(symbols)), own) for own in sent
-            )
-            relay_bits = combined.size * self._bits
-            relay_errors, _ = _count_ones(_by_trial(combined ^ xor_remap(*sent)))
-        wrong = _by_trial(at_a ^ sent[1]) << 16 | _by_trial(at_b ^ sent[0])
-        return TrialCounts(
-            count, sent.size * self._bits, *_count_ones(wrong), relay_bits, relay_errors
-        )
+            at_a, at_b = self._broadcast_xor(combined, sent)
+            wrong = np.bitwise_count(combined ^ xor_remap(*sent))
+            at_relay = combined.size * self._bits, int(wrong.sum(dtype=np.uint32))
+        errors = np.bitwise_count(at_a ^ sent[1]) + np.bitwise_count(at_b ^ sent[0])
+        sums = _sum_by_trial(errors.reshape(-1))
+        return TrialCounts(count, sent.size * self._bits, *sums, *at_relay)
+
+    def _broadcast_xor(self, combined: Labels, sent: Labels) -> list[Labels]:
+        """What each node takes the other's labels to be."""
+        symbols = self._mapper.encode("a", combined)
+        return [xor_remap(self._demodulate(*self._downlink(symbols)), own) for own in sent]
+
+    def _broadcast_adaptive(
+        self,
+        code: AdaptiveCode,
+        choices: NDArray[np.intp],
+        decided: tuple[Labels, Labels],
+        sent: Labels,
+    ) -> list[Labels]:
+        """What each node takes the other's labels to be."""
+        symbols = code.broadcast(choices, *decided)
+        return [
+            code.decide(node, choices, own, *self._downlink(symbols))
+            for node, own in zip(NODES, sent, strict=True)
+        ]
 
     def _draw_labels(self, count: int) -> Labels:
         """Uniform labels (node, count, 2), cut from raw words: `integers` is far slower."""
         words = self._stream.bit_generator.random_raw((count + 1) // 2).astype("<u8", copy=False)
-        labels: Labels = words.view(np.uint8)[: 4 * count] >> (8 - self._bits)
+        labels = words.view(np.uint8)[: 4 * count]
+        labels &= (1 << self._bits) - 1
         return labels.reshape(2, count, 2)
 
     def _downlink(self, symbols: Samples) -> tuple[Samples, Samples]:
@@ -117,12 +132,20 @@ class _Exchange:
         return bits_to_labels(bits.view(np.uint8), self._bits).reshape(-1, 2)
 
 
-def _by_trial(labels: Labels) -> NDArray[np.uint32]:
-    """The two labels of each trial in the low half of a word."""
-    return labels.reshape(-1).view(np.uint16).astype(np.uint32)
+@kernel
+def _sum_by_trial(errors: NDArray[np.uint8]) -> tuple[int, int]:
+    """Sums of each trial's errors and of their square, from flat counts (2N,) for its symbols."""
+    total = squares = np.int64(0)
+    for n in range(len(errors) // 2):
+        in_trial = errors[2 * n] + errors[2 * n + 1]
+        total += np.int64(in_trial)
+        squares += np.int64(in_trial * in_trial)
+    return int(total), int(squares)
 
 
-def _count_ones(words: NDArray[np.uint32]) -> tuple[int, int]:
-    """The number of ones in each word: its sum, and the sum of its square."""
-    ones = np.bitwise_count(words).astype(np.int32)
-    return int(ones.sum()), int(ones @ ones)
+def _keep_heap() -> None:
+    """Stop glibc from returning each piece's arrays to the system, only to fault them in again.
+
+    Freeing one large block raises the size below which it keeps memory: see mallopt(3).
+    """
+    np.empty(_HEAP_BYTES, np.uint8)

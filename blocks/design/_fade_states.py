@@ -27,12 +27,10 @@ def singular_fade_states(code: SpaceTimeCode) -> Complexes:
     """
     shells_a = shells(_non_zero(difference_rows(code, "a")))
     shells_b = shells(_non_zero(difference_rows(code, "b", reduced=True)))
-    found = [np.empty(0, dtype=np.complex128)]
-    for a in shells_a:
-        for b in shells_b:
-            found.append(_distinct(closest_ratios(*close_rows(a, b, TOLERANCE))))
-            check_pair_count(sum(map(len, found)))
-    return _distinct(np.concatenate(found))
+    pairs = [(a, b) for a in shells_a for b in shells_b]
+    check_pair_count(sum(int(a.tree.count_neighbors(b.tree, TOLERANCE)) for a, b in pairs))
+    found = [_distinct(closest_ratios(*close_rows(a, b, TOLERANCE))) for a, b in pairs]
+    return _distinct(np.concatenate([np.empty(0, dtype=np.complex128), *found]))
 
 
 def _non_zero(rows: Complexes) -> Complexes:

@@ -1,0 +1,57 @@
+"""``dstc design`` and ``dstc design analyze``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dstc.flowgraphs.cli._options import Json, print_json
+
+design = typer.Typer(help="Judge a space-time code, or find a better one.", rich_markup_mode=None)
+
+
+@design.command()
+def analyze(
+    scheme: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME_OR_FILE",
+            help="xor, dstc1, dstc2, searched, example10, example11 or a code file.",
+        ),
+    ] = "dstc2",
+    modulation: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="bpsk, qpsk, 8psk, 16qam or 64qam; by default a code file's, or qpsk.",
+        ),
+    ] = None,
+    as_json: Json = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Draw the minimum distance over h_B/h_A, beside plain XOR's: PNG, PDF or SVG.",
+        ),
+    ] = None,
+) -> None:
+    """Report a code's singular fade subspaces, coding gain and least determinant."""
+    from dstc.blocks._errors import InputError
+    from dstc.blocks.design._analysis import analyze_code
+    from dstc.flowgraphs.config._codes import resolve_code
+    from dstc.flowgraphs.design._analysis_report import as_document, as_text
+    from dstc.flowgraphs.sweep._outputs import check_outputs
+
+    code = resolve_code(scheme, modulation)
+    if code.name == "tdma":
+        raise InputError("tdma gives each node its own slot, so it has no joint code; try xor")
+    check_outputs([], [plot])
+    result = analyze_code(code)
+    if as_json:
+        print_json(as_document(result))
+    else:
+        print(as_text(result))
+    if plot:
+        from dstc.flowgraphs.design._analysis_plot import plot_distance_map
+
+        plot_distance_map(plot, code)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dstc.blocks._errors import InputError, RunError
-from dstc.flowgraphs.cli import _doctor, _loopback, _replay, _stations
+from dstc.flowgraphs.cli import _design, _doctor, _loopback, _replay, _stations, _sweeps
 
 _INTERRUPTED = 130  # what shells report for Ctrl-C
 
@@ -17,10 +17,14 @@ for command in (
     _stations.air,
     _stations.relay,
     _stations.node,
+    _sweeps.ber,
+    _sweeps.sweep,
+    _sweeps.paper,
     _replay.replay,
     _doctor.doctor,
 ):
     app.command()(command)
+app.add_typer(_design.design, name="design")
 
 
 def _show_version(wanted: bool) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from dstc.blocks._errors import InputError
 from dstc.blocks._types import NODES, NodeName, Samples
 from dstc.blocks.coding._constellation import Constellation
+from dstc.blocks.coding._searched import searched_generators
 
 Matrix: TypeAlias = NDArray[np.complex128]
 _Generators: TypeAlias = tuple[ArrayLike, ArrayLike]
@@ -44,10 +45,11 @@ class SpaceTimeCode:
 
     @classmethod
     def named(cls, name: str, constellation: Constellation) -> "SpaceTimeCode":
-        """A code from the paper, or a baseline.
+        """A code from the paper, the best that a search found, or a baseline.
 
         dstc1 and dstc2 are Constructions 1 and 2, example10 and example11 are the rank-one codes
-        of those examples, and xor and tdma send their symbols uncoded.
+        of those examples, and xor and tdma send their symbols uncoded. searched exists for qpsk,
+        8psk and 16qam.
         """
         if name not in CODE_NAMES:
             raise InputError(f"unknown code {name!r}: use one of {', '.join(CODE_NAMES)}")
@@ -168,6 +170,7 @@ _BUILDERS: dict[str, Callable[[Constellation], _Generators]] = {
     "dstc2": _construction_2,
     "xor": _uncoded,
     "tdma": _uncoded,
+    "searched": searched_generators,
     "example10": lambda _: _rank_one(np.eye(2)),
     "example11": lambda _: _rank_one(np.array([[1, 1], [-1, 1]]) / np.sqrt(2)),
 }

@@ -12,6 +12,8 @@ from dstc.blocks._errors import InputError
 from dstc.flowgraphs.config._names import is_off, plain, quoted
 from dstc.flowgraphs.config._quantities import Unit, parse_count, parse_quantity
 
+DERIVED = object()  # annotates a field that follows from the keys, and is not one itself
+
 
 class Section(BaseModel):
     """One table of a profile. Each field is a key, or another `Section`, and has a default."""
@@ -25,7 +27,7 @@ class Section(BaseModel):
             if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
                 for key, inner in field.annotation.fields_by_key():
                     yield f"{name}.{key}", inner
-            else:
+            elif DERIVED not in field.metadata:
                 yield name, field
 
 

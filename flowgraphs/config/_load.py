@@ -31,14 +31,22 @@ class _Entry(NamedTuple):
     value: object
     source: str  # a file, or --set
     key: str  # as the source has it, which may be a shorthand
+    folder: Path  # what a path in the value is relative to
 
 
-def load_settings(config: str = "loopback", overrides: Sequence[str] = ()) -> Settings:
-    """The settings of a profile name or file, changed by `section.key=value` strings in order."""
+def load_settings(
+    config: str = "loopback",
+    overrides: Sequence[str] = (),
+    code_files: Mapping[str, object] | None = None,
+) -> Settings:
+    """The settings of a profile name or file, changed by `section.key=value` strings in order.
+
+    A scheme among the paths in `code_files` is not read from disk: its document is given there.
+    """
     entries = _read_chain(find_profile(config, Path()), ())
     for override in overrides:
         key, value = _parse_override(override)
-        _put_last(entries, {key: value}, "--set")
+        _put_last(entries, {key: value}, "--set", Path())
     tables: dict[str, Any] = {}
     for key, entry in entries.items():
         *sections, name = key.split(".")
@@ -46,15 +54,20 @@ def load_settings(config: str = "loopback", overrides: Sequence[str] = ()) -> Se
         for section in sections:
             table = table.setdefault(section, {})
         table[name] = entry.value
+    scheme = entries.get("link.scheme")
+    if scheme and code_files:
+        tables["link"]["code"] = code_files.get(str(scheme.value))
     try:
-        return Settings.model_validate(tables)
+        return Settings.model_validate(tables, context=scheme.folder if scheme else None)
     except ValidationError as error:
         raise InputError(_explain(error, entries)) from None
 
 
 def to_toml(settings: Settings) -> str:
     """A complete profile that loads back to `settings`."""
-    return "\n".join(_toml_lines(settings.model_dump(mode="json"), "")).strip() + "\n"
+    tables = settings.model_dump(mode="json")
+    tables["link"].pop("code", None)  # a profile names a code file, by its absolute path
+    return "\n".join(_toml_lines(tables, "")).strip() + "\n"
 
 
 def _toml_lines(table: Mapping[str, Any], section: str) -> Iterator[str]:
@@ -84,24 +97,30 @@ def _read_chain(path: Path, children: tuple[Path, ...]) -> dict[str, _Entry]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     entries = _read_chain(parent, chain) if parent else {}
-    _put_last(entries, values, str(path))
+    _put_last(entries, values, str(path), _folder_of(path))
     return entries
 
 
-def _put_last(entries: dict[str, _Entry], values: Mapping[str, object], source: str) -> None:
+def _put_last(
+    entries: dict[str, _Entry], values: Mapping[str, object], source: str, folder: Path
+) -> None:
     """Keeps `entries` in the order of setting, so that a conflict is blamed on the latest."""
     # Within one source, a radio's own key wins over the shorthand for all three.
     for given in sorted(values, key=lambda key: key not in _SHORTHANDS):
         for key in _SHORTHANDS.get(given, [given]):
             entries.pop(key, None)
-            entries[key] = _Entry(values[given], source, given)
+            entries[key] = _Entry(values[given], source, given, folder)
+
+
+def _folder_of(profile: Path) -> Path:
+    return (profile.resolve() if profile.is_symlink() else profile).parent
 
 
 def _parent(extends: object, path: Path) -> Path:
     if not isinstance(extends, str):
         raise InputError(f"extends: {quoted(extends)} is not text; give one profile name or path")
     try:
-        return find_profile(extends, (path.resolve() if path.is_symlink() else path).parent)
+        return find_profile(extends, _folder_of(path))
     except InputError as error:
         raise InputError(f"extends: {error}") from None
 

@@ -6,11 +6,14 @@ Profiles are stored, so keys may be added and limits widened, but none removed o
 import math
 import re
 from dataclasses import fields
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
     BeforeValidator,
+    Field,
     SerializerFunctionWrapHandler,
+    ValidationInfo,
     model_serializer,
     model_validator,
 )
@@ -18,15 +21,19 @@ from pydantic import (
 from dstc.blocks._errors import InputError
 from dstc.blocks._types import NODES, STATIONS, NodeName
 from dstc.blocks.channel._models import AirModel, Fading, FrontEnd, NodePath
+from dstc.blocks.coding._constellation import Constellation
+from dstc.blocks.coding._space_time import SpaceTimeCode
 from dstc.blocks.waveform._numerology import Cycle
-from dstc.flowgraphs.config._fields import Conflict, Section, Within
+from dstc.flowgraphs.config._code_file import CodeFile
+from dstc.flowgraphs.config._codes import find_scheme
+from dstc.flowgraphs.config._fields import DERIVED, Conflict, Section, Within
 from dstc.flowgraphs.config._names import (
+    SCHEMES,
     Fec,
     Modulation,
     is_off,
     parse_fec,
     parse_modulation,
-    parse_scheme,
     plain,
     quoted,
 )
@@ -82,10 +89,27 @@ def parse_address(value: object) -> str:
     return tcp[0]
 
 
+def _parse_link_scheme(value: object, info: ValidationInfo) -> str:
+    """A scheme's name, or a code file's absolute path. The context is the folder to look in."""
+    found = find_scheme(value, SCHEMES, info.context or Path())
+    return found if isinstance(found, str) else str(found.absolute())
+
+
+def _read_code_file(carried: object, info: ValidationInfo) -> CodeFile | None:
+    """The file is read once: a child process or a recording brings its contents along."""
+    scheme = info.data.get("scheme")  # missing if it was refused
+    if scheme is None or scheme in SCHEMES:
+        return None
+    try:
+        return CodeFile.read(Path(scheme)) if carried is None else CodeFile.checked(carried)
+    except InputError as error:
+        raise Conflict(str(error), "link.scheme") from None
+
+
 class LinkSettings(Section):
     """What the three stations must agree on."""
 
-    scheme: Annotated[str, BeforeValidator(lambda value: parse_scheme(value))] = "dstc2"
+    scheme: Annotated[str, BeforeValidator(_parse_link_scheme)] = "dstc2"
     modulation: Annotated[Modulation, BeforeValidator(parse_modulation)] = "qpsk"
     fec: Annotated[Fec, BeforeValidator(parse_fec)] = "1/2"
     sample_rate: Annotated[float, Within(MIN_SAMPLE_RATE, 61.44e6, SAMPLES_PER_SECOND)] = 5e6
@@ -93,10 +117,40 @@ class LinkSettings(Section):
     max_delay_us: Annotated[float, Within(0, MAX_DELAY_US, MICROSECONDS)] = 50.0
     lead_ms: Annotated[float, Within(0, 10_000, MILLISECONDS)] = 5.0
     coast_cycles: Annotated[int, Within(0, 1000, CYCLES, whole=True)] = 16
+    code: Annotated[CodeFile | None, BeforeValidator(_read_code_file), DERIVED] = Field(
+        default=None, validate_default=True
+    )
 
     @property
     def cycle(self) -> Cycle:
         return Cycle(self.sample_rate, self.max_delay_us, tdma=self.scheme == "tdma")
+
+    def space_time_code(self) -> SpaceTimeCode:
+        if self.code is not None:
+            return self.code.code(self.scheme)
+        return SpaceTimeCode.named(self.scheme, Constellation.named(self.modulation))
+
+    @model_serializer(mode="wrap")
+    def _omit_absent_code(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        table: dict[str, Any] = dump(self)
+        if self.code is None:
+            table.pop("code", None)
+        return table
+
+    @model_validator(mode="after")
+    def _code_suits_modulation(self) -> Self:
+        try:
+            own = self.space_time_code().constellation.name
+        except InputError as error:
+            raise Conflict(str(error), "link.scheme", "link.modulation") from None
+        if own != self.modulation:
+            raise Conflict(
+                f"{self.scheme} is a code for {own}, not {self.modulation}; "
+                f"set link.modulation to {own}, or give a code for {self.modulation}",
+                "link.scheme",
+                "link.modulation",
+            )
+        return self
 
     @model_validator(mode="after")
     def _timing_advance_fits(self) -> Self:

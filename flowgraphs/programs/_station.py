@@ -1,5 +1,6 @@
 """What the relay's and the nodes' processes have in common."""
 
+import logging
 from dataclasses import asdict
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from dstc.flowgraphs.replay._bursts import burst_of
 from dstc.flowgraphs.stations._format import LinkFormat
 from dstc.flowgraphs.stations._node import NodeStep
 from dstc.flowgraphs.stations._relay import RelayStep
+
+_log = logging.getLogger(__name__)
 
 
 class StationContext:
@@ -28,6 +31,7 @@ class StationContext:
         record: Path | None,
     ) -> None:
         self.link, self.radio, self.measured = link, radio, measured
+        _warn_if_singular(name, link)
         self._name = name
         self._stopwatch = Stopwatch(measured)
         self._recorder = None
@@ -53,3 +57,14 @@ class StationContext:
 
     def close(self) -> None:
         self.radio.close()
+
+
+def _warn_if_singular(name: StationName, link: LinkFormat) -> None:
+    # A station on its own logs from INFO up. A loopback's do not, and its relay speaks for all.
+    speaks = name == "relay" or _log.isEnabledFor(logging.INFO)
+    if speaks and link.is_singular():
+        _log.warning(
+            "the code %s is singular, so some fades lose packets at any SNR; "
+            "set link.scheme to dstc2, or see dstc design analyze",
+            link.settings.scheme,
+        )

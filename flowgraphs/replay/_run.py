@@ -26,18 +26,22 @@ def link_settings(
 ) -> LinkSettings:
     """Those of `config`, or else what the recording states; and then `overrides`."""
     stated: dict[str, object] = {}
+    code_files: dict[str, object] = {}
     if config is None:
         frequency = next((part.frequency for part in recording.segments if part.frequency), None)
         stated = {"sample_rate": recording.sample_rate} | (
             {"frequency": frequency} if frequency else {}
         )
         stated |= recording.metadata.about.link or {}
+        if (code := stated.pop("code", None)) is not None:  # it stands in for the code file
+            stated["scheme"] = source = str(recording.path.absolute())
+            code_files[source] = code
         try:
-            load_settings("ideal", _as_overrides(stated))
+            load_settings("ideal", _as_overrides(stated), code_files)
         except InputError as error:
             cause = str(error).removeprefix("--set").lstrip(": ")
             raise InputError(f"{recording.path} does not suit this link: {cause}") from None
-    link = load_settings(config or "ideal", [*_as_overrides(stated), *overrides]).link
+    link = load_settings(config or "ideal", [*_as_overrides(stated), *overrides], code_files).link
     if not math.isclose(link.sample_rate, recording.sample_rate, rel_tol=1e-4):
         raise InputError(
             f"{recording.path} has a sample rate of {recording.sample_rate:g} S/s, but "

@@ -6,7 +6,6 @@ import numpy as np
 
 from dstc.blocks._errors import RunError
 from dstc.blocks._types import STATIONS, Bits, NodeName, Samples
-from dstc.blocks.coding._constellation import Constellation
 from dstc.blocks.coding._packet_code import PacketCode
 from dstc.blocks.coding._space_time import SpaceTimeCode
 from dstc.blocks.coding._whitening import Whitener
@@ -28,8 +27,8 @@ class LinkFormat:
         self.settings = link
         self.cycle = link.cycle
         self.lead_cycles = self.cycle.cycles_in(link.lead_ms)
-        self.constellation = Constellation.named(link.modulation)
-        self.code = SpaceTimeCode.named(link.scheme, self.constellation)
+        self.code = link.space_time_code()
+        self.constellation = self.code.constellation
         coded_bits = PAYLOAD_POINTS * self.constellation.bits_per_symbol
         self.packet_code = PacketCode(coded_bits, link.fec)
         self.whiteners = {station: Whitener(station, coded_bits) for station in STATIONS}
@@ -46,6 +45,14 @@ class LinkFormat:
     def pipeline_cycles(self) -> int:
         """From a downlink to the first one that can answer the uplink it prompted."""
         return 2 * self.lead_cycles + 1
+
+    def is_singular(self) -> bool:
+        """Whether the nodes send at once with a code that leaves removable singular fades."""
+        if self.settings.code is None:
+            return self.settings.scheme == "xor"
+        from dstc.blocks.design._determinant import least_determinant  # slow to import
+
+        return least_determinant(self.code) == 0
 
     def codewords(self, node: NodeName, coded: Bits, cycle: int) -> Samples:
         """The (N, 2) space-time codewords that `node` sends for a coded packet in `cycle`."""

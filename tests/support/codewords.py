@@ -36,7 +36,8 @@ _CUSTOM = {
     "parallel": ([[1, 0], [0.5j, 0]], [[1, 0], [2, 0]]),
     "silent-b": (_unitary[0], np.zeros((2, 2))),
 }
-CODES = (*CODE_NAMES, *_CUSTOM)
+ANY_MODULATION = tuple(name for name in CODE_NAMES if name != "searched")
+CODES = (*ANY_MODULATION, *_CUSTOM)
 
 
 @cache

@@ -6,7 +6,7 @@ import pytest
 from dstc.blocks import Constellation, SpaceTimeCode
 from dstc.blocks._errors import InputError
 from dstc.blocks.coding._constellation import MODULATIONS
-from dstc.blocks.coding._space_time import CODE_NAMES
+from support.codewords import ANY_MODULATION
 
 QPSK = Constellation.named("qpsk")
 DESIGNED = ("bpsk", "qpsk", "8psk", "16qam")
@@ -26,7 +26,7 @@ def codeword_differences(name, modulation):
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS)
-@pytest.mark.parametrize("name", CODE_NAMES)
+@pytest.mark.parametrize("name", ANY_MODULATION)
 def test_a_node_sends_its_symbols_times_its_generator_at_unit_energy(name, modulation):
     code = SpaceTimeCode.named(name, Constellation.named(modulation))
     points = code.constellation.points

@@ -1,10 +1,11 @@
-"""``dstc design`` and ``dstc design analyze``."""
+"""The ``dstc design`` group, and ``dstc design analyze``."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from dstc.flowgraphs.cli._design_search import search
 from dstc.flowgraphs.cli._options import Json, print_json
 
 design = typer.Typer(help="Judge a space-time code, or find a better one.", rich_markup_mode=None)
@@ -55,3 +56,6 @@ def analyze(
         from dstc.flowgraphs.design._analysis_plot import plot_distance_map
 
         plot_distance_map(plot, code)
+
+
+design.command()(search)

@@ -70,3 +70,10 @@ def test_bad_input_is_explained(analyze, monkeypatch, tmp_path, option, value, t
     monkeypatch.chdir(tmp_path)
     assert text in analyze(option, value, status=2)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "8psk", "16qam"])
+def test_the_searched_codes_are_minimal_and_reach_the_bound(analyze, modulation):
+    found = json.loads(analyze("--scheme", "searched", "--modulation", modulation, "--json"))
+    assert (found["singularity_minimal"], found["singular_subspaces"]) == (True, 2)
+    assert found["coding_gain"] == pytest.approx(found["coding_gain_bound"])

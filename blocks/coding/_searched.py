@@ -8,9 +8,9 @@ from dstc.blocks.coding._constellation import Constellation
 
 # Stations of different releases must agree on these, so a better code needs a new name.
 SEARCHED_ANGLES = {
-    "qpsk": (0.4344, 0.05667, 0.44278),
-    "8psk": (0.60303, 0.1761, 0.1761),
-    "16qam": (0.21929, 0.55675, 0.55675),
+    "qpsk": (0.4343, 1.1257, 1.5175),
+    "8psk": (0.603, 0.9615, 2.5323),
+    "16qam": (0.2193, 1.014, 1.0141),
 }
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,17 @@ from dstc.blocks.coding._searched import unitary
 from dstc.blocks.coding._space_time import SpaceTimeCode
 from dstc.blocks.design._search_bound import UnionBound, rotation_order
 
+_Angles: TypeAlias = NDArray[np.float64]
+_Cost: TypeAlias = Callable[[_Angles], float]
+
 _MOST_POINTS = 16
-_SAMPLES = 3000
-_DESCENTS = 16  # from the best samples
+_BOX = (np.pi / 2, np.pi / 2, np.pi)
+_TIE = 1e-4  # bounds this close, relatively, are equal
+_SAMPLES = 5000
+_DESCENTS = 24  # from the best samples
 _SAMPLING_SHARE = 0.5  # of the whole search's time, roughly
-_FIRST_STEP = 0.02  # radians, about the spacing of the samples
-_DECIMALS = 5  # of an angle; more would differ between processors
+_FIRST_STEP = 0.02  # radians
+_DECIMALS = 4  # of an angle; more would differ between processors
 
 
 class Found(NamedTuple):
@@ -40,29 +45,26 @@ def search_code(
     """The best code that random samples and local descents find; `progress` gets the share done.
 
     The relay can undo a unitary matrix common to both nodes, so node A's generator is I. Node B's
-    gain absorbs a phase, which leaves three angles. Swapping or rotating a node's symbols only
-    renames its codewords, which confines the angles to a small box.
+    gain absorbs a phase, which leaves three angles. Negating a symbol or conjugating everything
+    changes no error event, which confines the angles to a box.
     """
     _require_searchable(constellation, fading)
     bound = UnionBound(constellation, fading, snr_db)
 
-    def cost(angles: NDArray[np.float64]) -> float:
+    def cost(angles: _Angles) -> float:
         return math.log(max(bound(unitary(*angles)), math.ulp(0)))
 
-    turn = 2 * np.pi / rotation_order(constellation)
-    samples = random_stream(seed, "search").random((_SAMPLES, 3)) * [np.pi / 4, turn, turn]
+    samples = random_stream(seed, "search").random((_SAMPLES, 3)) * _BOX
     costs = []
     for done, sample in enumerate(samples, start=1):
         costs.append(cost(sample))
         progress(_SAMPLING_SHARE * done / _SAMPLES)
     minima = []
-    for done, start in enumerate(samples[np.argsort(costs, kind="stable")[:_DESCENTS]], start=1):
-        minima.append(_descend(cost, start))
+    for done, sample in enumerate(samples[np.argsort(costs, kind="stable")[:_DESCENTS]], start=1):
+        relabelled = _relabellings(sample, rotation_order(constellation))
+        minima.append(_descend(cost, _first_best(cost, relabelled)))
         progress(_SAMPLING_SHARE + (1 - _SAMPLING_SHARE) * done / _DESCENTS)
-    # Mirror images tie, and rounding errors must not choose between them.
-    least = min(map(cost, minima))
-    best = next(angles for angles in minima if cost(angles) <= least + 1e-5)
-    angles = tuple(best.round(_DECIMALS).tolist())
+    angles = tuple(_first_best(cost, minima).round(_DECIMALS).tolist())
     code = SpaceTimeCode(constellation, np.eye(2), unitary(*angles))
     return Found(code, angles, bound(code.generator_b))
 
@@ -77,9 +79,33 @@ def _require_searchable(constellation: Constellation, fading: Fading) -> None:
         raise InputError("a code is designed against fades; give the fading rayleigh or rician:K")
 
 
-def _descend(
-    cost: Callable[[NDArray[np.float64]], float], start: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _relabellings(angles: _Angles, order: int) -> list[_Angles]:
+    """The same codewords, with a node's symbols swapped or rotated.
+
+    Distances stay as they are, but other bits meet in the XOR, and so other errors cancel.
+    """
+    mix, row, column = angles
+    turns = 2 * np.pi / order * np.arange(order // 2)
+    return [
+        np.array([new_mix, (new_row + row_turn) % np.pi, (column + column_turn) % np.pi])
+        for new_mix, new_row in ((mix, row), (np.pi / 2 - mix, -row))
+        for row_turn in turns
+        for column_turn in turns
+    ]
+
+
+def _first_best(cost: _Cost, candidates: list[_Angles]) -> _Angles:
+    """Mirror images tie, and rounding errors must not choose between them."""
+    costs = np.array([cost(angles) for angles in candidates])
+    return candidates[int(np.argmax(costs <= costs.min() + _TIE))]
+
+
+def _descend(cost: _Cost, start: _Angles) -> _Angles:
     simplex = start + _FIRST_STEP * np.eye(4, 3)
-    options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-7}
-    return np.asarray(minimize(cost, start, method="Nelder-Mead", options=options).x)
+    result = minimize(
+        cost,
+        start,
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-6},
+    )
+    return np.asarray(result.x)

@@ -64,7 +64,7 @@ def _warn_if_singular(name: StationName, link: LinkFormat) -> None:
     speaks = name == "relay" or _log.isEnabledFor(logging.INFO)
     if speaks and link.is_singular():
         _log.warning(
-            "the code %s is singular, so some fades lose packets at any SNR; "
+            "the code %s is singular, so codewords collide in some fades at any SNR; "
             "set link.scheme to dstc2, or see dstc design analyze",
             link.settings.scheme,
         )

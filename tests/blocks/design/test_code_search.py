@@ -61,12 +61,11 @@ def test_the_bound_is_the_sum_over_every_pair_of_codewords(fading):
     assert bound == pytest.approx(16**2 * np.mean(errors * wrong), rel=0.03)
 
 
-def test_the_searched_box_holds_an_image_of_every_code():
-    bound = UnionBound(QPSK, RICIAN, 16)
-    mixes = [0.3, np.pi / 2 - 0.3]
-    for mix, row, column in itertools.product(mixes, [0, np.pi / 2], [0, np.pi / 2]):
-        sign = 1 if mix == mixes[0] else -1
-        image = 1j**0.3 * unitary(mix, sign * 0.2 + row, 1.1 + column)
+@pytest.mark.parametrize("modulation", ["qpsk", "8psk"])
+def test_the_searched_box_holds_an_image_of_every_code(modulation):
+    bound = UnionBound(Constellation.named(modulation), RICIAN, 16)
+    for sign, row, column in itertools.product([1, -1], [0, np.pi], [0, np.pi]):
+        image = 1j**0.3 * unitary(0.3, sign * 0.2 + row, sign * 1.1 + column)
         assert bound(image) == pytest.approx(bound(unitary(0.3, 0.2, 1.1)))
 
 

@@ -48,7 +48,7 @@ def started():
     for process in processes:
         if process.poll() is None:
             process.kill()
-        process.communicate()
+            process.communicate()
 
 
 def wait_until(condition, process):
@@ -113,7 +113,7 @@ def test_intervals_cover_the_ber_of_real_codewords():
 
 def test_ctrl_c_keeps_the_work_and_resuming_gives_the_uninterrupted_numbers(started, tmp_path):
     """With no --resume, and with the progress bar as the sign that work is under way."""
-    sweep = ("ber", "--scheme", "xor", "--snr", "0,35", "--errors", 40_000, "--json")
+    sweep = ("ber", "--scheme", "xor", "--snr", "0,32", "--errors", 50_000, "--json")
     terminal, its_end = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "80"}
     process = started(*sweep, "--csv", "so-far.csv", stderr=its_end, env=environment)

@@ -17,6 +17,11 @@ _RECOUNT_S = 1.0
 @contextmanager
 def cluster_workers(address: str) -> Iterator[Workers]:
     """The workers of the scheduler at `address`, which may come and go."""
+    with _no_logging():
+        yield from _serve(address)
+
+
+def _serve(address: str) -> Iterator[Workers]:
     client, patience_s = _connect(address)
     release = version("dstc-relay")
     try:
@@ -34,6 +39,16 @@ def cluster_workers(address: str) -> Iterator[Workers]:
         ) from None
     finally:
         client.close()
+
+
+@contextmanager
+def _no_logging() -> Iterator[None]:
+    """Dask logs tracebacks, through several libraries, for the failures that it also raises."""
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 class _Census:
@@ -65,7 +80,6 @@ def _connect(address: str) -> tuple[Any, float]:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'dstc-relay[dask]'") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures are raised too
     dask_client: Any = distributed.Client
     timeout = dask.config.get("distributed.comm.timeouts.connect")
     try:

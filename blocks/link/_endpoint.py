@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 from dstc.blocks._types import NodeName, other_node
 from dstc.blocks.link._arq import ReceiveWindow, Segment, SendWindow
+from dstc.blocks.link._flow_control import MAX_CHANNEL, FlowControl
 from dstc.blocks.link._multiplexer import Multiplexer
 from dstc.blocks.link._port import Port
-from dstc.blocks.link._wire import PACKET_OVERHEAD, Packet, Record, decode, encode
+from dstc.blocks.link._wire import PACKET_OVERHEAD, WINDOW, Packet, decode, encode
 
 _MIN_PACKET_BYTES = 486  # leaves the record size that Port.pull promises
 _MAX_PACKET_BYTES = 65535
 _REMEMBERED_EPOCHS = 64
 _TIMEOUT_MARGIN_CYCLES = 4
+_INBOX_PACKETS = 2 * WINDOW  # a window in flight, and as much again while a pause gets through
 
 
 @dataclass(slots=True)
@@ -26,7 +28,6 @@ class Counters:
     duplicate_packets: int = 0  # received with a segment that had come before
     stale_packets: int = 0  # received from, or meant for, an earlier run
     rejected_packets: int = 0  # not intact packets of the peer
-    dropped_records: int = 0  # for a channel with no port
     peer_restarts: int = 0
 
 
@@ -48,6 +49,7 @@ class Endpoint:
     ) -> None:
         _check_arguments(packet_bytes, ports, epoch, round_trip_cycles)
         self.counters = Counters()
+        self.silent_cycles = 0  # since the peer was last heard
         self._node = node
         self._packet_bytes = packet_bytes
         self._ports = {port.channel: port for port in ports}
@@ -61,6 +63,19 @@ class Endpoint:
         self._ack_owed = False
         self._outgoing = SendWindow()
         self._incoming = ReceiveWindow()
+        self._flow = FlowControl(self._ports, _INBOX_PACKETS * packet_bytes)
+        self._draining = False
+
+    @property
+    def missing_channels(self) -> frozenset[int]:
+        """The channels of this node's ports on which the peer is known to have none."""
+        listed = self._flow.peer_channels
+        return frozenset() if listed is None else frozenset(self._ports) - listed
+
+    @property
+    def acknowledged(self) -> bool:
+        """Whether the peer has every record that the ports have given."""
+        return self._outgoing.empty
 
     @property
     def idle(self) -> bool:
@@ -69,12 +84,15 @@ class Endpoint:
             not self._ack_owed
             and self._outgoing.empty
             and self._incoming.empty
+            and self._flow.empty
             and not any(port.busy for port in self._ports.values())
         )
 
     def next_packet(self) -> bytes | None:
         """This cycle's sealed packet, or None to stay silent. Call it once in every cycle."""
         self._cycle += 1
+        self.silent_cycles += 1
+        self._flow.flush()
         self._deliver()
         segment = None if self._peer_epoch is None else self._choose_segment()
         poll = segment is None and self._poll_due()
@@ -107,6 +125,10 @@ class Endpoint:
             self._take(parsed)
         return True
 
+    def drain(self) -> None:
+        """Take no more records from the ports, so that `acknowledged` comes true and stays so."""
+        self._draining = True
+
     def close(self) -> None:
         """Close every port."""
         for port in self._ports.values():
@@ -118,7 +140,8 @@ class Endpoint:
         if segment is None and window.full:
             segment = window.blocking()  # the slot would otherwise go unused
         elif segment is None:
-            if records := self._multiplexer.pull():
+            channels = () if self._draining else self._flow.open_channels
+            if records := self._multiplexer.pull(channels, self._flow.announcement()):
                 return window.add(records)
             segment = window.overdue(self._cycle - self._timeout_cycles)
         self.counters.resent_packets += segment is not None
@@ -127,7 +150,8 @@ class Endpoint:
     def _poll_due(self) -> bool:
         """Polls find a peer, and reveal its restart or a lost ack that reopened the window."""
         quiet = self._cycle - self._last_sent_cycle >= self._timeout_cycles
-        return (self._peer_epoch is None or quiet) and not self._ack_owed and not self.idle
+        meeting = self._flow.peer_channels is None
+        return (meeting or quiet) and not self._ack_owed and not self.idle
 
     def _admit(self, packet: Packet) -> bool:
         """Follow the peer's epoch; True if the packet is from its present run to ours."""
@@ -148,11 +172,13 @@ class Endpoint:
         self._earlier_peer_epochs.append(self._peer_epoch)
         self._outgoing = SendWindow()
         self._incoming = ReceiveWindow()
+        self._flow = FlowControl(self._ports, _INBOX_PACKETS * self._packet_bytes)
         self.counters.peer_restarts += 1
         for port in self._ports.values():
             port.peer_restarted()
 
     def _take(self, packet: Packet) -> None:
+        self.silent_cycles = 0
         self._outgoing.acknowledge(packet.ack)
         self._incoming.stamp = packet.stamp
         if packet.poll or packet.records:
@@ -164,15 +190,8 @@ class Endpoint:
                 self.counters.duplicate_packets += 1
 
     def _deliver(self) -> None:
-        if self._incoming.deliver(self._offer):
+        if self._incoming.deliver(self._flow.take):
             self._ack_owed = True
-
-    def _offer(self, record: Record) -> bool:
-        port = self._ports.get(record.channel)
-        if port is None:
-            self.counters.dropped_records += 1
-            return True
-        return port.offer(record.data)
 
 
 def _check_arguments(
@@ -183,8 +202,8 @@ def _check_arguments(
             f"packet_bytes must be {_MIN_PACKET_BYTES} to {_MAX_PACKET_BYTES}, not {packet_bytes}"
         )
     channels = [port.channel for port in ports]
-    if len(set(channels).intersection(range(256))) != len(channels):
-        raise ValueError(f"each port needs its own channel from 0 to 255, not {channels}")
+    if len(set(channels).intersection(range(1, MAX_CHANNEL + 1))) != len(channels):
+        raise ValueError(f"each port needs its own channel from 1 to {MAX_CHANNEL}, not {channels}")
     if not 0 <= epoch < 1 << 32:
         raise ValueError(f"epoch must be an unsigned 32-bit number, not {epoch}")
     if round_trip_cycles < 1:

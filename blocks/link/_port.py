@@ -12,7 +12,7 @@ class Port(Protocol):
 
     @property
     def channel(self) -> int:
-        """The channel number, 0 to 255."""
+        """The channel number, 1 to 127."""
 
     @property
     def busy(self) -> bool:
@@ -21,11 +21,12 @@ class Port(Protocol):
     def pull(self, limit: int) -> bytes | None:
         """The next record, or None if there is none of at most `limit` bytes.
 
-        Ports take turns at an empty packet, where `limit` is at least 444.
+        Ports take turns at an empty packet, where `limit` is at least 444. A port is asked only
+        while the peer has a port on its channel, and has not paused it.
         """
 
     def offer(self, record: bytes) -> bool:
-        """Take a record. False stalls every channel, and it is offered again each cycle."""
+        """Take a record. False pauses this channel, and it is offered again each cycle."""
 
     def peer_restarted(self) -> None:
         """The peer is a new process, and records in flight either way are gone."""

@@ -109,9 +109,9 @@ def test_a_refusing_port_stalls_the_sender_and_loses_nothing():
     b.accepting = False
     relay = MemoryRelay([a], [b], loss=0.3)
     relay.run(1000)
-    assert len(a.queue) == 400 - 128
+    assert 400 - 128 <= len(a.queue) < 400
     assert not relay.ends["b"].idle
-    b.accepting, relay.loss = True, 1  # the ack that reopens the window is lost
+    b.accepting, relay.loss = True, 1  # the record that ends the pause is lost
     relay.run(50)
     relay.loss = 0.3
     relay.settle()
@@ -119,19 +119,45 @@ def test_a_refusing_port_stalls_the_sender_and_loses_nothing():
 
 
 def test_ports_share_the_link_evenly():
-    sources = [ListPort(numbered(count), channel) for channel, count in enumerate((999, 0, 999))]
-    sinks = [ListPort(channel=channel) for channel in range(3)]
+    sources = [ListPort(numbered(count), channel) for channel, count in enumerate((999, 0, 999), 1)]
+    sinks = [ListPort(channel=channel) for channel in (1, 2, 3)]
     MemoryRelay(sources, sinks).run(300)
     assert len(sinks[0].received) > 100
     assert abs(len(sinks[0].received) - len(sinks[2].received)) <= 1
 
 
-def test_records_for_a_missing_port_are_dropped_and_counted():
-    b = ListPort()
-    relay = MemoryRelay([ListPort(numbered(7), channel=9), ListPort(numbered(3))], [b])
+def test_a_stalled_port_holds_up_no_other_and_the_sender_falls_quiet():
+    stalled, flowing = ListPort(channel=1), ListPort()
+    stalled.accepting = False
+    relay = MemoryRelay([ListPort(numbered(900), 1), ListPort(numbered(900))], [stalled, flowing])
+    relay.run(1000)
+    assert flowing.received == numbered(900)
+    assert sum(sent["a"] is not None for sent in relay.run(1000)) < 150  # polls and their answers
+    stalled.accepting = True
     relay.settle()
-    assert relay.ends["b"].counters.dropped_records == 7
-    assert b.received == numbered(3)
+    assert stalled.received == numbered(900)
+
+
+def test_a_peer_that_ignores_the_pause_is_stalled_without_loss(monkeypatch):
+    monkeypatch.setattr("dstc.blocks.link._flow_control._PAUSED", 0)
+    a, b = ListPort(numbered(900)), ListPort()
+    b.accepting = False
+    relay = MemoryRelay([a], [b])
+    relay.run(1000)
+    assert len(a.queue) > 450
+    b.accepting = True
+    relay.settle()
+    assert b.received == numbered(900)
+
+
+def test_records_wait_until_the_peer_has_their_port():
+    b, late = ListPort(), ListPort(channel=9)
+    relay = MemoryRelay([ListPort(numbered(7), channel=9), ListPort(numbered(3))], [b])
+    relay.run(100)
+    assert (relay.ends["a"].missing_channels, b.received) == ({9}, numbered(3))
+    relay.start("b", [late])
+    relay.settle()
+    assert late.received == numbered(7)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -174,7 +200,8 @@ def test_packets_of_an_earlier_run_are_ignored_by_both_ends():
     [
         ({"packet_bytes": 100}, "packet_bytes"),
         ({"ports": [ListPort(), ListPort()]}, "own channel"),
-        ({"ports": [ListPort(channel=256)]}, "own channel"),
+        ({"ports": [ListPort(channel=128)]}, "own channel"),
+        ({"ports": [ListPort(channel=0)]}, "own channel"),
         ({"epoch": 2**32}, "epoch"),
         ({"round_trip_cycles": 0}, "round_trip_cycles"),
     ],

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from dstc.blocks._errors import RunError
+from dstc.blocks._errors import InputError, RunError
 from dstc.flowgraphs.cli._options import (
     DEFAULT_CONFIG,
     Config,
@@ -65,16 +65,49 @@ def node(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where the other node's files are stored.")
     ] = None,
+    exit_when_done: Annotated[
+        bool, typer.Option("--exit-when-done", help="Exit once every file has been sent.")
+    ] = False,
+    stdio: Annotated[
+        bool, typer.Option("--stdio", help="Join standard input and output to the other node's.")
+    ] = False,
+    messages_in: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Bind a PULL socket for messages to send.")
+    ] = None,
+    messages_out: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Bind a PUSH socket for those received.")
+    ] = None,
+    tun: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Carry the IP packets of this TUN interface.")
+    ] = None,
+    tun_address: Annotated[
+        str | None, typer.Option(metavar="CIDR", help="Give it this address, and bring it up.")
+    ] = None,
     record: Record = None,
     as_json: Json = False,
 ) -> None:
-    """Run node A or B until it is stopped."""
+    """Run node A or B until it is stopped, or until --stdio or --exit-when-done ends it."""
+    if stdio and as_json:
+        raise InputError("--stdio and --json both need standard output; leave out one of them")
     settings = _prepare(f"node {name}", config, overrides)
+    from dstc.flowgraphs.ports._port_set import PortOptions
     from dstc.flowgraphs.programs._standalone import run_node
 
-    status = run_node(settings, name, send or (), out, record)
+    options = PortOptions(
+        send=send or (),
+        out=out,
+        stdio=stdio,
+        messages_in=messages_in,
+        messages_out=messages_out,
+        tun=tun,
+        tun_address=tun_address,
+        exit_when_done=exit_when_done,
+    )
+    status = run_node(settings, name, options, record)
     if as_json:
         print_json(status)
+    if failure := status["stream_failure"]:
+        raise RunError(f"the stream failed: {failure}. Run both nodes again, with --stdio.")
     if undelivered := status["undelivered_files"]:
         raise RunError(f"{undelivered} of the files to send were not delivered; send them again")
 

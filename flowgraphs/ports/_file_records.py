@@ -14,7 +14,7 @@ _MAX_REASON_BYTES = 200
 
 
 class Kind(IntEnum):
-    """The first byte of a record."""
+    """The first byte of a record. The stdio channel uses some of these too."""
 
     BEGIN = 1  # size, then name
     DATA = 2  # content

@@ -39,6 +39,11 @@ class FilePort:
         return self._receiver.received_bytes
 
     @property
+    def sending(self) -> bool:
+        """Whether any file to send still lacks its receipt."""
+        return self._sender.busy
+
+    @property
     def busy(self) -> bool:
         return self._sender.busy or self._receiver.busy
 

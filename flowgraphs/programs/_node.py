@@ -29,12 +29,13 @@ class NodeProgram:
     ) -> None:
         link = context.link
         load_kernels("station", lambda: rehearse_node(link))
+        self.round_trip_cycles = 2 * link.pipeline_cycles
         self.endpoint = Endpoint(
             name,
             link.packet_code.packet_bytes,
             ports,
             epoch=epoch,
-            round_trip_cycles=2 * link.pipeline_cycles,
+            round_trip_cycles=self.round_trip_cycles,
         )
         self.node = Node(name, link, context.radio, traffic=self)
         self._name, self._link, self._context = name, link, context

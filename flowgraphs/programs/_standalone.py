@@ -1,22 +1,28 @@
 """Each process on its own, running until it is stopped."""
 
+import importlib
 import logging
 import secrets
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from dstc.blocks._types import NodeName, StationName
+from dstc.blocks.radio._interface import EndOfStream
 from dstc.flowgraphs.config._settings import Settings
-from dstc.flowgraphs.ports._files import FilePort
+from dstc.flowgraphs.ports._port_set import PortOptions, PortSet
+from dstc.flowgraphs.ports._supervisor import PATIENCE_S, Supervisor
 from dstc.flowgraphs.programs._air import AirProgram
+from dstc.flowgraphs.programs._compile import load_kernels
 from dstc.flowgraphs.programs._loop import EVERY_CYCLE, Status, run, stop_on_signals
 from dstc.flowgraphs.programs._node import NodeProgram
 from dstc.flowgraphs.programs._radio import open_radio
 from dstc.flowgraphs.programs._relay import RelayProgram
 from dstc.flowgraphs.programs._station import StationContext
 from dstc.flowgraphs.stations._format import LinkFormat
+from dstc.flowgraphs.stations._node import NodeStep
+from dstc.flowgraphs.stations._rehearsal import rehearse_node, rehearse_relay
 
 _log = logging.getLogger(__name__)
 
@@ -35,14 +41,49 @@ def run_relay(settings: Settings, record: Path | None) -> Status:
 
 
 def run_node(
-    settings: Settings, name: NodeName, send: Sequence[Path], out: Path | None, record: Path | None
+    settings: Settings, name: NodeName, options: PortOptions, record: Path | None
 ) -> Status:
     stop = stop_on_signals()
-    with closing(FilePort(send, out)) as files, _station(settings, name, record, stop) as context:
-        program = NodeProgram(name, context, [files], epoch=secrets.randbits(32))
-        status = run(program, stop, lambda _: None)
-    delivered = sum(result.direction == "sent" and not result.error for result in files.results)
-    return status | {"undelivered_files": len(send) - delivered}
+    with ExitStack() as cleanup:
+        ports = PortSet(name, options, settings, cleanup)
+        context = cleanup.enter_context(_station(settings, name, record, stop))
+        status = run(_StandaloneNode(name, context, ports), stop, lambda _: None)
+    return status | {
+        "undelivered_files": ports.undelivered_files,
+        "stream_failure": ports.stream_failure,
+    }
+
+
+class _StandaloneNode(NodeProgram):
+    """Ends by itself if its ports' work has an end."""
+
+    def __init__(self, name: NodeName, context: StationContext, ports: PortSet) -> None:
+        super().__init__(name, context, ports.all, epoch=secrets.randbits(32))
+        self._ports = ports
+        self._supervisor = Supervisor(
+            ports,
+            self.endpoint,
+            patience_cycles=context.link.cycle.cycles_in(1000 * PATIENCE_S),
+            round_trip_cycles=self.round_trip_cycles,
+        )
+
+    def step(self) -> NodeStep:
+        step = super().step()
+        if self._supervisor.finished():
+            raise EndOfStream
+        return step
+
+    def status(self) -> Status:
+        return super().status() | {"ports": self._ports.counters()}
+
+
+def _warm_up(link: LinkFormat, name: StationName, record: Path | None) -> None:
+    """Do all that is slow only the first time, while no radio is there to overflow."""
+    rehearse = rehearse_relay if name == "relay" else rehearse_node
+    load_kernels("station", lambda: rehearse(link))
+    link.is_singular()
+    if record is not None:
+        importlib.import_module("dstc.blocks.radio.recording._recorder")
 
 
 @contextmanager
@@ -50,6 +91,7 @@ def _station(
     settings: Settings, name: StationName, record: Path | None, stop: threading.Event
 ) -> Iterator[StationContext]:
     link = LinkFormat(settings.link)
+    _warm_up(link, name, record)
     with closing(open_radio(settings, name, stop)) as radio:
         context = StationContext(name, link, radio, measured=EVERY_CYCLE, record=record)
         with closing(context):

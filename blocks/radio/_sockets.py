@@ -1,15 +1,20 @@
-"""Where every ZeroMQ socket is made, so that all have bounded queues and clear errors."""
+"""Where every ZeroMQ socket is made, so that all have limits, security and clear errors."""
 
 import errno
+import re
 import socket as unix
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import zmq
 
 from dstc.blocks._errors import InputError, RunError
+from dstc.blocks.radio._gate import Gate
+from dstc.blocks.radio._keys import KeyPair
+from dstc.blocks.radio._security import LOCAL_ONLY, Security
 
-Socket: TypeAlias = zmq.Socket[bytes]
+# ZeroMQ's size limit applies to frames as they travel, and to the handshake as well.
+_CURVE_OVERHEAD_BYTES = 33
+_CURVE_HANDSHAKE_BYTES = 1024
 
 _BAD_ADDRESS = {
     errno.EINVAL,
@@ -32,24 +37,48 @@ class SocketLimits:
     block_ms: int = -1  # how long send and recv wait before raising zmq.Again; -1 is for ever
 
 
-def bind_socket(kind: zmq.SocketType, address: str, limits: SocketLimits) -> Socket:
-    """A socket that listens at `address`. Close it with `close_socket`."""
+class Socket(zmq.Socket[bytes]):
+    """A socket with a context of its own, since only ending a context waits for unsent messages."""
+
+    gate: Gate | None = None
+
+
+def bind_socket(
+    kind: zmq.SocketType, address: str, limits: SocketLimits, *, security: Security = LOCAL_ONLY
+) -> Socket:
+    """A socket that listens at `address`, if `security` allows. Close it with `close_socket`."""
+    _check_transport("listen at", address)
+    keys = security.for_listening(address)
     if _ipc_in_use(address):
         raise _explain(zmq.ZMQError(zmq.EADDRINUSE), "listen at", address)
-    socket = _new_socket(kind, limits)
+    socket = _new_socket(kind, address, limits)
+    if keys:
+        _encrypt(socket, keys.own, limits)
+        socket.curve_server = True
+        socket.gate = Gate(socket.context, keys.clients, address)
     try:
-        socket.bind(address)
+        socket.bind(_without_localhost(address))
     except zmq.ZMQError as error:
         close_socket(socket)
         raise _explain(error, "listen at", address) from None
     return socket
 
 
-def connect_socket(kind: zmq.SocketType, address: str, limits: SocketLimits) -> Socket:
-    """A socket that connects to `address` whenever it can. Close it with `close_socket`."""
-    socket = _new_socket(kind, limits)
+def connect_socket(
+    kind: zmq.SocketType, address: str, limits: SocketLimits, *, security: Security = LOCAL_ONLY
+) -> Socket:
+    """A socket that connects to `address` whenever it can, if `security` allows.
+
+    Close it with `close_socket`.
+    """
+    _check_transport("connect to", address)
+    keys = security.for_connecting(address)
+    socket = _new_socket(kind, address, limits)
+    if keys:
+        _encrypt(socket, keys.own, limits)
+        socket.curve_serverkey = keys.server
     try:
-        socket.connect(address)
+        socket.connect(_without_localhost(address))
     except zmq.ZMQError as error:
         close_socket(socket)
         raise _explain(error, "connect to", address) from None
@@ -64,17 +93,37 @@ def bound_address(socket: Socket) -> str:
 def close_socket(socket: Socket) -> None:
     """Close `socket`, and wait up to its linger time for unsent messages. Safe to repeat."""
     socket.close()
+    if socket.gate:  # only now: without its gate, a CURVE socket would admit any key
+        socket.gate.close()
     socket.context.term()
 
 
-def _new_socket(kind: zmq.SocketType, limits: SocketLimits) -> Socket:
-    # A context to each socket, because only ending a context waits for unsent messages.
-    socket: Socket = zmq.Context().socket(kind)
+def _new_socket(kind: zmq.SocketType, address: str, limits: SocketLimits) -> Socket:
+    socket = Socket(zmq.Context(), kind)
+    socket.ipv6 = address.startswith("tcp://[")
     socket.maxmsgsize = limits.message_bytes
     socket.sndhwm = socket.rcvhwm = limits.queued_messages
     socket.sndtimeo = socket.rcvtimeo = limits.block_ms
     socket.linger = limits.linger_ms
     return socket
+
+
+def _encrypt(socket: Socket, own: KeyPair, limits: SocketLimits) -> None:
+    socket.curve_publickey, socket.curve_secretkey = own
+    if limits.message_bytes >= 0:
+        frame_bytes = limits.message_bytes + _CURVE_OVERHEAD_BYTES
+        socket.maxmsgsize = max(frame_bytes, _CURVE_HANDSHAKE_BYTES)
+
+
+def _check_transport(action: str, address: str) -> None:
+    """ZeroMQ has other transports, some of which would ignore the keys."""
+    if not re.fullmatch(r"tcp://.+:(\d+|\*)|ipc://.+", address):
+        raise _explain(zmq.ZMQError(errno.EINVAL), action, address)
+
+
+def _without_localhost(address: str) -> str:
+    """The name counts as local, so no resolver may have a say in where it leads."""
+    return re.sub("^tcp://localhost:", "tcp://127.0.0.1:", address)
 
 
 def _ipc_in_use(address: str) -> bool:

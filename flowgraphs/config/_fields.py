@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationInfo
 from pydantic.fields import FieldInfo
 from pydantic_core import CoreSchema, core_schema
 
@@ -26,7 +27,7 @@ class Section(BaseModel):
         for name, field in cls.model_fields.items():
             if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
                 for key, inner in field.annotation.fields_by_key():
-                    yield f"{name}.{key}", inner
+                    yield f"{field.alias or name}.{key}", inner
             elif DERIVED not in field.metadata:
                 yield name, field
 
@@ -61,6 +62,12 @@ class Within:
         self, source: Any, handler: GetCoreSchemaHandler
     ) -> CoreSchema:
         return core_schema.no_info_before_validator_function(self.parse, handler(source))
+
+
+def folder_of(key: str, info: ValidationInfo) -> Path:
+    """What a path in `key` is relative to. The loader's context has a folder for each key."""
+    folders: dict[str, Path] = info.context or {}
+    return folders.get(key, Path())
 
 
 class Conflict(InputError):

@@ -57,8 +57,9 @@ def load_settings(
     scheme = entries.get("link.scheme")
     if scheme and code_files:
         tables["link"]["code"] = code_files.get(str(scheme.value))
+    folders = {key: entry.folder for key, entry in entries.items()}
     try:
-        return Settings.model_validate(tables, context=scheme.folder if scheme else None)
+        return Settings.model_validate(tables, context=folders)
     except ValidationError as error:
         raise InputError(_explain(error, entries)) from None
 

@@ -23,10 +23,11 @@ from dstc.blocks._types import NODES, STATIONS, NodeName
 from dstc.blocks.channel._models import AirModel, Fading, FrontEnd, NodePath
 from dstc.blocks.coding._constellation import Constellation
 from dstc.blocks.coding._space_time import SpaceTimeCode
+from dstc.blocks.radio._security import Security
 from dstc.blocks.waveform._numerology import Cycle
 from dstc.flowgraphs.config._code_file import CodeFile
 from dstc.flowgraphs.config._codes import find_scheme
-from dstc.flowgraphs.config._fields import DERIVED, Conflict, Section, Within
+from dstc.flowgraphs.config._fields import DERIVED, Conflict, Section, Within, folder_of
 from dstc.flowgraphs.config._names import (
     SCHEMES,
     Fec,
@@ -35,7 +36,6 @@ from dstc.flowgraphs.config._names import (
     parse_fec,
     parse_modulation,
     plain,
-    quoted,
 )
 from dstc.flowgraphs.config._quantities import (
     BITS,
@@ -53,14 +53,13 @@ from dstc.flowgraphs.config._quantities import (
     parse_version,
 )
 from dstc.flowgraphs.config._radio_settings import RadioSettings
+from dstc.flowgraphs.config._socket_settings import SecuritySettings, TapSettings, parse_address
 
 VERSION = 1
 MIN_SAMPLE_RATE = 250e3
 MAX_LEAD_CYCLES = 100
 MAX_DELAY_US = 1000
 MAX_ROUND_TRIP = 32_000  # samples; a timing advance travels as a signed 16-bit number
-_MAX_PORT = 65535
-_TCP_ADDRESS = re.compile(r"tcp://(?:[\w.-]+|\*|\[[0-9a-f:.]+\]):(?P<port>\d{1,5}|\*)", re.ASCII)
 
 
 def parse_fading(value: object) -> Fading:
@@ -74,24 +73,9 @@ def parse_fading(value: object) -> Fading:
     return Fading(parse_quantity(rician[1], DECIBELS))
 
 
-def parse_address(value: object) -> str:
-    """A ZeroMQ endpoint: tcp://HOST:PORT or ipc://PATH."""
-    text = str(value).strip()
-    transport, _, path = text.partition("://")
-    if transport.lower() == "ipc" and path and path.isprintable():
-        return f"ipc://{path}"
-    tcp = _TCP_ADDRESS.fullmatch(text.lower())
-    if tcp is None or (tcp["port"] != "*" and int(tcp["port"]) > _MAX_PORT):
-        raise InputError(
-            f"{quoted(value)} is not an address; "
-            f"write tcp://HOST:PORT, with a port up to {_MAX_PORT}, or ipc://PATH"
-        )
-    return tcp[0]
-
-
 def _parse_link_scheme(value: object, info: ValidationInfo) -> str:
-    """A scheme's name, or a code file's absolute path. The context is the folder to look in."""
-    found = find_scheme(value, SCHEMES, info.context or Path())
+    """A scheme's name, or a code file's absolute path."""
+    found = find_scheme(value, SCHEMES, folder_of("link.scheme", info))
     return found if isinstance(found, str) else str(found.absolute())
 
 
@@ -231,6 +215,8 @@ class Settings(Section):
     link: LinkSettings = LinkSettings()
     air: AirSettings = AirSettings()
     radio: RadioSettings = RadioSettings()
+    tap: TapSettings = TapSettings()
+    security_section: SecuritySettings = Field(default=SecuritySettings(), alias="security")
 
     @property
     def lacks_frequency(self) -> bool:
@@ -241,12 +227,18 @@ class Settings(Section):
         return self.radio.backend == "soapy" and "frequency" not in self.link.model_fields_set
 
     @model_serializer(mode="wrap")
-    def _keep_frequency_unset(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _as_a_profile(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """Saving and loading must not turn the default into a choice."""
         tables: dict[str, Any] = dump(self)
         if self.lacks_frequency:
             tables.get("link", {}).pop("frequency", None)
+        if "security_section" in tables:  # the field's name leaves `security` to the method
+            tables["security"] = tables.pop("security_section")
         return tables
+
+    def security(self) -> Security:
+        """What `bind_socket` and `connect_socket` take."""
+        return Security(**dict(self.security_section))
 
     def air_model(self) -> AirModel:
         return AirModel(

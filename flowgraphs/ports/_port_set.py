@@ -106,6 +106,6 @@ class PortSet:
         return port
 
     def _bind(self, kind: zmq.SocketType, address: str, limits: SocketLimits) -> Socket:
-        socket = bind_socket(kind, address, limits)
+        socket = bind_socket(kind, address, limits, security=self._settings.security())
         _log.info("%s socket for messages at %s", kind.name, bound_address(socket))
         return socket

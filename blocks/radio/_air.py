@@ -25,7 +25,10 @@ from dstc.blocks.radio._air_protocol import (
     samples_in,
 )
 from dstc.blocks.radio._interface import Capture, EndOfStream, RadioCounters
+from dstc.blocks.radio._rare_warning import RareWarning
+from dstc.blocks.radio._security import LOCAL_ONLY, Security
 from dstc.blocks.radio._sockets import SocketLimits, close_socket, connect_socket
+from dstc.blocks.radio._watch import Connections
 
 _log = logging.getLogger(__name__)
 
@@ -50,6 +53,7 @@ class AirRadio:
         frequency: float,
         *,
         stop: threading.Event | None = None,
+        security: Security = LOCAL_ONLY,
     ) -> None:
         self.counters = RadioCounters()
         self._address = address
@@ -61,7 +65,16 @@ class AirRadio:
         self._reported = (0, 0, 0)  # the air's counters for this session
         self._finished = False
         self._ended = False
-        self._socket = connect_socket(zmq.SocketType.DEALER, address, _LIMITS)
+        self._connections = Connections()
+        self._cut_short = 0  # handshakes, as far as the log has been told
+        self._warn = RareWarning(_log)
+        self._socket = connect_socket(
+            zmq.SocketType.DEALER,
+            address,
+            _LIMITS,
+            security=security.for_the_air(),
+            counts=self._connections,
+        )
 
     def read(self, start: int | None, count: int) -> Capture:
         """Wait for `count` samples from time `start`, or for the next ones if it is None."""
@@ -112,6 +125,31 @@ class AirRadio:
     def _check_running(self) -> None:
         if self._ended or self._stop.is_set():
             raise EndOfStream("the radio has stopped")
+        self._check_admitted()
+
+    def _check_admitted(self) -> None:
+        """ZeroMQ tries again after a handshake that was cut short, but not after a refusal."""
+        if self._connections.refused:
+            raise self._refusal(
+                "its key is not listed. Copy this host's .key file into the air's "
+                "security.allowed_clients folder, and restart the air."
+            )
+        if self._connections.mismatched:
+            raise self._refusal(
+                "the two ends do not use the same security. Set keys in [security] on both "
+                "hosts, or on neither."
+            )
+        if self._connections.cut_short > self._cut_short:
+            self._cut_short = self._connections.cut_short
+            self._warn(
+                "%s: the air at %s refused the handshake, or stopped during it; trying again. "
+                "If this repeats, check that security.server_key is the air's public key",
+                self._station,
+                self._address,
+            )
+
+    def _refusal(self, reason: str) -> RunError:
+        return RunError(f"the air at {self._address} refused station {self._station}: {reason}")
 
     def _attach(self) -> None:
         while True:
@@ -163,8 +201,7 @@ class AirRadio:
         if header.session != self._session:
             return None
         if header.kind is Kind.REFUSED:
-            reason = str(body, "utf-8", "replace")
-            raise RunError(f"the air at {self._address} refused station {self._station}: {reason}")
+            raise self._refusal(str(body, "utf-8", "replace"))
         return (header, body) if header.sequence == self._sequence else None
 
     def _post(self, frame: bytes) -> None:

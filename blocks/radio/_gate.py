@@ -1,28 +1,13 @@
 """The allow-list of a listening socket."""
 
 import logging
-import math
-from time import monotonic
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
+from dstc.blocks.radio._rare_warning import RareWarning
+
 _log = logging.getLogger(__name__)
-
-_QUIET_S = 10.0
-
-
-class RareWarning:
-    """A warning that peers can cause at will, so it is logged at most once in ten seconds."""
-
-    def __init__(self, log: logging.Logger) -> None:
-        self._log = log
-        self._due = -math.inf
-
-    def __call__(self, message: str, *values: object) -> None:
-        if (now := monotonic()) >= self._due:
-            self._due = now + _QUIET_S
-            self._log.warning(message, *values)
 
 
 class Gate:

@@ -3,9 +3,9 @@
 import ipaddress
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 from dstc.blocks._errors import InputError
 from dstc.blocks.radio._keys import KeyPair, read_key_pair, read_public_key, read_public_keys
@@ -38,6 +38,10 @@ class Security:
     allowed_clients: str | None = None
     insecure: bool = False
     keys_on_loopback: bool = False
+
+    def for_the_air(self) -> Self:
+        """The air's two ends must agree on keys, though one may say 0.0.0.0 and one 127.0.0.1."""
+        return replace(self, keys_on_loopback=True)
 
     def for_listening(self, address: str) -> ServerKeys | None:
         """The keys with which to listen at `address`, or None if it needs none."""

@@ -11,6 +11,7 @@ from dstc.blocks._errors import InputError, RunError
 from dstc.blocks.radio._gate import Gate
 from dstc.blocks.radio._keys import KeyPair
 from dstc.blocks.radio._security import LOCAL_ONLY, Security
+from dstc.blocks.radio._watch import Connections, count_connections
 
 # ZeroMQ's size limit applies to frames as they travel, and to the handshake as well.
 _CURVE_OVERHEAD_BYTES = 33
@@ -44,14 +45,22 @@ class Socket(zmq.Socket[bytes]):
 
 
 def bind_socket(
-    kind: zmq.SocketType, address: str, limits: SocketLimits, *, security: Security = LOCAL_ONLY
+    kind: zmq.SocketType,
+    address: str,
+    limits: SocketLimits,
+    *,
+    security: Security = LOCAL_ONLY,
+    counts: Connections | None = None,
 ) -> Socket:
-    """A socket that listens at `address`, if `security` allows. Close it with `close_socket`."""
+    """A socket that listens at `address`, if `security` allows.
+
+    It keeps any `counts` up to date. Close it with `close_socket`.
+    """
     _check_transport("listen at", address)
     keys = security.for_listening(address)
     if _ipc_in_use(address):
         raise _explain(zmq.ZMQError(zmq.EADDRINUSE), "listen at", address)
-    socket = _new_socket(kind, address, limits)
+    socket = _new_socket(kind, address, limits, counts)
     if keys:
         _encrypt(socket, keys.own, limits)
         socket.curve_server = True
@@ -65,15 +74,20 @@ def bind_socket(
 
 
 def connect_socket(
-    kind: zmq.SocketType, address: str, limits: SocketLimits, *, security: Security = LOCAL_ONLY
+    kind: zmq.SocketType,
+    address: str,
+    limits: SocketLimits,
+    *,
+    security: Security = LOCAL_ONLY,
+    counts: Connections | None = None,
 ) -> Socket:
     """A socket that connects to `address` whenever it can, if `security` allows.
 
-    Close it with `close_socket`.
+    It keeps any `counts` up to date. Close it with `close_socket`.
     """
     _check_transport("connect to", address)
     keys = security.for_connecting(address)
-    socket = _new_socket(kind, address, limits)
+    socket = _new_socket(kind, address, limits, counts)
     if keys:
         _encrypt(socket, keys.own, limits)
         socket.curve_serverkey = keys.server
@@ -98,13 +112,17 @@ def close_socket(socket: Socket) -> None:
     socket.context.term()
 
 
-def _new_socket(kind: zmq.SocketType, address: str, limits: SocketLimits) -> Socket:
+def _new_socket(
+    kind: zmq.SocketType, address: str, limits: SocketLimits, counts: Connections | None
+) -> Socket:
     socket = Socket(zmq.Context(), kind)
     socket.ipv6 = address.startswith("tcp://[")
     socket.maxmsgsize = limits.message_bytes
     socket.sndhwm = socket.rcvhwm = limits.queued_messages
     socket.sndtimeo = socket.rcvtimeo = limits.block_ms
     socket.linger = limits.linger_ms
+    if counts is not None:
+        count_connections(socket, counts)
     return socket
 
 

@@ -1,5 +1,6 @@
 """The emulated air on a ZeroMQ socket and the wall clock."""
 
+import logging
 import math
 from time import monotonic
 
@@ -7,11 +8,18 @@ import zmq
 
 from dstc.blocks.channel._medium import Medium
 from dstc.blocks.radio._air_protocol import MAX_MESSAGE_BYTES
+from dstc.blocks.radio._rare_warning import RareWarning
+from dstc.blocks.radio._security import LOCAL_ONLY, Security
 from dstc.blocks.radio._sockets import SocketLimits, bind_socket, bound_address, close_socket
+from dstc.blocks.radio._watch import Connections
 from dstc.flowgraphs.air._schedule import DEFAULT_TIMEOUT_S, AirCounters, Schedule
 from dstc.flowgraphs.air._sessions import Sessions
 
-_LIMITS = SocketLimits(MAX_MESSAGE_BYTES, linger_ms=1000)
+_log = logging.getLogger(__name__)
+
+# Frames up to here arrive, to be dropped and counted. A longer one closes its connection.
+MAX_FRAME_BYTES = 2 * MAX_MESSAGE_BYTES
+_LIMITS = SocketLimits(MAX_FRAME_BYTES, linger_ms=1000)
 _MESSAGES_PER_STEP = 256  # so that a flood cannot keep windows from being served
 
 
@@ -33,6 +41,7 @@ class AirServer:
         timeout_s: float = DEFAULT_TIMEOUT_S,
         wait_for_all: bool = False,
         duration: float | None = None,
+        security: Security = LOCAL_ONLY,
     ) -> None:
         self._schedule = Schedule(
             medium,
@@ -43,7 +52,16 @@ class AirServer:
             duration=duration,
         )
         self._sessions = Sessions(self._schedule, sample_rate, frequency, self._send)
-        self._socket = bind_socket(zmq.SocketType.ROUTER, address, _LIMITS)
+        self.connections = Connections()
+        self._mismatched = 0  # handshakes, as far as the log has been told
+        self._warn = RareWarning(_log)
+        self._socket = bind_socket(
+            zmq.SocketType.ROUTER,
+            address,
+            _LIMITS,
+            security=security.for_the_air(),
+            counts=self.connections,
+        )
         self._poller = zmq.Poller()
         self._poller.register(self._socket, zmq.POLLIN)
         self.address = bound_address(self._socket)
@@ -75,6 +93,7 @@ class AirServer:
         self._schedule.follow_clock(wall)
         self._sessions.answer_reads()
         self._sessions.detach_overdue(wall)
+        self._log_mismatches()
 
     def close(self) -> None:
         """Deliver the last answers, and free the address."""
@@ -89,11 +108,21 @@ class AirServer:
                 return handled
             frame = self._socket.recv(copy=False)
             if frame.more:
-                self._socket.recv_multipart(copy=False)
-                self._sessions.count_drop()
+                while frame.more:
+                    frame = self._socket.recv(copy=False)
+                self._sessions.drop_malformed("more than one frame")
             else:
                 self._sessions.handle(route, frame.buffer)
         return _MESSAGES_PER_STEP
+
+    def _log_mismatches(self) -> None:
+        if self.connections.mismatched > self._mismatched:
+            self._mismatched = self.connections.mismatched
+            self._warn(
+                "a client's handshake failed (%d so far): only one end has keys, or its "
+                "security.server_key is not this host's public key",
+                self._mismatched,
+            )
 
     def _send(self, route: bytes, frame: bytes) -> None:
         # A ROUTER never blocks: it drops what a peer has no room for, and the peer asks again.

@@ -18,6 +18,7 @@ from dstc.blocks.radio._air_protocol import (
     encode,
     samples_in,
 )
+from dstc.blocks.radio._rare_warning import RareWarning
 from dstc.flowgraphs.air._schedule import Schedule
 
 _log = logging.getLogger(__name__)
@@ -49,19 +50,20 @@ class Sessions:
         self._send = send
         self._current: dict[StationName, _Session] = {}
         self._retired: deque[int] = deque(maxlen=_REMEMBERED_SESSIONS)
+        self._warn = RareWarning(_log)
 
     def handle(self, route: bytes, frame: bytes | memoryview) -> None:
         """Act on one message, whatever it holds."""
         try:
             header, body = decode(frame)
         except MalformedMessage as error:
-            self.count_drop()
+            self.drop_malformed(str(error))
             if isinstance(error, OtherVersion):  # the version of the answer says it all
                 self._send(route, encode(Header(Kind.REFUSED, "relay", 0)))
             return
         session = self._current.get(header.station)
         if header.kind >= Kind.ATTACHED:
-            self.count_drop()
+            self._count_drop()
         elif session and session.number == header.session:
             session.route = route
             self._obey(session, header, body)
@@ -70,9 +72,11 @@ class Sessions:
         else:
             self._turn_away(route, header)
 
-    def count_drop(self) -> None:
-        """Count a malformed or stray message."""
-        self._schedule.counters.dropped_messages += 1
+    def drop_malformed(self, cause: str) -> None:
+        """Count and log a malformed message. Stray ones are normal after a restart: no log."""
+        self._count_drop()
+        dropped = self._schedule.counters.dropped_messages
+        self._warn("dropped a message (%d so far): %s", dropped, cause)
 
     def answer_reads(self) -> None:
         """Send every window that is due."""
@@ -114,7 +118,7 @@ class Sessions:
         if header.sequence == session.sequence:
             self._send(session.route, session.answer or _reply(header, Kind.PENDING))
         elif self._schedule.attached[header.station].window:
-            self.count_drop()
+            self._count_drop()
         else:
             session.sequence, session.answer = header.sequence, None
             start = header.time if header.kind is Kind.READ_AT else None
@@ -151,13 +155,16 @@ class Sessions:
 
     def _turn_away(self, route: bytes, header: Header) -> None:
         """Drop a message of an unknown session, and tell a sender that waits for an answer."""
-        self.count_drop()
+        self._count_drop()
         if header.kind not in (Kind.ATTACH, Kind.READ_AT, Kind.READ_NEXT):
             return
         if header.station in self._current:
             self._send(route, _reply(header, Kind.REFUSED, _REPLACED))
         else:
             self._send(route, _reply(header, Kind.DETACHED))
+
+    def _count_drop(self) -> None:
+        self._schedule.counters.dropped_messages += 1
 
     def _retire(self, station: StationName) -> None:
         self._retired.append(self._current.pop(station).number)

@@ -7,7 +7,16 @@ from typing import Annotated
 import typer
 
 from dstc.blocks._errors import InputError, RunError
-from dstc.flowgraphs.cli import _design, _doctor, _loopback, _replay, _stations, _sweeps
+from dstc.flowgraphs.cli import (
+    _config,
+    _design,
+    _doctor,
+    _keygen,
+    _loopback,
+    _replay,
+    _stations,
+    _sweeps,
+)
 
 _INTERRUPTED = 130  # what shells report for Ctrl-C
 
@@ -22,6 +31,8 @@ for command in (
     _sweeps.paper,
     _replay.replay,
     _doctor.doctor,
+    _config.config,
+    _keygen.keygen,
 ):
     app.command()(command)
 app.add_typer(_design.design, name="design")

@@ -64,11 +64,16 @@ def load_settings(
         raise InputError(_explain(error, entries)) from None
 
 
-def to_toml(settings: Settings) -> str:
-    """A complete profile that loads back to `settings`."""
+def to_tables(settings: Settings) -> dict[str, Any]:
+    """Every key of `settings` by section, as JSON values."""
     tables = settings.model_dump(mode="json")
     tables["link"].pop("code", None)  # a profile names a code file, by its absolute path
-    return "\n".join(_toml_lines(tables, "")).strip() + "\n"
+    return tables
+
+
+def to_toml(settings: Settings) -> str:
+    """A complete profile that loads back to `settings`."""
+    return "\n".join(_toml_lines(to_tables(settings), "")).strip() + "\n"
 
 
 def _toml_lines(table: Mapping[str, Any], section: str) -> Iterator[str]:

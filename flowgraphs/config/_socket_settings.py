@@ -2,7 +2,6 @@
 
 import os
 import re
-from pathlib import Path
 from typing import Annotated
 
 from pydantic import BeforeValidator, ValidationInfo

@@ -40,6 +40,7 @@ class AirProgram:
             timeout_s=settings.air.timeout_s,
             wait_for_all=wait_for_all,
             duration=None if cycles is None else cycles * self._cycle_length,
+            security=settings.security(),
         )
 
     def step(self) -> None:
@@ -55,6 +56,7 @@ class AirProgram:
             "cpu_seconds": self._stopwatch.cpu_seconds,
             "wall_seconds": self._stopwatch.wall_seconds,
             **asdict(self.server.counters),
+            "connections": asdict(self.server.connections),
         }
 
     def close(self) -> None:

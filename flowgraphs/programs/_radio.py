@@ -23,7 +23,14 @@ def open_radio(settings: Settings, station: StationName, stop: threading.Event) 
 
 def open_air_radio(settings: Settings, station: StationName, stop: threading.Event) -> AirRadio:
     link = settings.link
-    return AirRadio(settings.air.address, station, link.sample_rate, link.frequency, stop=stop)
+    return AirRadio(
+        settings.air.address,
+        station,
+        link.sample_rate,
+        link.frequency,
+        stop=stop,
+        security=settings.security(),
+    )
 
 
 def require_consent(settings: Settings, station: StationName) -> None:

@@ -14,13 +14,15 @@ from dstc.blocks.channel._models import AirModel, Fading, NodePath
 from dstc.blocks.radio._air import AirRadio
 from dstc.blocks.radio._air_protocol import MAX_MESSAGE_BYTES, MAX_SAMPLES
 from dstc.blocks.radio._interface import EndOfStream
+from dstc.blocks.radio._security import LOCAL_ONLY
 from dstc.blocks.radio._sockets import (
     SocketLimits,
     bind_socket,
     close_socket,
     connect_socket,
 )
-from dstc.flowgraphs.air._server import AirServer
+from dstc.flowgraphs.air._server import MAX_FRAME_BYTES, AirServer
+from support.keys import Keys
 from support.local_air import LocalAir
 from support.plain_medium import PlainMedium
 
@@ -28,6 +30,7 @@ pytestmark = pytest.mark.timeout(120)
 
 RATE, FREQUENCY = 5e6, 2.45e9
 IPC = "ipc://air"
+TCP = "tcp://127.0.0.1:*"
 BURST = np.full(100, 0.25, np.complex64)
 MODEL = AirModel(
     snr_db=20,
@@ -50,8 +53,9 @@ def stop():
 def radio(stop):
     with ExitStack() as stack:
 
-        def make(station, address=IPC, tuning=(RATE, FREQUENCY)):
-            return stack.enter_context(closing(AirRadio(address, station, *tuning, stop=stop)))
+        def make(station, address=IPC, tuning=(RATE, FREQUENCY), **options):
+            made = AirRadio(address, station, *tuning, stop=stop, **options)
+            return stack.enter_context(closing(made))
 
         yield make
 
@@ -80,6 +84,12 @@ def running_air(medium=None, address=IPC, **options):
         finally:
             done.set()
             serving.result()
+
+
+def wait_until(condition):
+    """For what ZeroMQ reports in a thread of its own."""
+    while not condition():
+        time.sleep(0.005)
 
 
 def step(radio):
@@ -194,7 +204,7 @@ def test_stop_ends_a_read_that_waits_for_the_air(radio, pool, stop):
     close_socket(air)
 
 
-def test_junk_does_not_disturb_the_air(radio):
+def test_junk_does_not_disturb_the_air(radio, caplog):
     stray = connect_socket(zmq.DEALER, IPC, SocketLimits(100, linger_ms=1000))
     with running_air() as server:
         stray.send(b"")
@@ -202,9 +212,59 @@ def test_junk_does_not_disturb_the_air(radio):
         stray.send(b"DAIR\x02\x00")
         assert stray.recv().startswith(b"DAIR\x01\x00")
         stray.send(bytes(MAX_MESSAGE_BYTES + 1))
+        stray.send(bytes(MAX_FRAME_BYTES))
+        stray.send(b"DAIR\x02\x00")
+        stray.recv()
+        assert (server.counters.dropped_messages, server.connections.closed) == (6, 0)
+        stray.send(bytes(MAX_FRAME_BYTES + 1))
+        wait_until(lambda: server.connections.closed)
         close_socket(stray)
         assert len(radio("a").read(None, 10).samples) == 10
-        assert server.counters.dropped_messages == 3
+        assert server.counters.dropped_messages == 6
+    assert caplog.text.count("dropped a message") == 1
+
+
+def test_a_listed_station_passes_the_largest_messages_with_keys(radio, tmp_path):
+    keys = Keys(tmp_path)
+    with running_air(address=TCP, security=keys.server) as server:
+        a = radio("a", server.address, security=keys.client("a"))
+        a.send(a.read(None, 1).time + 1, np.ones(MAX_SAMPLES, np.complex64))
+        assert len(a.read(None, MAX_SAMPLES).samples) == MAX_SAMPLES
+        assert a.counters.late_bursts == server.connections.closed == 0
+
+
+def test_unlisted_stations_are_told_counted_and_logged_once(radio, tmp_path, caplog):
+    keys = Keys(tmp_path)
+    with running_air(address=TCP, security=keys.server) as server:
+        a = radio("a", server.address, security=keys.client("a"))
+        start = a.read(None, 10).time
+        for _ in range(3):
+            with pytest.raises(RunError, match="refused station a: its key is not listed"):
+                radio("a", server.address, security=keys.client("stranger")).read(None, 10)
+        wait_until(lambda: server.connections.refused == 3)
+        assert a.read(None, 10).time == start + 10
+    assert caplog.text.count("refused a client") == 1
+
+
+@pytest.mark.parametrize("air_has_keys", [True, False])
+def test_keys_at_one_end_only_are_named(radio, tmp_path, air_has_keys):
+    keys = Keys(tmp_path)
+    air, station = (keys.server, LOCAL_ONLY) if air_has_keys else (LOCAL_ONLY, keys.client("a"))
+    with (
+        running_air(address=TCP, security=air) as server,
+        pytest.raises(RunError, match="same security"),
+    ):
+        radio("a", server.address, security=station).read(None, 10)
+
+
+def test_a_wrong_server_key_is_logged_at_both_ends(radio, pool, tmp_path, caplog):
+    keys = Keys(tmp_path)
+    with running_air(address=TCP, security=keys.server) as server:
+        a = radio("a", server.address, security=keys.client("a", server="b"))
+        reading = pool.submit(a.read, None, 10)
+        wait_until(lambda: "refused the handshake" in caplog.text)
+        wait_until(lambda: "handshake failed" in caplog.text)
+        assert not reading.done()
 
 
 def test_real_time_never_runs_ahead_of_the_clock(radio):

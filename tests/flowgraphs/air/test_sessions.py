@@ -1,4 +1,7 @@
+import tracemalloc
+
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -8,6 +11,9 @@ from dstc.blocks.channel._models import AirModel
 from dstc.blocks.radio._air_protocol import TUNING, Header, Kind, decode, encode
 from dstc.flowgraphs.air._schedule import Schedule
 from dstc.flowgraphs.air._sessions import Sessions
+from support.mutations import mutated
+
+pytestmark = pytest.mark.timeout(120)
 
 TUNED = (5e6, 2.45e9)
 
@@ -79,8 +85,53 @@ def test_a_station_is_served_after_any_messages(messages):
     for *header, offset in messages:
         state = air.schedule.attached.get(header[1])
         air.tell(*header, offset + (state.read_end if state else 0))
+    assert_still_serves(air)
+
+
+def assert_still_serves(air):
     for number, station in enumerate(STATIONS, 10):
         air.tell(Kind.ATTACH, station, number)
     air.tell(Kind.LEAVE, "a", 11)
     air.tell(Kind.LEAVE, "b", 12)
     assert air.tell(Kind.READ_NEXT, "relay", 10, 1, 10) in ([Kind.SAMPLES], [Kind.END])
+
+
+def valid_frames(air):
+    for station, state in air.schedule.attached.items():
+        yield encode(Header(Kind.ATTACH, station, 1), TUNING.pack(*TUNED))
+        yield encode(Header(Kind.READ_AT, station, 1, 1, 100, state.read_end))
+        yield encode(Header(Kind.READ_NEXT, station, 1, 2, 100))
+        yield encode(Header(Kind.BURST, station, 1, 0, 4, state.read_end), samples=np.ones(4))
+        yield encode(Header(Kind.FINISH, station, 1))
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.data())
+def test_a_station_is_served_after_any_bytes(data):
+    air = Air()
+    for station in STATIONS:
+        air.tell(Kind.ATTACH, station, 1)
+    valid = st.sampled_from(list(valid_frames(air)))
+    frames = st.one_of(st.binary(max_size=80), valid, mutated(valid))
+    for frame in data.draw(st.lists(frames, min_size=10, max_size=30)):
+        air.feed(frame)
+    assert_still_serves(air)
+
+
+def test_a_flood_of_strays_leaves_nothing_behind():
+    air = Air()
+
+    def flood(sessions):
+        for session in sessions:
+            route = str(session).encode()
+            air.feed(route, route)
+            air.tell(Kind.READ_NEXT, "b", session, 1, 10, route=route)
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        before, after = flood(range(500)), flood(range(500, 3000))
+    finally:
+        tracemalloc.stop()
+    assert after - before < 10_000  # bytes: under 4 a route
+    assert air.schedule.counters.dropped_messages == 6000

@@ -9,7 +9,8 @@ from dstc.blocks._errors import InputError
 from dstc.flowgraphs.config import _quantities as units
 from dstc.flowgraphs.config._names import parse_fec, parse_modulation, parse_scheme
 from dstc.flowgraphs.config._quantities import parse_count, parse_quantity
-from dstc.flowgraphs.config._settings import parse_address, parse_fading
+from dstc.flowgraphs.config._settings import parse_fading
+from dstc.flowgraphs.config._socket_settings import parse_address
 
 
 @pytest.mark.parametrize(

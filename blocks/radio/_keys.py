@@ -1,13 +1,13 @@
 """CURVE keys in ZeroMQ's certificate files: NAME.key is public, and NAME.key_secret is not."""
 
 import logging
+import re
 import stat
 import struct
 from pathlib import Path
 from typing import NamedTuple
 
 import zmq
-from zmq.auth.certs import load_certificate
 from zmq.utils import z85
 
 from dstc.blocks._errors import InputError
@@ -18,6 +18,7 @@ PUBLIC_SUFFIX = ".key"
 SECRET_SUFFIX = ".key_secret"
 _KEY_CHARACTERS = 40  # 32 bytes in Z85
 _MAX_FILE_BYTES = 1 << 16
+_KEY_LINE = re.compile(rb"""\s*(public|secret)-key\s*=\s*["']?([^\s"']*)""")
 _COPY_AGAIN = "copy the file that dstc keygen wrote again, unchanged"
 
 
@@ -69,22 +70,29 @@ def _is_public_file(path: Path) -> bool:
 
 
 def _read_certificate(path: Path) -> tuple[bytes, bytes | None]:
+    """pyzmq's own reader refuses UTF-16, and silently takes the last of several keys."""
+    lines = _read_small_file(path).replace(b"\0", b"").splitlines()  # ASCII, even from UTF-16
+    found = [(key[1], key[2]) for line in lines if (key := _KEY_LINE.match(line))]
+    keys = dict(found)
+    if len(keys) < len(found):
+        raise InputError(f"{path} holds several keys; keep each in a file of its own")
+    if b"public" not in keys:
+        raise InputError(f"{path} holds no key; {_COPY_AGAIN}")
+    if not _is_key(keys[b"public"]):
+        raise InputError(f"{path}: the public key is damaged; {_COPY_AGAIN}")
+    return keys[b"public"], keys.get(b"secret")
+
+
+def _read_small_file(path: Path) -> bytes:
     try:
         status = path.stat()
-        if not stat.S_ISREG(status.st_mode) or status.st_size > _MAX_FILE_BYTES:
-            raise InputError(f"{path} is not a key file; give one that dstc keygen wrote")
-        public, secret = load_certificate(path)
+        if stat.S_ISREG(status.st_mode) and status.st_size <= _MAX_FILE_BYTES:
+            return path.read_bytes()
     except OSError as error:
         raise InputError(
             f"{path}: {error.strerror}; give a readable key file, or make one with dstc keygen"
         ) from None
-    except InputError:
-        raise
-    except (ValueError, IndexError):
-        raise InputError(f"{path} holds no key as plain ASCII text; {_COPY_AGAIN}") from None
-    if not _is_key(public):
-        raise InputError(f"{path}: the public key is damaged; {_COPY_AGAIN}")
-    return public, secret
+    raise InputError(f"{path} is not a key file; give one that dstc keygen wrote")
 
 
 def _is_key(text: bytes) -> bool:

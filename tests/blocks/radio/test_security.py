@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import pytest
 import zmq
+from zmq.auth import load_certificate
 
 from dstc.blocks._errors import InputError
+from dstc.blocks.radio._keys import read_key_pair
 from dstc.blocks.radio._security import LOCAL_ONLY, Security
 from dstc.blocks.radio._sockets import (
     SocketLimits,
@@ -83,6 +85,7 @@ def test_insecure_warns_and_gives_way_to_keys(keys, caplog):
         ("secret_key", "spliced", "does not match"),
         ("server_key", "air.key_secret", "holds a secret key"),
         ("server_key", "empty.key", "holds no key"),
+        ("server_key", "joined", "several keys"),
         ("server_key", "short", "is damaged"),
         ("server_key", "overflowing", "is damaged"),
         ("allowed_clients", "nobody", "nobody could connect"),
@@ -93,6 +96,7 @@ def test_insecure_warns_and_gives_way_to_keys(keys, caplog):
 def test_a_bad_key_file_is_named_with_its_setting(keys, tmp_path, setting, name, cause):
     secret_line = (tmp_path / "b.key_secret").read_text().splitlines()[-1]
     (tmp_path / "spliced").write_text((tmp_path / "a.key").read_text() + secret_line)
+    (tmp_path / "joined").write_text(2 * (tmp_path / "a.key").read_text())
     (tmp_path / "empty.key").touch()
     (tmp_path / "short").write_text('public-key = "abcde"')
     (tmp_path / "overflowing").write_text(f'public-key = "{"#" * 40}"')
@@ -101,6 +105,17 @@ def test_a_bad_key_file_is_named_with_its_setting(keys, tmp_path, setting, name,
     read = security.for_listening if setting == "allowed_clients" else security.for_connecting
     with pytest.raises(InputError, match=rf"security\.{setting}: .*{re.escape(cause)}"):
         read(LOOPBACK)
+
+
+@pytest.mark.usefixtures("keys")
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r"), ("utf-16", "\r\n")]
+)
+def test_a_key_file_is_read_however_it_was_saved(tmp_path, encoding, newline):
+    path = tmp_path / "a.key_secret"
+    expected = load_certificate(path)
+    path.write_text(path.read_text(), encoding, newline=newline)
+    assert read_key_pair(path) == expected
 
 
 def test_only_visible_public_files_are_listed(keys, tmp_path):

@@ -1,5 +1,6 @@
 """``dstc loopback``."""
 
+import logging
 import signal
 from pathlib import Path
 from typing import Annotated
@@ -55,7 +56,9 @@ def loopback(
     from dstc.flowgraphs.loopback._job import Job
     from dstc.flowgraphs.loopback._report import failure
     from dstc.flowgraphs.loopback._run import run_loopback
+    from dstc.flowgraphs.stations._format import LinkFormat
 
+    logging.basicConfig(format="dstc: %(message)s")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     job = Job(
         settings=load_settings(config, overrides or ()),
@@ -66,6 +69,7 @@ def loopback(
         record=record,
         cycles=cycles if cycles or send_a or send_b else _DEFAULT_TEST_CYCLES,
     )
+    LinkFormat(job.settings.link).warn_if_singular()
     with progress_bars(job) as watch:
         outcome = run_loopback(job, watch)
     if as_json:

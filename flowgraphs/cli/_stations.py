@@ -1,6 +1,5 @@
 """``dstc air``, ``dstc relay`` and ``dstc node``."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -113,8 +112,13 @@ def node(
 
 
 def _prepare(who: str, config: str, overrides: Sequence[str] | None) -> "Settings":
+    from dstc.flowgraphs.programs._logging import log_as_service, log_start
+    from dstc.flowgraphs.programs._loop import stop_on_signals
+
+    stop_on_signals()  # before the slow imports
+    log_as_service(who)
     from dstc.flowgraphs.config._load import load_settings
 
-    logging.basicConfig(format=f"%(asctime)s %(levelname)s {who}: %(message)s")
-    logging.getLogger("dstc").setLevel(logging.INFO)
-    return load_settings(config, overrides or ())
+    settings = load_settings(config, overrides or ())
+    log_start(settings)
+    return settings

@@ -115,7 +115,9 @@ def _run_air(job: Job, stop: threading.Event) -> Status:
 
 def _run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
     link, radio = LinkFormat(job.settings.link), open_air_radio(job.settings, name, stop)
-    context = StationContext(name, link, radio, measured=job.measured, record=job.record)
+    context = StationContext(
+        name, link, radio, job.settings, measured=job.measured, record=job.record
+    )
     with closing(context):
         if name == "relay":
             return run((RelayProgram if job.send else _ScoredRelay)(context), stop, _tell_status)

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import Progress, TaskID
 from rich.table import Table
 
-from dstc.blocks._types import NODES, NodeName, other_node
+from dstc.blocks._types import NODES, STATIONS, NodeName, other_node
 from dstc.flowgraphs.loopback._job import Job
 from dstc.flowgraphs.loopback._run import Outcome
 from dstc.flowgraphs.programs._loop import Status
@@ -63,6 +63,10 @@ def print_report(outcome: Outcome) -> None:
     )
     table.add_row("air", "", "", "", "", f"{report['air']['cpu_seconds']:.2f} s")
     Console().print(table)
+    for station in STATIONS:
+        if tap := report[station]["tap"]:
+            sent, dropped = tap["sent_samples"], tap["dropped_samples"]
+            print(f"tap.{station}: {sent:,} samples sent, {dropped:,} dropped")
     for node in NODES:
         for file in outcome.statuses[node].get("files", []):
             if file["direction"] == "received" and file["error"] is None:

@@ -32,6 +32,7 @@ def build_report(job: Job, statuses: Mapping[str, Status], scorer: BitScorer) ->
             "ber": scorer.errors / scorer.bits if scorer.bits else None,
             "packet_loss": _loss(relay["decoded_packets"], sent),
             "cpu_seconds": relay["cpu_seconds"],
+            "tap": relay["tap"],
         },
         **{node: _node_report(node, statuses, air_seconds) for node in NODES},
         "air": {"cpu_seconds": air["cpu_seconds"]},
@@ -74,6 +75,7 @@ def _node_report(node: NodeName, statuses: Mapping[str, Status], air_seconds: fl
             {key: file[key] for key in ("name", "size", "sha256", "error")} for file in files
         ],
         "cpu_seconds": own["cpu_seconds"],
+        "tap": own["tap"],
     }
 
 

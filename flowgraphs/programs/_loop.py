@@ -1,18 +1,23 @@
 """The loop that every process runs."""
 
+import logging
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any, Protocol, TypeAlias
 
-from dstc.blocks.radio._interface import EndOfStream
+from dstc.flowgraphs.programs._logging import summary
+
+_log = logging.getLogger(__name__)
 
 Status: TypeAlias = dict[str, Any]  # of JSON values
 
 EVERY_CYCLE = range(sys.maxsize)
 _STATUS_PERIOD_S = 0.2
+_SUMMARY_PERIOD_S = 60.0
 
 
 class Program(Protocol):
@@ -24,20 +29,29 @@ class Program(Protocol):
 
 def run(program: Program, stop: threading.Event, publish: Callable[[Status], None]) -> Status:
     """Step `program` until it ends or `stop` is set, publishing its status now and then."""
-    due = 0.0
+    # This imports NumPy, for which `stop_on_signals` must not have to wait.
+    from dstc.blocks.radio._interface import EndOfStream
+
+    due, summary_due = 0.0, time.monotonic() + _SUMMARY_PERIOD_S
     try:
         while not stop.is_set():
             program.step()
             if (now := time.monotonic()) >= due:
                 publish(program.status())
                 due = now + _STATUS_PERIOD_S
+            if now >= summary_due:
+                _log.info("running: %s", summary(program.status()))
+                summary_due = now + _SUMMARY_PERIOD_S
     except EndOfStream:
         pass
-    return program.status()
+    status = program.status()
+    _log.info("stopped: %s", summary(status))
+    return status
 
 
+@cache
 def stop_on_signals() -> threading.Event:
-    """An event that Ctrl-C or SIGTERM sets, so that the process can stop in good order."""
+    """The event that Ctrl-C or SIGTERM sets, so that the process can stop in good order."""
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())

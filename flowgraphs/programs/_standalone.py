@@ -81,7 +81,7 @@ def _warm_up(link: LinkFormat, name: StationName, record: Path | None) -> None:
     """Do all that is slow only the first time, while no radio is there to overflow."""
     rehearse = rehearse_relay if name == "relay" else rehearse_node
     load_kernels("station", lambda: rehearse(link))
-    link.is_singular()
+    link.warn_if_singular()
     if record is not None:
         importlib.import_module("dstc.blocks.radio.recording._recorder")
 
@@ -93,6 +93,6 @@ def _station(
     link = LinkFormat(settings.link)
     _warm_up(link, name, record)
     with closing(open_radio(settings, name, stop)) as radio:
-        context = StationContext(name, link, radio, measured=EVERY_CYCLE, record=record)
+        context = StationContext(name, link, radio, settings, measured=EVERY_CYCLE, record=record)
         with closing(context):
             yield context

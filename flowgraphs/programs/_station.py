@@ -1,24 +1,30 @@
 """What the relay's and the nodes' processes have in common."""
 
-import logging
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from dstc.blocks._errors import InputError, RunError
 from dstc.blocks._types import StationName
 from dstc.blocks.radio._interface import Radio
+from dstc.blocks.radio._tap import TappedRadio
+from dstc.flowgraphs.config._settings import Settings
 from dstc.flowgraphs.programs._loop import Status, Stopwatch
 from dstc.flowgraphs.replay._bursts import burst_of
 from dstc.flowgraphs.stations._format import LinkFormat
 from dstc.flowgraphs.stations._node import NodeStep
 from dstc.flowgraphs.stations._relay import RelayStep
 
-_log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from dstc.blocks.radio.recording._recorder import RecordingRadio
 
 
 class StationContext:
-    """A station's radio, recorded in the folder `record` if one is given, and its stopwatch.
+    """A station's stopwatch and its radio, which is tapped if `settings` say so.
 
-    The station counts packets, and its time, in the `measured` cycles.
+    The radio is recorded in the folder `record` if one is given. The station counts packets, and
+    its time, in the `measured` cycles.
     """
 
     def __init__(
@@ -26,21 +32,22 @@ class StationContext:
         name: StationName,
         link: LinkFormat,
         radio: Radio,
+        settings: Settings,
         *,
         measured: range,
         record: Path | None,
     ) -> None:
         self.link, self.radio, self.measured = link, radio, measured
-        _warn_if_singular(name, link)
-        self._name = name
+        self._name, self._record = name, record
         self._stopwatch = Stopwatch(measured)
-        self._recorder = None
-        if record is not None:
-            from dstc.blocks.radio.recording._recorder import RecordingRadio  # slow to import
-
-            self.radio = self._recorder = RecordingRadio(
-                radio, record, name, link.settings.model_dump()
-            )
+        self._tap = self._recorder = None
+        with ExitStack() as on_failure:
+            on_failure.callback(lambda: self.radio.close())
+            if (address := settings.tap.of(name)) is not None:
+                self.radio = self._tap = TappedRadio(self.radio, address, settings.security())
+            if record is not None:
+                self.radio = self._recorder = self._open_recorder(record)
+            on_failure.pop_all()
 
     def after(self, step: RelayStep | NodeStep, cycle: int) -> None:
         """Take note of a step that brought the station to `cycle`."""
@@ -53,18 +60,27 @@ class StationContext:
             "station": self._name,
             "cpu_seconds": self._stopwatch.cpu_seconds,
             **asdict(self.radio.counters),
+            "tap": self._tap and asdict(self._tap.tap_counters),
         }
 
     def close(self) -> None:
-        self.radio.close()
+        try:
+            self.radio.close()
+        except OSError as error:
+            if self._recorder is None:
+                raise
+            raise RunError(
+                f"cannot finish the recording in {self._record}: {error.strerror}; the samples "
+                "written so far are kept. Free some space, or record in another folder."
+            ) from None
 
+    def _open_recorder(self, folder: Path) -> "RecordingRadio":
+        from dstc.blocks.radio.recording._recorder import RecordingRadio  # slow to import
 
-def _warn_if_singular(name: StationName, link: LinkFormat) -> None:
-    # A station on its own logs from INFO up. A loopback's do not, and its relay speaks for all.
-    speaks = name == "relay" or _log.isEnabledFor(logging.INFO)
-    if speaks and link.is_singular():
-        _log.warning(
-            "the code %s is singular, so codewords collide in some fades at any SNR; "
-            "set link.scheme to dstc2, or see dstc design analyze",
-            link.settings.scheme,
-        )
+        try:
+            return RecordingRadio(self.radio, folder, self._name, self.link.settings.model_dump())
+        except OSError as error:
+            raise InputError(
+                f"cannot record in {folder}: {error.strerror}. "
+                "Choose a folder that you can write to."
+            ) from None

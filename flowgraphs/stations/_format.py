@@ -1,5 +1,6 @@
 """The blocks and sizes that follow from the link's settings, alike at every station."""
 
+import logging
 import zlib
 
 import numpy as np
@@ -13,6 +14,8 @@ from dstc.blocks.coding._xor import bits_to_labels
 from dstc.blocks.waveform._downlink_header import PROTOCOL_VERSION, LinkSignature
 from dstc.blocks.waveform._numerology import PAYLOAD_POINTS
 from dstc.flowgraphs.config._settings import LinkSettings
+
+_log = logging.getLogger(__name__)
 
 # A setting is sent as its place here, so these only ever grow at the end.
 _NAMES = {
@@ -53,6 +56,14 @@ class LinkFormat:
         from dstc.blocks.design._determinant import least_determinant  # slow to import
 
         return least_determinant(self.code) == 0
+
+    def warn_if_singular(self) -> None:
+        if self.is_singular():
+            _log.warning(
+                "the code %s is singular, so codewords collide in some fades at any SNR; "
+                "set link.scheme to dstc2, or see dstc design analyze",
+                self.settings.scheme,
+            )
 
     def codewords(self, node: NodeName, coded: Bits, cycle: int) -> Samples:
         """The (N, 2) space-time codewords that `node` sends for a coded packet in `cycle`."""

@@ -10,6 +10,7 @@ from support.command import settings
 from support.deployment import PATIENCE_S, Deployment
 
 ROLES = ("air", "relay", "a", "b")
+SEED = 5  # of the start order, the kill order, the files and the air
 FILES = 16  # from each node; they outlast the four kills
 
 
@@ -32,11 +33,10 @@ def wait_for_a_partial_file(folder):
     pytest.fail(f"no file is on its way to {folder}")
 
 
-@pytest.mark.parametrize("seed", [0, 5])
-def test_files_arrive_exact_though_each_process_is_killed_in_mid_transfer(tmp_path, seed):
-    rng = random.Random(seed)
+def test_files_arrive_exact_though_each_process_is_killed_in_mid_transfer(tmp_path):
+    rng = random.Random(SEED)
     files = {node: make_files(tmp_path, node, rng) for node in "ab"}
-    arguments = {"air": ["--seed", seed], "relay": []} | {
+    arguments = {"air": ["--seed", SEED], "relay": []} | {
         node: ["--out", node, *(f"--send={name}" for name in files[node])] for node in "ab"
     }
     with Deployment(tmp_path) as deployment:

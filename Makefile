@@ -1,6 +1,7 @@
 # make demo   exchange two files through the emulated link
 # make test   run the tests; PYTEST_ARGS="-k name" picks some
 # make lint   check style, formatting and types
+# make bench  measure against liquid-dsp, GNU Radio and IT++; BENCH_ARGS=--quick is shorter
 # Each sets up what it needs in VENV, with the interpreter PYTHON (3.11 or later).
 
 PYTHON ?= python3
@@ -9,7 +10,7 @@ BIN := $(VENV)/bin
 DEMO_A := README.md
 DEMO_B := docs/configuration.md
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
@@ -21,6 +22,9 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+bench: $(VENV)/.installed
+	$(BIN)/python benchmarks/compare.py $(BENCH_ARGS)
 
 # mypy does not follow setup.cfg's package_dir, so links show it the installed layout.
 lint: $(VENV)/.installed-test $(VENV)/.installed-lint

@@ -1,0 +1,137 @@
+"""Where each station's CPU time goes in a cycle, with the whole link stepped in this process.
+
+Sockets, ARQ and data ports are not in it; the `speed` section has each process's whole cost.
+"""
+
+import pkgutil
+import time
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+from unittest.mock import patch
+
+from _report import print_table, require
+
+from dstc.flowgraphs.config._load import load_settings
+from dstc.flowgraphs.sweep._stepped_link import SteppedLink
+
+CYCLES, SETTLING_CYCLES = 300, 40
+SLEEP_S = 0.005
+STATIONS = {"Node": 2, "Relay": 1, "Air": 1}  # how many there are of each
+REST = "Everything else"
+_AT, _BLOCKS = "dstc.flowgraphs.stations.", "dstc.blocks."
+_READ = "dstc.flowgraphs.sweep._local_air.LocalAir.receive"
+
+# Calls that hand over to a station, or to None for what only this harness does.
+ENTRIES = {
+    f"{_AT}_node.Node.step": "Node",
+    f"{_AT}_relay.Relay.step": "Relay",
+    f"{_BLOCKS}channel._medium.Medium.receive": "Air",
+    f"{_BLOCKS}channel._medium.Medium.transmit": "Air",
+    "dstc.flowgraphs.sweep._local_air.LocalRadio.read": None,
+    "dstc.flowgraphs.sweep._local_air.LocalRadio.send": None,
+    "dstc.flowgraphs.sweep._stepped_link.RandomTraffic.next_packet": None,
+    "dstc.flowgraphs.sweep._stepped_link.RandomTraffic.receive": None,
+}
+# A stage's time leaves out that of the stages which it calls.
+STAGES = {
+    f"{_AT}_downlink.demodulate": "OFDM demodulation",
+    f"{_AT}_uplink.demodulate": "OFDM demodulation",
+    f"{_AT}_downlink.estimate": "Channel estimation",
+    f"{_AT}_uplink.estimate": "Channel estimation",
+    f"{_AT}_downlink.DownlinkReceiver.receive": "Header decoding",
+    f"{_AT}_uplink.UplinkReceiver.receive": "Header decoding",
+    f"{_AT}_downlink.DownlinkReceiver.packet": "Demapping and unwhitening",
+    f"{_AT}_denoiser.Denoiser.denoise": "Unwhitening, CRC and fallback",
+    f"{_BLOCKS}coding._relay_decoder.RelayDecoder.xor_llrs": "Joint detection",
+    f"{_BLOCKS}coding._packet_code.PacketCode.decode": "Deinterleaving and LDPC decoding",
+    f"{_BLOCKS}coding._packet_code.PacketCode.encode": "LDPC encoding and interleaving",
+    f"{_AT}_downlink.DownlinkTransmitter.burst": "Header, mapping and framing",
+    f"{_AT}_uplink.UplinkTransmitter.burst": "Header, mapping and framing",
+    f"{_AT}_downlink.modulate": "OFDM modulation",
+    f"{_AT}_uplink.modulate": "OFDM modulation",
+    f"{_BLOCKS}channel._medium.Burst": "Taking in bursts",
+    f"{_BLOCKS}channel._path.Path.carry": "Taking in bursts",
+    f"{_BLOCKS}channel._path.Path.add_to": "Rendering bursts through their paths",
+    f"{_BLOCKS}channel._front_end.Transceiver.capture": "Noise and receiver faults",
+}
+
+Account = tuple[str | None, str]  # station, stage
+Function = Callable[..., Any]
+
+
+class Ledger:
+    """Charges CPU time to the innermost stage that is running."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[Account, float] = defaultdict(float)
+        self._open: list[Account] = [(None, REST)]
+        self._since = time.thread_time()
+
+    def timed(self, target: str) -> Function:
+        function = _resolve(target)
+
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            self._charge()
+            self._open.append((ENTRIES.get(target, self._open[-1][0]), STAGES.get(target, REST)))
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                self._charge()
+                self._open.pop()
+
+        return call
+
+    def _charge(self) -> None:
+        now = time.thread_time()
+        self.seconds[self._open[-1]] += now - self._since
+        self._since = now
+
+
+def stages(options: Namespace) -> None:
+    link = SteppedLink(load_settings("loopback"), seed=1)
+    link.run(SETTLING_CYCLES)
+    require(link.joined, "the link did not come up")
+    cycles = 10 if options.quick else CYCLES
+    runs = [_measure(link, cycles, sleep) for sleep in (False, True)]
+    for station, count in STATIONS.items():
+        scale = 1e6 / cycles / count
+        names = dict.fromkeys([*STAGES.values(), REST])
+        times = {name: [scale * run[station, name] for run in runs] for name in names}
+        times["Total"] = [sum(column) for column in zip(*times.values(), strict=True)]
+        rows = [[name, *(f"{t:.0f}" for t in pair)] for name, pair in times.items() if any(pair)]
+        sleeping = f"After {1e3 * SLEEP_S:g} ms asleep"
+        print_table([f"{station}, CPU us per cycle", "Back to back", sleeping], rows)
+
+
+def _measure(link: SteppedLink, cycles: int, sleep: bool) -> dict[Account, float]:
+    ledger = Ledger()
+    with ExitStack() as patches:
+        for target in ENTRIES | STAGES:
+            patches.enter_context(patch(target, ledger.timed(target)))
+        if sleep:
+            patches.enter_context(patch(_READ, _between_sleeps(_resolve(_READ))))
+        link.run(cycles)
+    return ledger.seconds
+
+
+def _between_sleeps(read: Function) -> Function:
+    """The air wakes to serve a read, and then the station wakes to handle it."""
+
+    def call(*arguments: Any) -> Any:
+        time.sleep(SLEEP_S)
+        samples = read(*arguments)
+        time.sleep(SLEEP_S)
+        return samples
+
+    return call
+
+
+def _resolve(target: str) -> Function:
+    try:
+        function: Function = pkgutil.resolve_name(target)
+    except (AttributeError, ImportError):
+        raise SystemExit(f"{target} no longer exists: update the tables in {__file__}") from None
+    return function

@@ -1,0 +1,38 @@
+"""The whole link's speed, memory, start-up time and error rates, as Markdown tables."""
+
+import argparse
+
+from _error_rates import errors
+from _memory import memory
+from _pace import realtime, speed, start
+from _report import machine
+from _stages import stages
+
+SECTIONS = {run.__name__: run for run in (speed, realtime, memory, start, errors, stages)}
+
+
+def positive(text: str) -> float:
+    if not 0 < (value := float(text)) < float("inf"):
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+    return value
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add, names = parser.add_argument, ", ".join(SECTIONS)
+    add("sections", nargs="*", metavar="section", help=f"{names}; all by default")
+    add("--rate", type=positive, nargs="+", default=[5], help="MS/s, for speed and realtime (5)")
+    add("--lead-ms", type=positive, nargs="+", help="for realtime (the profile's)")
+    add("--seconds", type=positive, default=60, help="of each realtime run (60)")
+    add("--quick", action="store_true", help="tiny runs, except realtime, to check that all works")
+    options = parser.parse_args()
+    if unknown := [name for name in options.sections if name not in SECTIONS]:
+        parser.error(f"unknown section {unknown[0]!r}: use {names}")
+    print(machine())
+    for name in options.sections or SECTIONS:
+        print(f"\n### {name}", flush=True)
+        SECTIONS[name](options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,10 +1,13 @@
 """The one way that hot loops are compiled."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numpy.typing import NDArray
+
+from dstc.blocks._kernel_cache import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Array = TypeVar("_Array", bound=NDArray[Any])
@@ -16,14 +19,17 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first call, and keep the result on disk where there is a place for it.
 
-    Numba notices edits only to the file that holds a kernel, so a kernel calls no kernel of
-    another file.
+    A kernel may call the kernels of its own folder, whose files the cache watches, and no others.
     """
     options = {"error_model": "numpy", "fastmath": _FAST_MATH, "nogil": True}
+    folder = cache_folder(Path(function.__code__.co_filename).parent)
+    if folder is None:
+        return cast(_Function, numba.njit(**options)(function))
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the installation nor the user's cache folder is writable
-        return cast(_Function, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def inlined(function: _Function) -> _Function:

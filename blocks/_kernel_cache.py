@@ -1,0 +1,55 @@
+"""Where compiled kernels are kept between runs."""
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+
+@cache
+def cache_folder(sources: Path) -> Path | None:
+    """A writable folder for the kernels in the folder `sources`, if there is one anywhere.
+
+    Numba notices edits only to the file that holds a kernel, not to the kernels and constants
+    that it uses. So the name changes with any file in `sources`, and older folders are removed.
+    """
+    files = sorted(sources.glob("*.py"))
+    stamp = _digest([(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files])
+    prefix = f"kernels-{_digest(sources)}-"
+    for parent in _places(sources):
+        folder = parent / (prefix + stamp)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        for other in parent.glob(f"{prefix}*"):
+            if other != folder:
+                shutil.rmtree(other, ignore_errors=True)
+        return folder
+    return None
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:12]
+
+
+def _places(sources: Path) -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield sources / "__pycache__"
+    home_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    if home_cache.is_absolute():
+        yield home_cache / "dstc-relay"
+    # A cached kernel is code, so a shared place will do only if nobody else can write there.
+    private = Path(tempfile.gettempdir(), f"dstc-relay-{os.getuid()}")
+    try:
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+    except OSError:
+        return
+    if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+        yield private

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dstc.blocks._jit import kernel
 from dstc.blocks.channel._models import AirModel, Fading
-from dstc.blocks.channel._noise import add_noise, random_key
+from dstc.blocks.channel._noise import Planar, add_noise, random_key
 from dstc.blocks.waveform._numerology import FFT_SIZE, USED_CARRIERS
 
 Gains: TypeAlias = NDArray[np.complex64]  # (blocks, taps); a single row holds for every block
@@ -76,19 +76,26 @@ class _BurstTaps:
     def __init__(
         self, fading: Fading, profile: NDArray[np.float64], stream: np.random.Generator
     ) -> None:
-        self._fading, self._profile, self._key = fading, profile, random_key(stream)
+        self._profile, self._key = profile, random_key(stream)
+        self._line_of_sight = float(fading.line_of_sight)
         self._deviations = (fading.scatter * np.sqrt(profile)).astype(np.float32)
 
     def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
         count = self._profile.size + 1  # the last draw gives the line of sight its phase
         parts = np.zeros((2, count), np.float32)
         add_noise(parts, self._key, burst_time * count, 1.0)
-        draws = parts[0] + 1j * parts[1]
-        if not self._fading.scatter:
-            return _echoes(self._profile, np.angle(draws[:-1]))
-        taps = self._deviations * draws[:-1]
-        taps[0] += self._fading.line_of_sight * np.exp(1j * np.angle(draws[-1]))
-        return np.array([taps], np.complex64)
+        if self._line_of_sight == 1:
+            return _echoes(self._profile, np.arctan2(parts[1, :-1], parts[0, :-1]))
+        return _rician_taps(parts, self._deviations, self._line_of_sight)
+
+
+@kernel
+def _rician_taps(draws: Planar, deviations: NDArray[np.float32], line_of_sight: float) -> Gains:
+    taps = np.empty((1, len(deviations)), np.complex64)
+    for tap in range(len(deviations)):
+        taps[0, tap] = deviations[tap] * complex(draws[0, tap], draws[1, tap])
+    taps[0, 0] += line_of_sight * np.exp(1j * math.atan2(draws[1, -1], draws[0, -1]))
+    return taps
 
 
 class _JakesTaps:

@@ -76,6 +76,13 @@ def _normal_pair(key: int, counter: int) -> tuple[Any, Any]:
 @kernel
 def add_noise(signal: Planar, key: int, time: int, variance: float) -> None:
     """Add CN(0, variance) to `signal`, whose first sample is at `time`."""
+    _add_noise(signal, key, time, variance)
+
+
+# Inlined, since a cached kernel that called `add_noise` would bring its own build of it, and the
+# rounding of the noise would then depend on which of the two a process had loaded first.
+@inlined
+def _add_noise(signal: Planar, key: int, time: int, variance: float) -> None:
     deviation = f32(math.sqrt(variance / 2))
     real, imag = signal[0], signal[1]
     for n in range(real.size):
@@ -93,7 +100,7 @@ def _walk_at(key: int, segment: int, draw: Planar) -> float:
     while low != segment:
         width //= 2
         draw[0, 0] = 0
-        add_noise(draw, key, -(low + width), 1.0)  # the steps use the counters from 0 up
+        _add_noise(draw, key, -(low + width), 1.0)  # the steps use the counters from 0 up
         middle = (at_low + at_high) / 2 + draw[0, 0] * math.sqrt(width * _SEGMENT)
         if segment >= low + width:
             low, at_low = low + width, middle
@@ -106,7 +113,7 @@ def _walk_at(key: int, segment: int, draw: Planar) -> float:
 def _wiener_phasors(key: int, first: int, segments: int, step_turns: float) -> Planar:
     """exp(j phase) for each step of `segments` Brownian bridges, from number `first`."""
     phasors = np.zeros((2, segments * _SEGMENT), f32)
-    add_noise(phasors, key, first * _SEGMENT, 2.0)
+    _add_noise(phasors, key, first * _SEGMENT, 2.0)
     real, imag = phasors[0], phasors[1]
     draw = np.zeros((2, 1), f32)
     walk = np.empty(_SEGMENT)

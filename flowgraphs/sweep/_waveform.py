@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dstc.blocks._types import NODES
-from dstc.blocks.channel._noise import add_noise
 from dstc.blocks.link._wire import PACKET_OVERHEAD, RECORD_OVERHEAD
 from dstc.flowgraphs.config._load import load_settings
 from dstc.flowgraphs.config._settings import Settings
@@ -41,9 +40,6 @@ class LinkExperiment:
         return f"{self.settings.link!r}, {self.settings.air.model_dump(exclude={'snr_db'})}"
 
     def load_kernels(self) -> None:
-        # The phase-noise kernel carries its own copy of this one, which rounds differently, and a
-        # process keeps whichever it loads first. A Dask worker that has run dstc ber has this one.
-        load_kernels("air", lambda: add_noise(np.zeros((2, 1), np.float32), 0, 0, 1.0))
         load_kernels("station", lambda: rehearse_relay(LinkFormat(self.settings.link)))
         load_kernels("air", lambda: SteppedLink(self.settings, 0).count(1))
 

@@ -142,9 +142,8 @@ class AirRadio:
         if self._connections.cut_short > self._cut_short:
             self._cut_short = self._connections.cut_short
             self._warn(
-                "%s: the air at %s refused the handshake, or stopped during it; trying again. "
+                "the air at %s refused the handshake, or stopped during it; trying again. "
                 "If this repeats, check that security.server_key is the air's public key",
-                self._station,
                 self._address,
             )
 
@@ -163,8 +162,7 @@ class AirRadio:
 
     def _attach_again(self) -> None:
         _log.warning(
-            "%s: the air at %s has restarted or detached this station; attaching again",
-            self._station,
+            "the air at %s has restarted or detached this station; attaching again",
             self._address,
         )
         self._attach()
@@ -187,7 +185,7 @@ class AirRadio:
                 self._offer(frame)
                 asked = now
             if now - heard > _PATIENCE_S and not logged:
-                _log.warning("%s: waiting for the air at %s", self._station, self._address)
+                _log.warning("waiting for the air at %s", self._address)
                 logged = True
 
     def _receive(self) -> tuple[Header, memoryview] | None:

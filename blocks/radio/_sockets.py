@@ -120,6 +120,8 @@ def _new_socket(
     socket.maxmsgsize = limits.message_bytes
     socket.sndhwm = socket.rcvhwm = limits.queued_messages
     socket.sndtimeo = socket.rcvtimeo = limits.block_ms
+    if address.startswith("ipc://"):  # TCP sizes its own buffers
+        socket.sndbuf = limits.message_bytes  # a message that fits wakes its reader only once
     socket.linger = limits.linger_ms
     if counts is not None:
         count_connections(socket, counts)

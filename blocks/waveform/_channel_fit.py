@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from dstc.blocks._jit import kernel
 from dstc.blocks._types import Samples
-from dstc.blocks.waveform._layout import BurstLayout
 from dstc.blocks.waveform._numerology import SYMBOL, USED_CARRIERS
 from dstc.blocks.waveform._smoothing import mean_delay, smooth_over_carriers
 from dstc.blocks.waveform._tracking import track_gain
@@ -23,23 +22,29 @@ class ChannelFit(NamedTuple):
     frequency: float  # cycles per sample
 
 
-def fit_channel(grid: Samples, layout: BurstLayout, trained: Samples, noise: float) -> ChannelFit:
-    """Refine `trained`, the mean of the training symbols, with the pilots in `grid`.
+@kernel
+def fit_channel(
+    trained: Samples,
+    training: int,
+    noise: float,
+    body: Samples,
+    carriers: NDArray[np.uint8],
+    sent: Samples,
+) -> ChannelFit:
+    """Refine `trained`, the mean of `training` symbols, with the pilots `sent` on `carriers`.
 
     The pilots visit every carrier and hold three times the training's energy, so once the gain
     is tracked they sharpen the response and show how it changes.
     """
-    training = len(layout.training)
     delay = mean_delay(trained)
     first_guess = smooth_over_carriers(trained, noise / training, delay)
-    pilots = _despread_pilots(grid[training:], layout.pilot_carriers, layout.pilots)
-    gain, turn = track_gain(pilots, layout.pilot_carriers, first_guess)
+    pilots = _despread_pilots(body, carriers, sent)
+    gain, turn = track_gain(pilots, carriers, first_guess)
 
-    mean, slope, centre, weight, spread = _regress(
-        trained, training, pilots, layout.pilot_carriers, gain
-    )
+    mean, slope, centre, weight, spread = _regress(trained, training, pilots, carriers, gain)
     slope = smooth_over_carriers(slope, noise / spread, delay)
-    mean -= slope * centre
+    for k in range(USED_CARRIERS):
+        mean[k] -= slope[k] * centre[k]
     delay = mean_delay(mean)
     response = smooth_over_carriers(mean, noise / weight, delay)
     return ChannelFit(gain, response, slope, delay, turn / (2 * np.pi * 2 * SYMBOL))

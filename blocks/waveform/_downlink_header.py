@@ -5,19 +5,21 @@ import zlib
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from dstc.blocks._jit import kernel
 from dstc.blocks._sequences import known_bits, known_permutation
-from dstc.blocks._types import NODES, NodeName, Samples
+from dstc.blocks._types import NODES, Bits, Llrs, NodeName, Samples
 from dstc.blocks.coding._constellation import Constellation
-from dstc.blocks.coding._demapper import demap
 from dstc.blocks.coding._ldpc import LdpcCode
-from dstc.blocks.coding._xor import bits_to_labels
+from dstc.blocks.coding._mapper import Mapper
 from dstc.blocks.waveform._numerology import DATA_CARRIERS, DOWNLINK_HEADER_PAIRS
 
 PROTOCOL_VERSION = 1
 
 _FIELDS = struct.Struct(">BBBBHHIBBhh")
 _CRC_BYTES = 4
+_CODEWORD_BITS = 648
 _INFO_BITS = 8 * (_FIELDS.size + _CRC_BYTES)
 _SENT_BITS = 4 * DOWNLINK_HEADER_PAIRS * DATA_CARRIERS
 _UNRANGED = -32768
@@ -47,27 +49,35 @@ class DownlinkHeaderCode:
     """CRC-32, the rate-1/2 LDPC code of length 648 shortened and repeated, and QPSK."""
 
     def __init__(self) -> None:
-        self._ldpc = LdpcCode(648, "1/2")
-        self._qpsk = Constellation.named("qpsk")
-        self._points = self._qpsk.points.astype(np.complex64)
+        self._ldpc = LdpcCode(_CODEWORD_BITS, "1/2")
+        self._mapper = Mapper.plain(Constellation.named("qpsk"))
         kept = np.r_[:_INFO_BITS, self._ldpc.info_length : self._ldpc.length]
         self._sources = np.resize(kept, _SENT_BITS)[known_permutation("header order", _SENT_BITS)]
         self._whitening = known_bits("header whitening", _SENT_BITS)
-        self._signs = 1.0 - 2.0 * self._whitening
 
     def encode(self, header: DownlinkHeader) -> Samples:
         """The header's (240, 2) points."""
         info = np.unpackbits(np.frombuffer(_pack(header), np.uint8), count=self._ldpc.info_length)
         bits = self._ldpc.encode(info[None]).take(self._sources) ^ self._whitening
-        return self._points.take(bits_to_labels(bits, 2)).reshape(-1, 2)
+        return self._mapper.map(bits)
 
     def decode(self, y: Samples, h: Samples) -> DownlinkHeader | None:
         """The header in `y`, whose noise has unit variance, or None if its CRC fails."""
-        sent = demap(self._qpsk, y, h).ravel() * self._signs
-        llrs = np.bincount(self._sources, sent, self._ldpc.length).astype(np.float32)
-        llrs[_INFO_BITS : self._ldpc.info_length] = _CERTAIN
-        bits, _ = self._ldpc.decode(llrs[None])
-        return _unpack(np.packbits(bits[0, :_INFO_BITS]).tobytes())
+        bits, _ = self._ldpc.decode(_combine(y, h, self._sources, self._whitening))
+        return _unpack(np.packbits(bits).tobytes()[: _INFO_BITS // 8])
+
+
+@kernel
+def _combine(y: Samples, h: Samples, sources: NDArray[np.intp], whitening: Bits) -> Llrs:
+    """The codeword's (1, 648) LLRs, each the sum over its repeats."""
+    llrs = np.zeros((1, _CODEWORD_BITS), np.float32)
+    llrs[0, _INFO_BITS : _CODEWORD_BITS // 2] = _CERTAIN
+    for point in range(y.size):
+        # Turned so that the first bit of QPSK lies along I and the second along -Q.
+        soft = y[point // 2, point % 2] * np.conj(h[point // 2]) * (2 - 2j)
+        for bit, llr in ((2 * point, soft.real), (2 * point + 1, -soft.imag)):
+            llrs[0, sources[bit]] += -llr if whitening[bit] else llr
+    return llrs
 
 
 def _crc(fields: bytes) -> bytes:

@@ -1,20 +1,21 @@
 """From a received grid to codewords with their channels, for one transmitter or two."""
 
 import math
-from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks._jit import inlined, kernel
-from dstc.blocks._types import Samples
+from dstc.blocks._types import Samples, StationName
 from dstc.blocks.waveform._channel_fit import ChannelFit, fit_channel
-from dstc.blocks.waveform._layout import BurstLayout
+from dstc.blocks.waveform._layout import layout_of
 from dstc.blocks.waveform._numerology import USED_CARRIERS
 
 _NOISE_FLOOR = 1e-7  # of the received power: about what float32 resolves
 _TINY = 1e-30
+_LEAST_SNR = 1e-3  # what silence is reported as
 # A carrier this many times noisier than the median has a spur on it, and counts for less.
 _SPUR = 2.5
 
@@ -36,37 +37,77 @@ class Reception(NamedTuple):
     paths: list[Path]
 
 
-def estimate(grid: Samples, layouts: Sequence[BurstLayout]) -> Reception:
-    """Estimate the noise, and the channel of each transmitter in `layouts` separately.
+def estimate(grid: Samples, stations: tuple[StationName, ...]) -> Reception:
+    """Estimate the noise, and the channel of each of the transmitting `stations` separately.
 
     Silence and non-finite samples give channels of zero.
     """
-    training = len(layouts[0].training)
+    y, h, responses, measures = _estimate(grid, *_known(stations))
+    return Reception(y, [Path(h[n], responses[n], *row) for n, row in enumerate(measures.tolist())])
+
+
+@cache
+def _known(
+    stations: tuple[StationName, ...],
+) -> tuple[Samples, Samples, NDArray[np.uint8], NDArray[np.uint8]]:
+    layouts = [layout_of(station) for station in stations]
+    trainings = np.stack([layout.training for layout in layouts])
+    pilots = np.stack([layout.pilots for layout in layouts])
+    return trainings, pilots, layouts[0].pilot_carriers, layouts[0].data_carriers
+
+
+@kernel
+def _estimate(
+    grid: Samples,
+    trainings: Samples,
+    pilots: Samples,
+    pilot_carriers: NDArray[np.uint8],
+    data_carriers: NDArray[np.uint8],
+) -> tuple[Samples, Samples, Samples, NDArray[np.float64]]:
+    users, training = trainings.shape[:2]
     if not np.isfinite(grid[0, 0]):  # DC removal has spread any bad sample over the whole grid
         grid = np.zeros_like(grid)
-    unexplained = grid[:training].copy()
-    floor = _NOISE_FLOOR * float(np.vdot(unexplained, unexplained).real) / unexplained.size + _TINY
-    trained = [_take_training(unexplained, layout.training) for layout in layouts]
-    freedom = (training - len(layouts)) * USED_CARRIERS
-    noise = float(np.vdot(unexplained, unexplained).real) / freedom + floor
-    fits = [fit_channel(grid, *known, noise) for known in zip(layouts, trained, strict=True)]
+    unexplained, body = grid[:training].copy(), grid[training:]
+    floor = _NOISE_FLOOR * _power(unexplained.ravel()) + _TINY
+    trained = [_take_training(unexplained, trainings[user]) for user in range(users)]
+    noise = _power(unexplained.ravel()) * training / (training - users) + floor
+    fits = [
+        fit_channel(trained[user], training, noise, body, pilot_carriers, pilots[user])
+        for user in range(users)
+    ]
+    residual = _gather(body, pilot_carriers, np.ones(USED_CARRIERS, np.float32))
+    for user in range(users):
+        _take_pilots(residual, pilot_carriers, fits[user], pilots[user].reshape(-1, 2))
+    scale = _inverse_noise_rms(residual, pilot_carriers.ravel(), floor)
 
-    body, carriers = grid[training:], layouts[0].pilot_carriers
-    ones = np.ones(USED_CARRIERS, np.float32)
-    residual = _gather(body, carriers, ones)
-    for layout, fit in zip(layouts, fits, strict=True):
-        h = _channel_at(carriers, fit.gain, fit.response, fit.slope, ones)
-        residual -= h[:, None] * layout.pilots.reshape(-1, 2)
-    scale = _inverse_noise_rms(residual, carriers.ravel(), floor)
-    paths = [_path(fit, layouts[0].data_carriers, scale) for fit in fits]
-    return Reception(_gather(body, layouts[0].data_carriers, scale), paths)
+    h = np.empty((users, data_carriers.size), np.complex64)
+    responses, measures = np.empty((users, USED_CARRIERS), np.complex64), np.empty((users, 3))
+    for user, fit in enumerate(fits):
+        _channel_at(data_carriers, fit, scale, h[user])
+        for k in range(USED_CARRIERS):
+            responses[user, k] = fit.response[k] * scale[k] * fit.gain[len(fit.gain) // 2]
+        measures[user, 0] = 10 * math.log10(max(_power(responses[user]), _LEAST_SNR))
+        measures[user, 1], measures[user, 2] = fit.delay, fit.frequency
+    return _gather(body, data_carriers, scale), h, responses, measures
 
 
-def _path(fit: ChannelFit, carriers: NDArray[np.uint8], scale: NDArray[np.float32]) -> Path:
-    h = _channel_at(carriers, fit.gain, fit.response, fit.slope, scale)
-    response = fit.response * scale * fit.gain[len(fit.gain) // 2]
-    snr = float(np.vdot(response, response).real) / USED_CARRIERS
-    return Path(h, response, 10 * math.log10(max(snr, 1e-3)), fit.delay, fit.frequency)
+@kernel
+def _power(values: Samples) -> float:
+    total = 0.0
+    for value in values:
+        total += value.real**2 + value.imag**2
+    return total / len(values)
+
+
+@kernel
+def _take_pilots(
+    received: Samples, carriers: NDArray[np.uint8], fit: ChannelFit, sent: Samples
+) -> None:
+    h = np.empty(len(sent), np.complex64)
+    _channel_at(carriers, fit, np.ones(USED_CARRIERS, np.float32), h)
+    for n in range(len(sent)):
+        received[n, 0] -= h[n] * sent[n, 0]
+        received[n, 1] -= h[n] * sent[n, 1]
 
 
 @kernel
@@ -136,17 +177,13 @@ def _gather(body: Samples, carriers: NDArray[np.uint8], scale: NDArray[np.float3
 
 @kernel
 def _channel_at(
-    carriers: NDArray[np.uint8],
-    gain: Samples,
-    response: Samples,
-    slope: Samples,
-    scale: NDArray[np.float32],
-) -> Samples:
+    carriers: NDArray[np.uint8], fit: ChannelFit, scale: NDArray[np.float32], h: Samples
+) -> None:
     pairs, width = carriers.shape
-    h = np.empty((pairs, width), np.complex64)
+    response, slope = fit.response, fit.slope
     for pair in range(pairs):
-        time, pair_gain = np.float32(pair - pairs / 2), gain[pair]
+        time, gain = np.float32(pair - pairs / 2), fit.gain[pair]
         for slot in range(width):
             k = carriers[pair, slot]
-            h[pair, slot] = _scaled(pair_gain * (response[k] + _scaled(slope[k], time)), scale[k])
-    return h.reshape(-1)
+            value = gain * (response[k] + _scaled(slope[k], time))
+            h[np.uintp(pair * width + slot)] = _scaled(value, scale[k])

@@ -1,6 +1,6 @@
 """OFDM modulation and demodulation, with frequency and sample-clock correction built in."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy.fft
@@ -39,30 +39,32 @@ ALIGNED = Offsets()
 
 def modulate(grid: Samples, offsets: Offsets = ALIGNED) -> Samples:
     """The burst for a (symbols, 52) grid, with `offsets` applied, between two pads of zeros."""
-    ramp, step = _delay_ramps(offsets.delay, offsets.drift * SYMBOL, _SCALE)
-    spectra = _spread(grid, ramp, step)
+    spectra = _spread(grid, offsets.delay, offsets.drift)
     bodies = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)
-    return _add_prefixes(np.asarray(bodies, np.complex64), offsets.frequency)
+    return _add_prefixes(cast(Samples, bodies), offsets.frequency)
 
 
 def demodulate(samples: Samples, offsets: Offsets = ALIGNED) -> Samples:
     """The (symbols, 52) grid of the symbols that start at `samples[0]`, less `offsets` and DC."""
     bodies = _strip_prefixes(read_only(samples), offsets.frequency)
     spectra = scipy.fft.fft(bodies, overwrite_x=True)
-    scale = 1 / (_SCALE * FFT_SIZE)
-    ramp, step = _delay_ramps(-offsets.delay - _EARLY, -offsets.drift * SYMBOL, scale)
-    return _collect(np.asarray(spectra, np.complex64), ramp, step)
+    return _collect(cast(Samples, spectra), offsets.delay, offsets.drift)
 
 
 @kernel
-def _delay_ramps(delay: float, delay_per_symbol: float, scale: float) -> tuple[Samples, Samples]:
-    radians = -2j * np.pi / FFT_SIZE * CARRIER_INDICES
-    ramp = scale * np.exp(radians * delay)
-    return ramp.astype(np.complex64), np.exp(radians * delay_per_symbol).astype(np.complex64)
+def delay_ramp(delay: float, scale: float) -> Samples:
+    """The response of the used carriers to a `delay` in samples, times `scale`."""
+    ramp = np.empty(USED_CARRIERS, np.complex64)
+    phasor, step = complex(scale), np.exp(-2j * np.pi / FFT_SIZE * delay)
+    for k in range(_HALF):
+        phasor *= step
+        ramp[_HALF + k], ramp[_HALF - 1 - k] = phasor, phasor.conjugate()
+    return ramp
 
 
 @kernel
-def _spread(grid: Samples, ramp: Samples, step: Samples) -> Samples:
+def _spread(grid: Samples, delay: float, drift: float) -> Samples:
+    ramp, step = delay_ramp(delay, _SCALE), delay_ramp(drift * SYMBOL, 1.0)
     spectra = np.zeros((len(grid), FFT_SIZE), np.complex64)
     for symbol in range(len(grid)):
         for k in range(_HALF):
@@ -75,7 +77,9 @@ def _spread(grid: Samples, ramp: Samples, step: Samples) -> Samples:
 
 
 @kernel
-def _collect(spectra: Samples, ramp: Samples, step: Samples) -> Samples:
+def _collect(spectra: Samples, delay: float, drift: float) -> Samples:
+    ramp = delay_ramp(-delay - _EARLY, 1 / (_SCALE * FFT_SIZE))
+    step = delay_ramp(-drift * SYMBOL, 1.0)
     grid = np.empty((len(spectra), USED_CARRIERS), np.complex64)
     for symbol in range(len(grid)):
         for k in range(_HALF):
@@ -88,19 +92,20 @@ def _collect(spectra: Samples, ramp: Samples, step: Samples) -> Samples:
 
 
 @kernel
-def _phasors(frequency: float, count: int) -> Samples:
-    phasors = np.empty(count, np.complex64)
+def phasors(frequency: float, count: int) -> Samples:
+    """exp(2j pi frequency n), for n from 0."""
+    values = np.empty(count, np.complex64)
     phasor, step = 1 + 0j, np.exp(2j * np.pi * frequency)
     for n in range(count):
-        phasors[n] = phasor
+        values[n] = phasor
         phasor *= step
-    return phasors
+    return values
 
 
 @kernel
 def _add_prefixes(bodies: Samples, frequency: float) -> Samples:
     burst = np.zeros(len(bodies) * SYMBOL + 2 * PAD, np.complex64)
-    within, between = _phasors(frequency, SYMBOL), _phasors(frequency * SYMBOL, len(bodies))
+    within, between = phasors(frequency, SYMBOL), phasors(frequency * SYMBOL, len(bodies))
     for symbol in range(len(bodies)):
         out, turn = burst[PAD + symbol * SYMBOL :], between[symbol]
         for n in range(PREFIX):
@@ -121,7 +126,7 @@ def _strip_prefixes(samples: Samples, frequency: float) -> Samples:
         imag += samples[n].imag
     dc = np.complex64(complex(real, imag) / len(samples))
     bodies = np.empty((len(samples) // SYMBOL, FFT_SIZE), np.complex64)
-    within, between = _phasors(-frequency, FFT_SIZE), _phasors(-frequency * SYMBOL, len(bodies))
+    within, between = phasors(-frequency, FFT_SIZE), phasors(-frequency * SYMBOL, len(bodies))
     for symbol in range(len(bodies)):
         window, turn = samples[symbol * SYMBOL + PREFIX - _EARLY :], between[symbol]
         for n in range(FFT_SIZE):

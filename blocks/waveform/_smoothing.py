@@ -5,7 +5,7 @@ import numpy as np
 from dstc.blocks._jit import kernel
 from dstc.blocks._types import Samples
 from dstc.blocks.waveform._numerology import FFT_SIZE, USED_CARRIERS
-from dstc.blocks.waveform._ofdm import CARRIER_INDICES
+from dstc.blocks.waveform._ofdm import CARRIER_INDICES, delay_ramp
 
 # Orthonormal polynomials over the used carriers, one to a row, by rising degree.
 _VANDERMONDE = np.polynomial.legendre.legvander(
@@ -33,9 +33,11 @@ def smooth_over_carriers(raw: Samples, variance: float, delay: float) -> Samples
     The degree minimises the expected error (Mallows' Cp): a flat channel gets one term and
     1/52 of the noise, long echoes get as many as they need, and noise alone gets none.
     """
-    ramp = np.exp(-2j * np.pi / FFT_SIZE * delay * CARRIER_INDICES).astype(np.complex64)
-    centred = raw * np.conj(ramp)
-    real, imag = centred.real.copy(), centred.imag.copy()
+    ramp = delay_ramp(delay, 1.0)
+    real, imag = np.empty(USED_CARRIERS, np.float32), np.empty(USED_CARRIERS, np.float32)
+    for k in range(USED_CARRIERS):
+        centred = raw[k] * np.conj(ramp[k])
+        real[k], imag[k] = centred.real, centred.imag
     weights = np.empty(USED_CARRIERS, np.complex64)
     terms, gain, best_gain = 0, 0.0, 0.0
     for degree in range(USED_CARRIERS):
@@ -51,5 +53,6 @@ def smooth_over_carriers(raw: Samples, variance: float, delay: float) -> Samples
     for degree in range(terms):
         for k in range(USED_CARRIERS):
             fit[k] += weights[degree] * _POLYNOMIALS[degree, k]
-    fit *= ramp
+    for k in range(USED_CARRIERS):
+        fit[k] *= ramp[k]
     return fit

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from dstc.blocks._jit import kernel
 from dstc.blocks._types import Samples
+from dstc.blocks.waveform._ofdm import phasors
 
 _LAGS = (1, 4, 16, 48)  # pairs: each refines the estimate of the one before
 _HALF_WIDTHS = (128, 32, 16, 8, 4, 2, 1)  # pairs
@@ -28,9 +29,13 @@ def track_gain(
             matched[pair] += pilots[pair, i] * np.conj(expected)
             energy[pair] += expected.real**2 + expected.imag**2
     turn = _mean_turn(matched)
-    rotation = np.exp(1j * turn * np.arange(pairs))
-    steady = _best_average(matched * np.conj(rotation), energy)
-    return (steady * rotation).astype(np.complex64), turn
+    rotation = phasors(turn / (2 * np.pi), pairs)
+    for pair in range(pairs):
+        matched[pair] *= np.conj(rotation[pair])
+    steady = _best_average(matched, energy)
+    for pair in range(pairs):
+        rotation[pair] *= steady[pair]
+    return rotation, turn
 
 
 @kernel

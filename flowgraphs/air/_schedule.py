@@ -13,6 +13,7 @@ from dstc.flowgraphs.air._attachment import MAX_AHEAD, Attachment
 
 HISTORY_S = 0.1  # in real time, older samples are gone
 DEFAULT_TIMEOUT_S = 5.0
+_TIDY_EVERY = 1 << 17  # samples between two sweeps for bursts that nobody will hear
 
 
 @dataclass
@@ -54,6 +55,7 @@ class Schedule:
         self._finished_at: dict[StationName, float] = {}
         self._end = math.inf if duration is None else duration
         self._ending = False
+        self._tidy_at = 0.0
 
     @property
     def ended(self) -> bool:
@@ -133,7 +135,9 @@ class Schedule:
                 self.now = max(self.now, window.global_end)
                 samples = self._medium.receive(station, window.start, window.length)
                 yield station, Capture(window.start, samples)
-        self._medium.forget_before(self._oldest_needed())
+        if self.now >= self._tidy_at:
+            self._medium.forget_before(self._oldest_needed())
+            self._tidy_at = self.now + _TIDY_EVERY
 
     def detach_overdue(self, wall: float) -> list[StationName]:
         """Detach and name the stations that the air has awaited for the whole time-out."""

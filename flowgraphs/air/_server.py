@@ -1,7 +1,7 @@
 """The emulated air on a ZeroMQ socket and the wall clock."""
 
 import logging
-import math
+from select import select
 from time import monotonic
 
 import zmq
@@ -62,8 +62,9 @@ class AirServer:
             security=security.for_the_air(),
             counts=self.connections,
         )
-        self._poller = zmq.Poller()
-        self._poller.register(self._socket, zmq.POLLIN)
+        # Readable when messages may have come since the last drain. Unlike ZeroMQ's own poll,
+        # select can wait for a fraction of a millisecond.
+        self._signals = [self._socket.fileno()]
         self.address = bound_address(self._socket)
 
     @property
@@ -86,7 +87,7 @@ class AirServer:
         # own slowness makes no burst late.
         if not self._drain():
             wait = min(timeout, self._schedule.next_deadline() - monotonic())
-            if wait > 0 and self._poller.poll(math.ceil(wait * 1e3)):
+            if wait > 0 and select(self._signals, (), (), wait)[0]:
                 self._schedule.follow_clock(monotonic())
                 self._drain()
         wall = monotonic()

@@ -56,7 +56,7 @@ def loopback(
     from dstc.flowgraphs.loopback._job import Job
     from dstc.flowgraphs.loopback._report import failure
     from dstc.flowgraphs.loopback._run import run_loopback
-    from dstc.flowgraphs.stations._format import LinkFormat
+    from dstc.flowgraphs.programs._singular import warn_if_singular
 
     logging.basicConfig(format="dstc: %(message)s")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -69,7 +69,7 @@ def loopback(
         record=record,
         cycles=cycles if cycles or send_a or send_b else _DEFAULT_TEST_CYCLES,
     )
-    LinkFormat(job.settings.link).warn_if_singular()
+    warn_if_singular(job.settings.link)
     with progress_bars(job) as watch:
         outcome = run_loopback(job, watch)
     if as_json:

@@ -1,6 +1,7 @@
 """``dstc air``, ``dstc relay`` and ``dstc node``."""
 
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -114,6 +115,7 @@ def node(
 def _prepare(who: str, config: str, overrides: Sequence[str] | None) -> "Settings":
     from dstc.flowgraphs.programs._logging import log_as_service, log_start
     from dstc.flowgraphs.programs._loop import stop_on_signals
+    from dstc.flowgraphs.programs._process import lasting_objects
 
     stop_on_signals()  # before the slow imports
     log_as_service(who)
@@ -121,4 +123,6 @@ def _prepare(who: str, config: str, overrides: Sequence[str] | None) -> "Setting
 
     settings = load_settings(config, overrides or ())
     log_start(settings)
+    with lasting_objects():
+        import_module("dstc.flowgraphs.programs._standalone")
     return settings

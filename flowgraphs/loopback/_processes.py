@@ -12,6 +12,7 @@ from typing import Any
 
 from dstc.blocks._errors import InputError, RunError
 from dstc.flowgraphs.loopback._job import Job
+from dstc.flowgraphs.programs._process import take_turns
 
 ROLES = ("air", "relay", "a", "b")
 _TITLES = {"air": "the air", "relay": "the relay", "a": "node A", "b": "node B"}
@@ -66,6 +67,7 @@ class Children:
             signal.pthread_sigmask(signal.SIG_SETMASK, interrupts)
 
     def _start(self) -> None:
+        take_turns()
         # The children inherit the blocked signal, so Ctrl-C reaches only this process.
         interrupts = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:

@@ -12,6 +12,7 @@ from dstc.flowgraphs.air._server import AirServer
 from dstc.flowgraphs.config._settings import Settings
 from dstc.flowgraphs.programs._compile import load_kernels
 from dstc.flowgraphs.programs._loop import EVERY_CYCLE, Status, Stopwatch
+from dstc.flowgraphs.programs._process import take_turns
 
 
 class AirProgram:
@@ -31,6 +32,7 @@ class AirProgram:
         self._cycle_length = link.cycle.length
         self._stopwatch = Stopwatch(measured)
         load_kernels("air", lambda: _rehearse(model))
+        take_turns()
         self.server = AirServer(
             Medium(model, seed),
             link.sample_rate,

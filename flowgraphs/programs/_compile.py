@@ -10,6 +10,8 @@ from typing import IO
 
 from numba.core import event
 
+from dstc.flowgraphs.programs._process import lasting_objects, reuse_large_buffers
+
 _log = logging.getLogger(__name__)
 
 
@@ -40,7 +42,9 @@ class _OneCompiler(event.Listener):  # type: ignore[misc]
 def load_kernels(what: str, rehearse: Callable[[], object]) -> None:
     """Run `rehearse`, which calls the kernels of `what`; wait if another process compiles them."""
     path = Path(tempfile.gettempdir(), f"dstc-relay-{os.getuid()}-{what}.lock")
+    reuse_large_buffers()
     with (
+        lasting_objects(),
         open(os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600), "rb") as lock,
         event.install_listener("numba:compile", _OneCompiler(what, lock)),
     ):

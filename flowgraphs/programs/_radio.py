@@ -1,13 +1,16 @@
 """Opening the radio that the settings name."""
 
 import threading
+from functools import partial
 
 from dstc.blocks._errors import InputError
 from dstc.blocks._types import StationName
 from dstc.blocks.radio._air import AirRadio
+from dstc.blocks.radio._batching_air import BatchingAirRadio
 from dstc.blocks.radio._interface import Radio
 from dstc.blocks.radio.soapy._soapy_setup import SoapySetup
 from dstc.flowgraphs.config._settings import Settings
+from dstc.flowgraphs.programs._process import take_turns
 
 
 def open_radio(settings: Settings, station: StationName, stop: threading.Event) -> Radio:
@@ -23,7 +26,12 @@ def open_radio(settings: Settings, station: StationName, stop: threading.Event) 
 
 def open_air_radio(settings: Settings, station: StationName, stop: threading.Event) -> AirRadio:
     link = settings.link
-    return AirRadio(
+    take_turns()
+    # A long lead is shared between fewer wake-ups and room for a slow cycle.
+    spare_cycles = (link.cycle.cycles_in(link.lead_ms) - 1) // 2
+    ahead = spare_cycles * link.cycle.length + link.cycle.guard
+    make = partial(BatchingAirRadio, ahead) if spare_cycles else AirRadio
+    return make(
         settings.air.address,
         station,
         link.sample_rate,

@@ -19,6 +19,7 @@ from dstc.flowgraphs.programs._loop import EVERY_CYCLE, Status, run, stop_on_sig
 from dstc.flowgraphs.programs._node import NodeProgram
 from dstc.flowgraphs.programs._radio import open_radio
 from dstc.flowgraphs.programs._relay import RelayProgram
+from dstc.flowgraphs.programs._singular import warn_if_singular
 from dstc.flowgraphs.programs._station import StationContext
 from dstc.flowgraphs.stations._format import LinkFormat
 from dstc.flowgraphs.stations._node import NodeStep
@@ -81,7 +82,7 @@ def _warm_up(link: LinkFormat, name: StationName, record: Path | None) -> None:
     """Do all that is slow only the first time, while no radio is there to overflow."""
     rehearse = rehearse_relay if name == "relay" else rehearse_node
     load_kernels("station", lambda: rehearse(link))
-    link.warn_if_singular()
+    warn_if_singular(link.settings)
     if record is not None:
         importlib.import_module("dstc.blocks.radio.recording._recorder")
 

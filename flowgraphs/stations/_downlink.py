@@ -2,11 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from dstc.blocks._types import Samples
 from dstc.blocks.coding._demapper import demap
-from dstc.blocks.coding._xor import bits_to_labels
 from dstc.blocks.waveform._downlink_header import DownlinkHeader, DownlinkHeaderCode
 from dstc.blocks.waveform._estimation import Path, estimate
 from dstc.blocks.waveform._layout import layout_of
@@ -20,14 +17,11 @@ class DownlinkTransmitter:
     def __init__(self, link: LinkFormat) -> None:
         self._link = link
         self._header_code = DownlinkHeaderCode()
-        self._points = link.constellation.points.astype(np.complex64)
 
     def burst(self, header: DownlinkHeader, packet: bytes | None) -> Samples:
         link, payload = self._link, None
         if packet is not None:
-            bits = link.whiteners["relay"].apply(link.packet_code.encode(packet), header.cycle)
-            labels = bits_to_labels(bits, link.constellation.bits_per_symbol)
-            payload = self._points.take(labels).reshape(-1, 2)
+            payload = link.codewords("relay", link.packet_code.encode(packet), header.cycle)
         return modulate(layout_of("relay").grid(self._header_code.encode(header), payload))
 
 
@@ -47,7 +41,7 @@ class DownlinkReceiver:
 
     def receive(self, samples: Samples, offsets: Offsets) -> Downlink | None:
         """The downlink that fills `samples`, or None if its header cannot be read."""
-        y, (path,) = estimate(demodulate(samples, offsets), [self._layout])
+        y, (path,) = estimate(demodulate(samples, offsets), ("relay",))
         split = self._layout.header_codewords
         header = self._header_code.decode(y[:split], path.h[:split])
         if header is None:

@@ -1,21 +1,18 @@
 """The blocks and sizes that follow from the link's settings, alike at every station."""
 
-import logging
 import zlib
 
 import numpy as np
 
 from dstc.blocks._errors import RunError
-from dstc.blocks._types import STATIONS, Bits, NodeName, Samples
+from dstc.blocks._types import NODES, STATIONS, Bits, Samples, StationName
+from dstc.blocks.coding._mapper import Mapper
 from dstc.blocks.coding._packet_code import PacketCode
 from dstc.blocks.coding._space_time import SpaceTimeCode
 from dstc.blocks.coding._whitening import Whitener
-from dstc.blocks.coding._xor import bits_to_labels
 from dstc.blocks.waveform._downlink_header import PROTOCOL_VERSION, LinkSignature
 from dstc.blocks.waveform._numerology import PAYLOAD_POINTS
 from dstc.flowgraphs.config._settings import LinkSettings
-
-_log = logging.getLogger(__name__)
 
 # A setting is sent as its place here, so these only ever grow at the end.
 _NAMES = {
@@ -35,6 +32,8 @@ class LinkFormat:
         coded_bits = PAYLOAD_POINTS * self.constellation.bits_per_symbol
         self.packet_code = PacketCode(coded_bits, link.fec)
         self.whiteners = {station: Whitener(station, coded_bits) for station in STATIONS}
+        self._mappers: dict[StationName, Mapper] = {node: Mapper(self.code, node) for node in NODES}
+        self._mappers["relay"] = Mapper.plain(self.constellation)
         self.signature = LinkSignature(
             version=PROTOCOL_VERSION,
             scheme=_NAMES["scheme"].index(link.scheme) if link.scheme in _NAMES["scheme"] else 0,
@@ -49,27 +48,9 @@ class LinkFormat:
         """From a downlink to the first one that can answer the uplink it prompted."""
         return 2 * self.lead_cycles + 1
 
-    def is_singular(self) -> bool:
-        """Whether the nodes send at once with a code that leaves removable singular fades."""
-        if self.settings.code is None:
-            return self.settings.scheme == "xor"
-        from dstc.blocks.design._determinant import least_determinant  # slow to import
-
-        return least_determinant(self.code) == 0
-
-    def warn_if_singular(self) -> None:
-        if self.is_singular():
-            _log.warning(
-                "the code %s is singular, so codewords collide in some fades at any SNR; "
-                "set link.scheme to dstc2, or see dstc design analyze",
-                self.settings.scheme,
-            )
-
-    def codewords(self, node: NodeName, coded: Bits, cycle: int) -> Samples:
-        """The (N, 2) space-time codewords that `node` sends for a coded packet in `cycle`."""
-        bits = self.whiteners[node].apply(coded, cycle)
-        labels = bits_to_labels(bits, self.constellation.bits_per_symbol)
-        return self.code.encode(node, labels.reshape(-1, 2))
+    def codewords(self, station: StationName, coded: Bits, cycle: int) -> Samples:
+        """The (N, 2) points that `station` sends for a coded packet in `cycle`."""
+        return self._mappers[station].map(self.whiteners[station].apply(coded, cycle))
 
     def require_same(self, relay: LinkSignature) -> None:
         """Stop, naming the difference, unless the relay's settings are this station's."""

@@ -52,7 +52,7 @@ class UplinkReceiver:
         split = layout_of("a").header_codewords
         for start, nodes in self._slots.items():
             grid = demodulate(samples[start : start + UPLINK])
-            y, slot_paths = estimate(grid, [layout_of(node) for node in nodes])
+            y, slot_paths = estimate(grid, nodes)
             for node, path in zip(nodes, slot_paths, strict=True):
                 header = self._header_codes[node].decode(y[:split], path.h[:split])
                 if header is None:

@@ -26,7 +26,7 @@ def receive(h_a, h_b, seed=0, extra=0):
     grids = [layout.grid(x[:48], x[48:]) for layout, x in zip(LAYOUTS, sent, strict=True)]
     clean = (h_a * grids[0] + h_b * grids[1]).astype(np.complex64)
     added = noise(rng, clean.shape, 10 ** (-SNR_DB / 10))
-    y, paths = reception = estimate((clean + added + extra).astype(np.complex64), LAYOUTS)
+    y, paths = reception = estimate((clean + added + extra).astype(np.complex64), ("a", "b"))
     error = y - sum(path.h[:, None] * x for path, x in zip(paths, sent, strict=True))
     return reception, 10 * np.log10(np.mean(abs(error) ** 2))
 
@@ -73,6 +73,6 @@ def test_a_silent_user_is_seen_as_silent():
 
 @pytest.mark.parametrize("value", [0, np.nan, np.inf])
 def test_silence_and_non_finite_input_give_zero_channels(value):
-    y, paths = estimate(np.full((len(SYMBOLS), 52), value, np.complex64), LAYOUTS)
+    y, paths = estimate(np.full((len(SYMBOLS), 52), value, np.complex64), ("a", "b"))
     assert not y.any()
     assert not any(path.h.any() for path in paths)

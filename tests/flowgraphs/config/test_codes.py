@@ -11,6 +11,7 @@ from dstc.flowgraphs.config._code_file import CodeFile
 from dstc.flowgraphs.config._codes import resolve_code
 from dstc.flowgraphs.config._load import load_settings, to_toml
 from dstc.flowgraphs.config._settings import Settings
+from dstc.flowgraphs.programs._singular import is_singular
 from dstc.flowgraphs.stations._format import LinkFormat
 from support.command import assert_clear_error, dstc, dstc_json, read_until, settings, start
 
@@ -120,7 +121,7 @@ def test_a_path_is_relative_to_its_profile_and_survives_saving(tmp_path, monkeyp
 @pytest.mark.parametrize("scheme", ["dstc1", "dstc2", "tdma", "searched", "xor", VERSION_1])
 def test_of_these_only_xor_is_singular(scheme):
     link = LinkFormat(load_settings("ideal", [f"link.scheme={scheme}"]).link)
-    assert link.is_singular() == (scheme == "xor")
+    assert is_singular(link.settings) == (scheme == "xor")
 
 
 def test_a_singular_file_warns_once_and_its_recording_replays_without_it(tmp_path):

@@ -77,6 +77,14 @@ def test_runs_side_by_side_repeat_with_their_seed(tmp_path, with_files):
     assert 0 < first["relay"]["packet_loss"] < 0.5
 
 
+def test_a_long_lead_takes_several_cycles_at_a_time_and_loses_none(tmp_path):
+    fast = settings("link.sample_rate=20e6", "link.lead_ms=10")
+    plain = dstc_json("loopback", "--cycles", 60, *fast)
+    recorded = dstc_json("loopback", "--cycles", 60, *fast, "--record", tmp_path)
+    assert (plain["late_bursts"], plain["b"]["packet_loss"]) == (0, 0)
+    assert plain["b"]["received_bytes"] == recorded["b"]["received_bytes"] > 60 * 900
+
+
 def test_the_shared_slot_beats_separate_slots():
     shared, separate = (
         dstc_json("loopback", "--config", "ideal", "--cycles", 100, *settings(scheme))

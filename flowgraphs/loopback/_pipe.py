@@ -1,0 +1,25 @@
+"""How a child reports to its parent: in lines of JSON on standard output."""
+
+import json
+import sys
+from functools import cache
+from typing import BinaryIO
+
+from dstc.flowgraphs.programs._loop import Status
+
+_BUFFER_BYTES = 48_000  # many cycles' reports to each wake-up of the parent, and fits in a pipe
+
+
+@cache
+def _pipe() -> BinaryIO:
+    return open(sys.stdout.fileno(), "wb", _BUFFER_BYTES, closefd=False)
+
+
+def tell(kind: str, content: object, *, flush: bool = True) -> None:
+    _pipe().write(json.dumps({kind: content}, default=str).encode() + b"\n")
+    if flush:
+        _pipe().flush()
+
+
+def tell_status(status: Status) -> None:
+    tell("status", status)

@@ -2,8 +2,7 @@
 
 Numba widens int16 arithmetic to int64, and loops of 81 are too short for its vectoriser. These
 operations emit generic LLVM vector code instead, which LLVM maps to AVX-512, AVX2, SSE or NEON.
-Nothing checks bounds or overflow. Numba's cache does not see edits here: after one, touch
-_ldpc_kernels.py.
+Nothing checks bounds or overflow.
 """
 
 import functools

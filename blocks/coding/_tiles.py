@@ -7,8 +7,6 @@ the phase of h_own and scaled to unit energy. On each of four real axes that lea
     z[axis] = amplitude * own[axis] + Re(g * other[axis]) + noise
 
 Nothing is divided by a gain, so a gain of zero is no special case.
-
-Cached kernels in other files freeze these constants, so clear __pycache__ after changing one.
 """
 
 import math

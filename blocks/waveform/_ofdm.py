@@ -1,6 +1,6 @@
 """OFDM modulation and demodulation, with frequency and sample-clock correction built in."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -41,14 +41,14 @@ def modulate(grid: Samples, offsets: Offsets = ALIGNED) -> Samples:
     """The burst for a (symbols, 52) grid, with `offsets` applied, between two pads of zeros."""
     spectra = _spread(grid, offsets.delay, offsets.drift)
     bodies = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)
-    return _add_prefixes(cast(Samples, bodies), offsets.frequency)
+    return _add_prefixes(bodies, offsets.frequency)
 
 
 def demodulate(samples: Samples, offsets: Offsets = ALIGNED) -> Samples:
     """The (symbols, 52) grid of the symbols that start at `samples[0]`, less `offsets` and DC."""
     bodies = _strip_prefixes(read_only(samples), offsets.frequency)
     spectra = scipy.fft.fft(bodies, overwrite_x=True)
-    return _collect(cast(Samples, spectra), offsets.delay, offsets.drift)
+    return _collect(spectra, offsets.delay, offsets.drift)
 
 
 @kernel

@@ -21,7 +21,7 @@ def test_an_edit_to_any_file_starts_a_new_cache_and_removes_the_old(sources):
     old = find(sources)
     assert (find(sources), old.parent) == (old, sources / "__pycache__")
     (sources / "helper.py").write_text("edited")
-    assert list(old.parent.iterdir()) == [find(sources)] != [old]
+    assert [old] != [find(sources)] == list(old.parent.iterdir())
 
 
 def test_a_read_only_install_caches_at_home_or_else_in_a_private_folder(sources, tmp_path):

@@ -15,7 +15,9 @@ _PREAMBLE = DOWNLINK_TRAINING * SYMBOL
 # The score is snr / (1 + snr) on a preamble, so this is -5 dB. Noise passes it with probability
 # exp(-20) at each independent position; a tone or DC scores below zero.
 _THRESHOLD = 0.25
-_MAX_ALIAS = 8  # of 1/80 cycles per sample: the search covers a tenth of the sample rate each way
+# In 1/80 cycles per sample, likeliest first: the search covers a tenth of the sample rate each way.
+_ALIASES = sorted(range(-8, 9), key=abs)
+_SURELY_SMOOTH = 0.75  # correlation between neighbouring carriers; a wrong alias gives about 0.15
 
 
 class Sighting(NamedTuple):
@@ -32,10 +34,16 @@ def find_downlink(samples: Samples, positions: int) -> Sighting | None:
     # Repetition gives the frequency only modulo 1/80. At the right alias the training has a
     # response that is smooth over carriers.
     preamble = samples[start : start + _PREAMBLE]
-    frequencies = (turn / (2 * np.pi) + np.arange(-_MAX_ALIAS, _MAX_ALIAS + 1)) / SYMBOL
-    responses = [_response(preamble, float(frequency)) for frequency in frequencies]
-    best = int(np.argmax([abs(np.vdot(response[1:], response[:-1])) for response in responses]))
-    return Sighting(start + mean_delay(responses[best]), float(frequencies[best]))
+    best_smoothness, best = -1.0, None
+    for alias in _ALIASES:
+        frequency = (turn / (2 * np.pi) + alias) / SYMBOL
+        response = _response(preamble, frequency)
+        smoothness = abs(np.vdot(response[1:], response[:-1]))
+        if smoothness > best_smoothness:
+            best_smoothness, best = smoothness, Sighting(start + mean_delay(response), frequency)
+        if smoothness > _SURELY_SMOOTH * np.vdot(response, response).real:
+            break
+    return best
 
 
 def _response(preamble: Samples, frequency: float) -> Samples:

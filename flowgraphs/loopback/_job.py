@@ -9,8 +9,8 @@ from dstc.blocks._types import NodeName
 from dstc.flowgraphs.config._settings import Settings
 from dstc.flowgraphs.programs._loop import EVERY_CYCLE
 
-# Test traffic starts after this many round trips, by when even a poor link has come up.
-_WARM_UP_ROUND_TRIPS = 8
+# Test traffic starts after these, by when even a poor link has come up.
+_WARM_UP_ROUND_TRIPS, _WARM_UP_CYCLES = 3, 30
 
 
 class Job(BaseModel, frozen=True):
@@ -31,7 +31,7 @@ class Job(BaseModel, frozen=True):
         """The cycles that the report covers."""
         if self.send or self.cycles is None:
             return EVERY_CYCLE
-        start = _WARM_UP_ROUND_TRIPS * self._round_trip
+        start = _WARM_UP_ROUND_TRIPS * self._round_trip + _WARM_UP_CYCLES
         return range(start, start + self.cycles)
 
     @property

@@ -28,7 +28,7 @@ def open_air_radio(settings: Settings, station: StationName, stop: threading.Eve
     link = settings.link
     take_turns()
     # A long lead is shared between fewer wake-ups and room for a slow cycle.
-    spare_cycles = (link.cycle.cycles_in(link.lead_ms) - 1) // 2
+    spare_cycles = (link.cycle.cycles_in(link.lead_ms) - 1) // 3
     ahead = spare_cycles * link.cycle.length + link.cycle.guard
     make = partial(BatchingAirRadio, ahead) if spare_cycles else AirRadio
     return make(

@@ -1,0 +1,81 @@
+// The map of minimum distance over h_B/h_A, with the singular fade states and the ratio's trail.
+"use strict";
+
+// Red, green and blue from no distance to the most. Lightness rises all the way.
+const SHADES = [[8, 4, 20], [62, 24, 104], [52, 88, 150], [38, 150, 150], [130, 208, 140], [240, 244, 180]];
+const COLOUR_BAR = { gap: 10, width: 10, room: 44 }; // CSS pixels
+const MOST_BOLD_CROSSES = 120; // 16-QAM's 388 states would hide the map
+
+function shade(share) {
+  const place = Math.min(1, Math.max(0, share)) * (SHADES.length - 1);
+  const below = Math.min(SHADES.length - 2, Math.floor(place));
+  return SHADES[below].map((low, part) => low + (place - below) * (SHADES[below + 1][part] - low));
+}
+
+function shadedImage(shares, width) {
+  const pixels = new ImageData(width, shares.length / width);
+  shares.forEach((share, index) => pixels.data.set([...shade(share), 255], 4 * index));
+  const image = Object.assign(document.createElement("canvas"), { width, height: pixels.height });
+  image.getContext("2d").putImageData(pixels, 0, 0);
+  return image;
+}
+
+// The scale ends at the map's plateau, the coding gain. Unitary codes share it with plain XOR.
+function prepareMap(map) {
+  if (!map?.distance) return null;
+  const scale = map.distance.reduce((most, distance) => Math.max(most, distance), 0) || 1;
+  return { ...map, scale, image: shadedImage(map.distance.map((distance) => distance / scale), map.size) };
+}
+
+function drawMap({ view }, map) {
+  const singular = map?.singular ?? [];
+  const trail = (view.ratios ?? []).filter(isPoint);
+  const ratio = isPoint(view.ratio) ? view.ratio : null;
+  const extent = map?.extent ?? 2;
+  const range = [-extent, extent];
+  const plotted = map || ratio ? { ratio, trail, singular: singular.length, scale: map?.scale } : null;
+  const axes = new Axes("map", plotted, {
+    x: range, y: range, xLabel: "Real part", yLabel: "Imaginary part", square: true, spareRight: COLOUR_BAR.room,
+  });
+  setText("map-note", map ? mapNote(singular.length, map.removed) : "");
+  if (map) {
+    axes.pen.drawImage(map.image, axes.left, axes.top, axes.width, axes.height);
+    drawColourBar(axes, map.scale);
+  }
+  const [arm, lineWidth] = singular.length > MOST_BOLD_CROSSES ? [1.5, 0.6] : [4, 1.8];
+  axes.crosses(singular, colour("xor"), arm, lineWidth);
+  drawTrail(axes, trail);
+  if (ratio) drawRatio(axes, ratio, extent);
+}
+
+function mapNote(count, removed) {
+  return `\u25cf now   \u00d7 XOR's ${count} singular fade states, ${removed ? "all removed" : "not removed"}`;
+}
+
+// Dots, not a line: without Doppler each cycle's fade is unrelated to the last.
+function drawTrail(axes, trail) {
+  trail.forEach((point, index) => {
+    const freshness = 0.2 + (0.8 * (index + 1)) / trail.length;
+    axes.dots([point], "black", 2.6, 0.5 * freshness);
+    axes.dots([point], "white", 1.7, freshness);
+  });
+}
+
+// A ratio beyond the map is shown hollow, at the edge.
+function drawRatio(axes, ratio, extent) {
+  const excess = Math.max(1, ...ratio.map((part) => Math.abs(part) / extent));
+  const point = ratio.map((part) => part / excess);
+  axes.dots([point], "black", 8);
+  axes.dots([point], "white", 6);
+  if (excess > 1) axes.dots([point], "black", 4);
+}
+
+function drawColourBar(axes, scale) {
+  const left = axes.left + axes.width + COLOUR_BAR.gap;
+  const shares = Array.from({ length: 64 }, (_, row) => 1 - row / 63);
+  axes.pen.drawImage(shadedImage(shares, 1), left, axes.top, COLOUR_BAR.width, axes.height);
+  for (const tick of ticks([0, scale], 8)) {
+    const top = axes.top + axes.height * (1 - tick / scale);
+    axes.label(shortest(tick, 6), left + COLOUR_BAR.width + 4, top, { align: "left" });
+  }
+}

@@ -1,0 +1,61 @@
+// The table of stations.
+"use strict";
+
+const STATION_NAMES = { relay: "Relay", a: "Node A", b: "Node B", air: "Air" };
+
+// Field, heading, how to write it, and whether anything above zero is a warning.
+const COLUMNS = [
+  ["cycle", "Cycle", (value) => fixed(value, 0)],
+  ["snr_db", "SNR", (value) => fixed(value, 1, "dB")],
+  ["frequency_error_hz", "Frequency error", (value) => fixed(value, 0, "Hz")],
+  ["timing_error_samples", "Timing error", (value) => fixed(value, 2, "samples")],
+  ["ppm", "Crystal", (value) => fixed(value, 2, "ppm")],
+  ["packet_loss", "Packet loss", (value) => fixed(100 * value, 2, "%"), true],
+  ["goodput_bps", "Goodput", (value) => prefixed(value, "bit/s")],
+  ["received_bytes", "Received", (value) => prefixed(value, "B")],
+  ["late_bursts", "Late bursts", (value) => fixed(value, 0), true],
+  ["lost_samples", "Lost samples", (value) => fixed(value, 0), true],
+];
+
+function drawStations({ stations, finished }) {
+  const headings = [["name", "Station"], ["lock", "State"], ...COLUMNS];
+  byId("columns").replaceChildren(...headings.map(([field, text]) => cell("th", field, text)));
+  const rows = Object.entries(STATION_NAMES).flatMap(([key, name]) => {
+    const station = stations[key];
+    if (!station) return key === "air" ? [] : [stationRow(key, name, { lock: "not heard" })];
+    const quiet = station.quiet && !finished;
+    const lock = quiet ? `quiet for ${fixed(station.age_s, 0, "s")}` : station.lock;
+    return [stationRow(key, name, { ...station, lock, quiet }), ...uplinkRows(station.nodes, quiet)];
+  });
+  byId("stations").replaceChildren(...rows);
+}
+
+// Each node as the relay hears it.
+function uplinkRows(nodes, quiet) {
+  return ["a", "b"].filter((key) => nodes?.[key]).map((key) => {
+    const lock = nodes[key].joined ? "joined" : "absent";
+    const row = stationRow(`relay-${key}`, `from ${key.toUpperCase()}`, { ...nodes[key], lock, quiet });
+    row.classList.add("uplink");
+    return row;
+  });
+}
+
+function stationRow(key, name, station) {
+  const row = element("tr", "", station.quiet ? "quiet" : "");
+  row.dataset.station = key;
+  const healthy = !station.quiet && ["locked", "joined", "running"].includes(station.lock);
+  row.append(cell("th", "name", name), cell("td", "lock", station.lock ?? MISSING, healthy ? "good" : "warning"));
+  for (const [field, , write, warns] of COLUMNS) {
+    const value = station[field];
+    const text = Number.isFinite(value) ? write(value) : MISSING;
+    row.append(cell("td", field, text, warns && value > 0 ? "warning" : ""));
+    row.lastChild.dataset.value = JSON.stringify(value ?? null);
+  }
+  return row;
+}
+
+function cell(tag, field, text, className) {
+  const made = element(tag, text, className);
+  made.dataset.field = field;
+  return made;
+}

@@ -42,8 +42,13 @@ def _transfer(size: int) -> dict[str, float]:
         exact = arrived.exists() and filecmp.cmp(sent, arrived, shallow=False)
         require(exact, f"the file of {size} bytes did not arrive intact")
     figures = {f"Peak RSS of {role}, MB": peaks[role] for role in ("parent", *ROLES)}
-    streaming = json.loads(output)["wall_seconds"]
-    return figures | {"Whole command, s": seconds, "Streaming, s": streaming}
+    report = json.loads(output)
+    return figures | {
+        "Cycles": report["cycles"],
+        "CPU of all four, s": sum(report[role]["cpu_seconds"] for role in ROLES),
+        "Streaming, s": report["wall_seconds"],
+        "Whole command, s": seconds,
+    }
 
 
 def _watch(run: psutil.Popen) -> dict[str, float]:

@@ -37,7 +37,7 @@ function drawMap({ view }, map) {
   const axes = new Axes("map", plotted, {
     x: range, y: range, xLabel: "Real part", yLabel: "Imaginary part", square: true, spareRight: COLOUR_BAR.room,
   });
-  setText("map-note", map ? mapNote(singular.length, map.removed) : "");
+  setText("map-note", map ? mapNote(map.removed) : "");
   if (map) {
     axes.pen.drawImage(map.image, axes.left, axes.top, axes.width, axes.height);
     drawColourBar(axes, map.scale);
@@ -48,8 +48,8 @@ function drawMap({ view }, map) {
   if (ratio) drawRatio(axes, ratio, extent);
 }
 
-function mapNote(count, removed) {
-  return `\u25cf now   \u00d7 XOR's ${count} singular fade states, ${removed ? "all removed" : "not removed"}`;
+function mapNote(removed) {
+  return `\u25cf now   \u00d7 plain XOR's singular fade states, ${removed ? "removed" : "not removed"}`;
 }
 
 // Dots, not a line: without Doppler each cycle's fade is unrelated to the last.

@@ -2,7 +2,8 @@
 "use strict";
 
 const POLL_MS = 250;
-const TIMEOUT_MS = 3000;
+const STATE_TIMEOUT_MS = 3000;
+const MAP_TIMEOUT_MS = 60000; // the monitor works the map out when it is first asked
 
 const shown = { state: withDefaults({}), map: null, mapId: null, reachable: true };
 
@@ -44,19 +45,18 @@ function draw() {
   for (const part of parts) part(shown.state, shown.map);
 }
 
-async function fetchJson(name) {
-  const response = await fetch(name, { cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
+async function fetchJson(name, timeoutMs) {
+  const response = await fetch(name, { cache: "no-store", signal: AbortSignal.timeout(timeoutMs) });
   if (!response.ok) throw new Error(`${name}: HTTP ${response.status}`);
   return response.json();
 }
 
 async function poll() {
   try {
-    const state = withDefaults(await fetchJson("state.json"));
+    const state = withDefaults(await fetchJson("state.json", STATE_TIMEOUT_MS));
     const mapId = state.map_id ?? null;
-    // After a gap another monitor may have the port, and its ids mean other maps.
-    if (mapId !== shown.mapId || !shown.reachable) {
-      shown.map = mapId === null ? null : prepareMap(await fetchJson("map.json"));
+    if (mapId !== shown.mapId) {
+      shown.map = mapId === null ? null : prepareMap(await fetchJson("map.json", MAP_TIMEOUT_MS));
       readings.length = 0;
     }
     Object.assign(shown, { state, mapId, reachable: true });

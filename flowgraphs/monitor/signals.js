@@ -3,10 +3,9 @@
 
 const FFT_SIZE = 64; // carriers in one sample rate
 
-function drawConstellation({ view, stations }) {
+function drawConstellation({ view, link, stations }) {
   const points = view.constellation?.filter(isPoint);
-  const atNode = points && !view.ratio && !stations.relay;
-  setText("constellation-title", atNode ? "Downlink constellation" : "A + B, superimposed at the relay");
+  setText("constellation-title", points ? constellationTitle(view, link, stations) : "Constellation");
   setText("constellation-note", points ? constellationNote(view) : "");
   // The edge ignores the farthest 2%, which come from carriers in a fade.
   const reaches = (points ?? []).map(([re, im]) => Math.max(Math.abs(re), Math.abs(im)));
@@ -17,6 +16,11 @@ function drawConstellation({ view, stations }) {
     x: range, y: range, xLabel: "In-phase (symbol RMS)", yLabel: "Quadrature (symbol RMS)", square: true,
   });
   axes.dots(points ?? [], colour("signal"), 1.8, 0.7);
+}
+
+function constellationTitle(view, link, stations) {
+  if (view.ratio && link.scheme !== "tdma") return "A + B, superimposed at the relay";
+  return stations.relay ? "One node alone, at the relay" : "The downlink, at a node";
 }
 
 function constellationNote({ cycle, bit_error_estimate: errors }) {
@@ -47,7 +51,7 @@ function bandAxes(id, plotted, levels, yLabel, sampleRate) {
 
 function drawSpectrum({ view, link }) {
   const levels = view.spectrum_db ?? [];
-  const [axes, band] = bandAxes("spectrum", view.spectrum_db, levels, "Power (dB)", link.sample_rate);
+  const [axes, band] = bandAxes("spectrum", view.spectrum_db, levels, "Power (dBFS)", link.sample_rate);
   axes.line(levels.map((level, bin) => [band * (bin / levels.length - 0.5), level]), colour("signal"));
 }
 

@@ -20,6 +20,7 @@ from dstc.flowgraphs.sweep._point import Experiment, Point, Row, Stop
 from dstc.flowgraphs.sweep._state import restore_state, save_new_state, save_state
 from dstc.flowgraphs.sweep._workers import Workers, available_cores, local_workers
 
+_ROW_VERSION = 1  # rows are stored, so columns may be added but none removed or redefined
 _SAVE_EVERY_S = 1.0
 
 
@@ -58,7 +59,8 @@ def run_sweep(
 
 
 def _row(point: Point) -> Row:
-    return point.experiment.row(point.counts) | {"finished": point.finished}
+    status = {"finished": point.finished, "format_version": _ROW_VERSION}
+    return point.experiment.row(point.counts) | status
 
 
 def _open_state(path: Path, points: Sequence[Point], seed: int) -> None:

@@ -5,7 +5,6 @@ import os
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -59,9 +58,8 @@ def restore_state(path: Path, points: Sequence[Point], seed: int) -> None:
 
 
 def _parameters(points: Sequence[Point], seed: int) -> list[dict[str, object]]:
-    common = {"release": version("dstc-relay"), "seed": seed}
     return [
-        {**common, **point.experiment.conditions}
+        {"seed": seed, **point.experiment.conditions}
         | {"error target": point.stop.errors, "trial limit": point.stop.trials}
         for point in points
     ]
@@ -97,7 +95,7 @@ def _difference(saved: list[dict[str, object]], wanted: list[dict[str, object]])
         return f"it has {len(saved)} points, not {len(wanted)}"
     for theirs, ours in zip(saved, wanted, strict=True):
         if theirs.keys() != ours.keys():
-            return "another command or release wrote it"
+            return "another command wrote it"
         for key, value in ours.items():
             if theirs[key] != value:
                 return f"its {key} is {theirs[key]}, not {value}"

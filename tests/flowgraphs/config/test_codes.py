@@ -15,7 +15,7 @@ from dstc.flowgraphs.programs._singular import is_singular
 from dstc.flowgraphs.stations._format import LinkFormat
 from support.command import assert_clear_error, dstc, dstc_json, read_until, settings, start
 
-VERSION_1 = Path(__file__).with_name("data") / "code-v1.json"
+VERSION_1 = Path(__file__).parents[2] / "stored/v1/code.json"
 TEXT = VERSION_1.read_text()
 GENERATOR_B = [[0.9071, -0.3803 - 0.1803j], [0.4202 + 0.0238j, 0.7963 + 0.4345j]]
 

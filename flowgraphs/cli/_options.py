@@ -23,9 +23,14 @@ Record = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Record what each station hears in this folder, as SigMF."),
 ]
+ReportFile = Annotated[
+    Path | None,
+    typer.Option("--report", metavar="FILE", help="Write the monitor's views as one HTML file."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
 
 DEFAULT_CONFIG = "loopback"
+MAX_PORT = 65535
 
 
 def print_json(document: object) -> None:

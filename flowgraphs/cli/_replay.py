@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from dstc.blocks._errors import InputError, RunError
-from dstc.flowgraphs.cli._options import Json, Overrides, print_json
+from dstc.flowgraphs.cli._options import Json, Overrides, ReportFile, print_json
 
 
 def replay(
@@ -35,6 +35,7 @@ def replay(
     no_verify: Annotated[
         bool, typer.Option("--no-verify", help="Accept a truncated or edited recording.")
     ] = False,
+    report_path: ReportFile = None,
     as_json: Json = False,
 ) -> None:
     """Run a station's receiver on a recording."""
@@ -49,7 +50,12 @@ def replay(
         raise InputError(f"--rate: {error}") from None
     with closing(Recording(recording, datatype, sample_rate, verify=not no_verify)) as opened:
         link = LinkFormat(_run.link_settings(opened, config, overrides or ()))
-        report = _run.replay(opened, link, station)
+        if report_path is None:
+            report = _run.replay(opened, link, station)
+        else:
+            from dstc.flowgraphs.replay._watcher import replay_to_file  # slow to import
+
+            report = replay_to_file(opened, link, station, report_path)
     (print_json if as_json else _print_summary)(report)
     if cause := _run.failure(report):
         raise RunError(f"{recording}: {cause}")

@@ -53,7 +53,12 @@ from dstc.flowgraphs.config._quantities import (
     parse_version,
 )
 from dstc.flowgraphs.config._radio_settings import RadioSettings
-from dstc.flowgraphs.config._socket_settings import SecuritySettings, TapSettings, parse_address
+from dstc.flowgraphs.config._socket_settings import (
+    MonitorSettings,
+    SecuritySettings,
+    TapSettings,
+    parse_address,
+)
 
 VERSION = 1
 MIN_SAMPLE_RATE = 250e3
@@ -216,6 +221,7 @@ class Settings(Section):
     air: AirSettings = AirSettings()
     radio: RadioSettings = RadioSettings()
     tap: TapSettings = TapSettings()
+    monitor: MonitorSettings = MonitorSettings()
     security_section: SecuritySettings = Field(default=SecuritySettings(), alias="security")
 
     @property

@@ -1,4 +1,4 @@
-"""Addresses, and the ``[security]`` and ``[tap]`` sections."""
+"""Addresses, and the ``[security]``, ``[tap]`` and ``[monitor]`` sections."""
 
 import os
 import re
@@ -63,3 +63,9 @@ class TapSettings(Section):
 
     def of(self, station: StationName) -> str | None:
         return {"a": self.a, "b": self.b, "relay": self.relay}[station]
+
+
+class MonitorSettings(Section):
+    """Where the monitor listens, and the stations and the air publish."""
+
+    address: Annotated[str | None, BeforeValidator(_parse_address_or_off)] = "tcp://127.0.0.1:5711"

@@ -14,8 +14,8 @@ from contextlib import closing, suppress
 from dstc.blocks._errors import InputError, RunError
 from dstc.blocks._types import STATIONS, StationName
 from dstc.flowgraphs.loopback._job import Job
-from dstc.flowgraphs.loopback._pipe import tell, tell_status
-from dstc.flowgraphs.programs._loop import Status, run, stop_on_signals
+from dstc.flowgraphs.loopback._pipe import run_and_tell, tell
+from dstc.flowgraphs.programs._loop import Status, stop_on_signals
 from dstc.flowgraphs.programs._process import lasting_objects
 
 
@@ -32,7 +32,7 @@ def _run_air(job: Job, stop: threading.Event) -> Status:
         measured=job.measured,
     )
     with closing(air):
-        return run(air, stop, tell_status)
+        return run_and_tell(air, stop, watched=job.watched)
 
 
 def _run_station(name: StationName, job: Job, stop: threading.Event) -> Status:

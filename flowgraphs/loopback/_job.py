@@ -20,7 +20,8 @@ class Job(BaseModel, frozen=True):
     send: dict[NodeName, Path]  # empty for test traffic
     out: Path
     record: Path | None
-    cycles: int | None  # of test traffic; with files, the most to try for
+    cycles: int | None  # of test traffic; with files, the most to try for; None for no limit
+    watched: bool  # whether the children send what a monitor shows
 
     @property
     def lead_cycles(self) -> int:

@@ -2,10 +2,11 @@
 
 import json
 import sys
+import threading
 from functools import cache
 from typing import BinaryIO
 
-from dstc.flowgraphs.programs._loop import Status
+from dstc.flowgraphs.programs._loop import Program, Status, run
 
 _BUFFER_BYTES = 48_000  # many cycles' reports to each wake-up of the parent, and fits in a pipe
 
@@ -21,5 +22,10 @@ def tell(kind: str, content: object, *, flush: bool = True) -> None:
         _pipe().flush()
 
 
-def tell_status(status: Status) -> None:
-    tell("status", status)
+def run_and_tell(program: Program, stop: threading.Event, *, watched: bool) -> Status:
+    def publish(status: Status) -> None:
+        if watched:  # as text, which the board checks as it does any station's
+            tell("monitor", json.dumps(program.message(status), default=str), flush=False)
+        tell("status", status)
+
+    return run(program, stop, publish)

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 from dstc.blocks._types import NODES, STATIONS, NodeName, other_node
 from dstc.flowgraphs.loopback._job import Job
 from dstc.flowgraphs.loopback._scorer import BitScorer
+from dstc.flowgraphs.monitor._ledger import packet_loss
 from dstc.flowgraphs.programs._loop import Status
 
 Report: TypeAlias = dict[str, Any]
@@ -30,7 +31,7 @@ def build_report(job: Job, statuses: Mapping[str, Status], scorer: BitScorer) ->
         "relay": {
             "bits": scorer.bits,
             "ber": scorer.errors / scorer.bits if scorer.bits else None,
-            "packet_loss": _loss(relay["decoded_packets"], sent),
+            "packet_loss": packet_loss(relay["decoded_packets"], sent),
             "cpu_seconds": relay["cpu_seconds"],
             "tap": relay["tap"],
         },
@@ -67,7 +68,7 @@ def _node_report(node: NodeName, statuses: Mapping[str, Status], air_seconds: fl
     return {
         "received_bytes": own["received_bytes"],
         "goodput_bps": 8 * own["received_bytes"] / air_seconds if air_seconds else 0.0,
-        "packet_loss": _loss(own["received_packets"], peer["sent_packets"]),
+        "packet_loss": packet_loss(own["received_packets"], peer["sent_packets"]),
         "sent_packets": own["sent_packets"],
         "resent_packets": own["resent_packets"],
         "acquisitions": own["acquisitions"],
@@ -77,7 +78,3 @@ def _node_report(node: NodeName, statuses: Mapping[str, Status], air_seconds: fl
         "cpu_seconds": own["cpu_seconds"],
         "tap": own["tap"],
     }
-
-
-def _loss(arrived: int, sent: int) -> float:
-    return max(0.0, 1 - arrived / sent) if sent else 0.0

@@ -24,8 +24,13 @@ class Outcome(NamedTuple):
     statuses: Mapping[str, Status]  # each process's last
 
 
-def run_loopback(job: Job, watch: Callable[[Mapping[str, Status]], None]) -> Outcome:
-    """Run `job`, showing `watch` the latest status of each process as it changes."""
+def run_loopback(
+    job: Job, watch: Callable[[Mapping[str, Status]], None], post: Callable[[str], None]
+) -> Outcome:
+    """Run `job`, showing `watch` the latest status of each process as it changes.
+
+    If the job is watched, `post` gets the messages for its monitor.
+    """
     for sender, path in job.send.items():  # fails at once on a bad file or folder
         FilePort([path], job.out / other_node(sender)).close()
     if job.record is not None:
@@ -41,11 +46,14 @@ def run_loopback(job: Job, watch: Callable[[Mapping[str, Status]], None]) -> Out
                 bits = base64.b64decode(content["packed"])
                 scorer.add(role, content["cycle"], content["nodes"], bits)
                 continue
+            if kind == "monitor":
+                post(content)
+                continue
             statuses[role] = content
             if role != "air":
                 scorer.passed(role, sys.maxsize if kind == "result" else content["cycle"])
             watch(statuses)
-            if job.cycles is None and stall.stalled(statuses):
+            if job.send and job.cycles is None and stall.stalled(statuses):
                 break
     return Outcome(build_report(job, statuses, scorer), statuses)
 

@@ -10,10 +10,10 @@ import numpy as np
 from dstc.blocks._types import NODES, Bits, NodeName, StationName, other_node
 from dstc.blocks.radio._air import AirRadio
 from dstc.flowgraphs.loopback._job import Job
-from dstc.flowgraphs.loopback._pipe import tell, tell_status
+from dstc.flowgraphs.loopback._pipe import run_and_tell, tell
 from dstc.flowgraphs.ports._files import FilePort
 from dstc.flowgraphs.ports._test_traffic import TestTrafficPort
-from dstc.flowgraphs.programs._loop import Status, run
+from dstc.flowgraphs.programs._loop import Status
 from dstc.flowgraphs.programs._node import NodeProgram
 from dstc.flowgraphs.programs._radio import open_air_radio
 from dstc.flowgraphs.programs._relay import RelayProgram
@@ -90,7 +90,8 @@ def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
     )
     with closing(context):
         if name == "relay":
-            return run((RelayProgram if job.send else _ScoredRelay)(context), stop, tell_status)
+            relay = (RelayProgram if job.send else _ScoredRelay)(context)
+            return run_and_tell(relay, stop, watched=job.watched)
         node = _FileNode(name, context, job, radio) if job.send else _TestNode(name, context, job)
         with closing(node.endpoint):
-            return run(node, stop, tell_status)
+            return run_and_tell(node, stop, watched=job.watched)

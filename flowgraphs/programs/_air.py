@@ -10,6 +10,7 @@ from dstc.blocks.channel._models import AirModel
 from dstc.blocks.radio._interface import EndOfStream
 from dstc.flowgraphs.air._server import AirServer
 from dstc.flowgraphs.config._settings import Settings
+from dstc.flowgraphs.monitor._compose import Document, message
 from dstc.flowgraphs.programs._compile import load_kernels
 from dstc.flowgraphs.programs._loop import EVERY_CYCLE, Status, Stopwatch
 from dstc.flowgraphs.programs._process import take_turns
@@ -60,6 +61,9 @@ class AirProgram:
             **asdict(self.server.counters),
             "connections": asdict(self.server.connections),
         }
+
+    def message(self, status: Status) -> Document:
+        return message(status | {"cycle": int(status["cycles"])})
 
     def close(self) -> None:
         self.server.close()

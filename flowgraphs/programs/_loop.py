@@ -26,6 +26,9 @@ class Program(Protocol):
 
     def status(self) -> Status: ...
 
+    def message(self, status: Status) -> dict[str, Any]:
+        """All that a monitor is told along with `status`."""
+
 
 def run(program: Program, stop: threading.Event, publish: Callable[[Status], None]) -> Status:
     """Step `program` until it ends or `stop` is set, publishing its status now and then."""
@@ -45,6 +48,8 @@ def run(program: Program, stop: threading.Event, publish: Callable[[Status], Non
     except EndOfStream:
         pass
     status = program.status()
+    if not stop.is_set():
+        publish(status)
     _log.info("stopped: %s", summary(status))
     return status
 

@@ -6,6 +6,9 @@ from dstc.blocks._types import NodeName
 from dstc.blocks.link._endpoint import Endpoint
 from dstc.blocks.link._port import Port
 from dstc.blocks.waveform._estimation import Path
+from dstc.flowgraphs.monitor._compose import Document, message
+from dstc.flowgraphs.monitor._ledger import Ledger
+from dstc.flowgraphs.monitor._view import path_figures
 from dstc.flowgraphs.programs._compile import load_kernels
 from dstc.flowgraphs.programs._loop import Status
 from dstc.flowgraphs.programs._station import StationContext
@@ -43,6 +46,7 @@ class NodeProgram:
         self._sent_packets = self._received_packets = 0
         self._last_sent_cycle = 0
         self._path: Path | None = None  # as last heard
+        self._sent, self._arrived = Ledger(delay_cycles=0), Ledger(link.pipeline_cycles)
 
     @property
     def settled(self) -> bool:
@@ -60,10 +64,15 @@ class NodeProgram:
         step = self.node.step()
         if step.downlink is not None:
             self._path = step.downlink.path
+        if self.node.follower.clock is not None:
+            self._sent.reached(self.node.follower.cycle)
+            self._arrived.reached(self.node.follower.cycle)
         if step.sent is not None:
+            self._sent.add(step.sent.cycle, step.sent.cycle in self._measured)
             self._sent_packets += step.sent.cycle in self._measured
             self._last_sent_cycle = step.sent.cycle
         if step.received is not None:
+            self._arrived.add(step.received.cycle, step.received.cycle in self._measured)
             self._received_packets += step.received.cycle in self._measured
         self._context.after(step, self.node.follower.cycle)
         return step
@@ -78,11 +87,13 @@ class NodeProgram:
             "acquisitions": follower.acquisitions,
             "missed_downlinks": follower.missed_downlinks,
             "ppm": clock and clock.drift * 1e6,
-            "snr_db": path and path.snr_db,
-            "timing_error_samples": path and path.delay,
-            "frequency_error_hz": path and path.frequency * rate,
+            **path_figures(path, rate),
             "sent_packets": self._sent_packets,
             "received_packets": self._received_packets,
             "resent_packets": self.endpoint.counters.resent_packets,
             "peer_restarts": self.endpoint.counters.peer_restarts,
         }
+
+    def message(self, status: Status) -> Document:
+        sent, arrived = self._sent.closed_blocks(), self._arrived.closed_blocks()
+        return message(status, link=self._context.link_description, sent=sent, arrived=arrived)

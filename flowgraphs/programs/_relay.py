@@ -2,11 +2,16 @@
 
 from dstc.blocks._types import NODES, NodeName
 from dstc.blocks.waveform._estimation import Path
+from dstc.flowgraphs.monitor._compose import Document, message
+from dstc.flowgraphs.monitor._ledger import Ledger
+from dstc.flowgraphs.monitor._view import Viewer, path_figures
 from dstc.flowgraphs.programs._compile import load_kernels
 from dstc.flowgraphs.programs._loop import Status
 from dstc.flowgraphs.programs._station import StationContext
 from dstc.flowgraphs.stations._rehearsal import rehearse_relay
 from dstc.flowgraphs.stations._relay import Relay, RelayStep
+
+_VIEW_PATIENCE_CYCLES = 100  # how long the monitor keeps a burst of both nodes over a lesser one
 
 
 class RelayProgram:
@@ -18,14 +23,20 @@ class RelayProgram:
         self._context = context
         self._heard_packets = self._decoded_packets = 0
         self._paths: dict[NodeName, Path] = {}  # as last heard
+        self._decoded = Ledger(delay_cycles=0)
+        self._viewer = Viewer(context.link, _VIEW_PATIENCE_CYCLES + context.link.pipeline_cycles)
 
     def step(self) -> RelayStep:
         step = self._relay.step()
         self._paths.update(step.uplink.paths)
+        self._viewer.note_uplink(step)
+        self._decoded.reached(step.cycle)
         if step.cycle in self._context.measured:
             denoised = step.uplink.denoised
             self._heard_packets += len(step.uplink.arrivals)
-            self._decoded_packets += len(denoised.nodes) if denoised.intact else 0
+            decoded = len(denoised.nodes) if denoised.intact else 0
+            self._decoded_packets += decoded
+            self._decoded.add(step.cycle, decoded)
         self._context.after(step, self._relay.cycle)
         return step
 
@@ -37,12 +48,14 @@ class RelayProgram:
             "nodes": {node: self._node_status(node) for node in NODES},
         }
 
+    def message(self, status: Status) -> Document:
+        link, arrived = self._context.link_description, self._decoded.closed_blocks()
+        return message(status, link=link, arrived=arrived, view=self._viewer.view())
+
     def _node_status(self, node: NodeName) -> Status:
         path, advance = self._paths.get(node), self._relay.ranging[node].advance
         return {
             "joined": advance is not None,
             "advance_samples": advance,
-            "snr_db": path and path.snr_db,
-            "timing_error_samples": path and path.delay,
-            "frequency_error_hz": path and path.frequency * self._context.link.settings.sample_rate,
+            **path_figures(path, self._context.link.settings.sample_rate),
         }

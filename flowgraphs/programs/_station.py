@@ -10,6 +10,7 @@ from dstc.blocks._types import StationName
 from dstc.blocks.radio._interface import Radio
 from dstc.blocks.radio._tap import TappedRadio
 from dstc.flowgraphs.config._settings import Settings
+from dstc.flowgraphs.monitor._compose import describe_link
 from dstc.flowgraphs.programs._loop import Status, Stopwatch
 from dstc.flowgraphs.replay._bursts import burst_of
 from dstc.flowgraphs.stations._format import LinkFormat
@@ -38,6 +39,7 @@ class StationContext:
         record: Path | None,
     ) -> None:
         self.link, self.radio, self.measured = link, radio, measured
+        self.link_description = describe_link(link.settings)
         self._name, self._record = name, record
         self._stopwatch = Stopwatch(measured)
         self._tap = self._recorder = None

@@ -1,7 +1,7 @@
 """Running a station's receiver on a recording."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, TypeAlias
 
@@ -15,10 +15,11 @@ from dstc.flowgraphs.config._settings import LinkSettings
 from dstc.flowgraphs.replay._bursts import Burst, burst_of
 from dstc.flowgraphs.replay._eavesdropper import Eavesdropper
 from dstc.flowgraphs.stations._format import LinkFormat
-from dstc.flowgraphs.stations._node import Node
-from dstc.flowgraphs.stations._relay import Relay
+from dstc.flowgraphs.stations._node import Node, NodeStep
+from dstc.flowgraphs.stations._relay import Relay, RelayStep
 
 Report: TypeAlias = dict[str, Any]
+_Watch: TypeAlias = Callable[[StationName, RelayStep | NodeStep], None]
 
 
 def link_settings(
@@ -50,13 +51,18 @@ def link_settings(
     return link
 
 
-def replay(recording: Recording, link: LinkFormat, station: StationName | None) -> Report:
+def replay(
+    recording: Recording,
+    link: LinkFormat,
+    station: StationName | None,
+    watch: _Watch = lambda *_: None,
+) -> Report:
     """Decode `recording` as `station`: by default its own, or whichever hears something."""
     about = recording.metadata.about
     known = station or about.station
     candidates: tuple[StationName, ...] = (known,) if known else ("relay", "a")
     for name in candidates:
-        if bursts := list(_bursts(recording, link, name)):
+        if bursts := list(_bursts(recording, link, name, watch)):
             break
     packets = [burst.packet_sha256 for burst in bursts if burst.packet_sha256]
     live = [note.packet_sha256 for note in recording.metadata.annotations if note.packet_sha256]
@@ -89,7 +95,9 @@ class _NoTraffic:
         return False
 
 
-def _bursts(recording: Recording, link: LinkFormat, name: StationName) -> Iterator[Burst]:
+def _bursts(
+    recording: Recording, link: LinkFormat, name: StationName, watch: _Watch
+) -> Iterator[Burst]:
     radio, about = PlaybackRadio(recording), recording.metadata.about
     station: Node | Relay | Eavesdropper
     if name != "relay":
@@ -101,6 +109,7 @@ def _bursts(recording: Recording, link: LinkFormat, name: StationName) -> Iterat
     with suppress(EndOfStream):
         while True:
             step = station.step()
+            watch(name, step)
             position = step.capture.time if isinstance(station, Eavesdropper) else radio.position
             if burst := burst_of(step, link, position):
                 yield burst

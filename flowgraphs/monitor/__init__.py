@@ -1,0 +1,1 @@
+"""Showing the link at work: what stations publish, and the page that draws it."""

@@ -1,0 +1,85 @@
+"""The relay's minimum distance over h_B/h_A, for a link's code and for plain XOR."""
+
+import hashlib
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from dstc.blocks._errors import InputError
+from dstc.blocks.coding._constellation import Constellation
+from dstc.blocks.coding._space_time import SpaceTimeCode
+from dstc.blocks.design._differences import difference_rows
+from dstc.blocks.design._directions import lengths
+from dstc.blocks.design._distance import min_distances, ratio_grid
+from dstc.blocks.design._fade_states import singular_fade_states
+from dstc.flowgraphs.monitor._compose import Document, pairs
+from dstc.flowgraphs.monitor._messages import Link
+
+_EXTENT = 2.5
+_SIZES = {"16qam": 101, "64qam": 41}  # the work grows with the fourth power of the points
+_USUAL_SIZE = 161
+
+
+class FadeMap:
+    """Nothing is worked out until it is asked for, and then only once."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.id = hashlib.sha256(link.model_dump_json().encode()).hexdigest()[:16]
+        constellation = Constellation.named(link.modulation)
+        generator_a, generator_b = np.array(link.generators) @ [1, 1j]
+        self._code = SpaceTimeCode(constellation, generator_a, generator_b)
+        self._xor = SpaceTimeCode.named("xor", constellation)
+
+    @cached_property
+    def document(self) -> Document | None:
+        """None for a code that is too large to analyse."""
+        size = _SIZES.get(self.link.modulation, _USUAL_SIZE)
+        ratios = ratio_grid(_EXTENT, size)[::-1].ravel()
+        try:
+            distances = (
+                np.array([self._probes["code"].alone(ratio) for ratio in ratios])
+                if self.link.tdma
+                else min_distances(self._code, ratios)
+            )
+        except InputError:
+            return None
+        states = singular_fade_states(self._xor)
+        inside = np.maximum(abs(states.real), abs(states.imag)) <= _EXTENT
+        return {
+            "extent": _EXTENT,
+            "size": size,
+            "distance": distances.round(4).tolist(),
+            "singular": pairs(states[inside], decimals=4),
+            "removed": not self.link.singular,
+        }
+
+    def at(self, ratio: complex) -> dict[str, float]:
+        code, xor = self._probes["code"], self._probes["xor"]
+        own = code.alone(ratio) if self.link.tdma else code.together(ratio)
+        return {"code": own, "xor": xor.together(ratio)}
+
+    @cached_property
+    def _probes(self) -> dict[str, "_Probe"]:
+        return {"code": _Probe(self._code), "xor": _Probe(self._xor)}
+
+
+class _Probe:
+    """The distance at one ratio after another, without the set-up of `min_distances` for each."""
+
+    def __init__(self, code: SpaceTimeCode) -> None:
+        rows_a, self._rows_b = difference_rows(code, "a"), difference_rows(code, "b", reduced=True)
+        self._least_a, self._least_b = (float(lengths(r).min()) for r in (rows_a, self._rows_b))
+        self._tree = KDTree(rows_a.view(np.float64))
+
+    def alone(self, ratio: complex) -> float:
+        """Between codewords in which only one node's symbols differ."""
+        return min(self._least_a, abs(ratio) * self._least_b)
+
+    def together(self, ratio: complex) -> float:
+        bound = self.alone(ratio)
+        nearest, _ = self._tree.query(
+            (ratio * self._rows_b).view(np.float64), distance_upper_bound=bound
+        )
+        return min(bound, float(np.min(nearest)))

@@ -19,6 +19,7 @@ from dstc.flowgraphs.monitor._messages import Link
 _EXTENT = 2.5
 _SIZES = {"16qam": 101, "64qam": 41}  # the work grows with the fourth power of the points
 _USUAL_SIZE = 161
+_BATCH_ROWS = 512  # each batch narrows the search of the next
 
 
 class FadeMap:
@@ -71,6 +72,7 @@ class _Probe:
     def __init__(self, code: SpaceTimeCode) -> None:
         rows_a, self._rows_b = difference_rows(code, "a"), difference_rows(code, "b", reduced=True)
         self._least_a, self._least_b = (float(lengths(r).min()) for r in (rows_a, self._rows_b))
+        self._batches = 1 + len(self._rows_b) // _BATCH_ROWS
         self._tree = KDTree(rows_a.view(np.float64))
 
     def alone(self, ratio: complex) -> float:
@@ -79,7 +81,6 @@ class _Probe:
 
     def together(self, ratio: complex) -> float:
         bound = self.alone(ratio)
-        nearest, _ = self._tree.query(
-            (ratio * self._rows_b).view(np.float64), distance_upper_bound=bound
-        )
-        return min(bound, float(np.min(nearest)))
+        for rows in np.array_split((ratio * self._rows_b).view(np.float64), self._batches):
+            bound = min(bound, float(np.min(self._tree.query(rows, distance_upper_bound=bound)[0])))
+        return bound

@@ -30,6 +30,14 @@ def state_when(url, condition):
         time.sleep(0.1)  # the server has no way to call back
 
 
+def assert_noisy_copies(view, sent, node):
+    """The points lie no further from those `sent` than the SNR shown for `node` explains."""
+    points = np.array(view["constellation"]) @ [1, 1j]
+    noise_rms = 10 ** (-np.mean(view["response_db"][node]) / 20)
+    assert len(points) >= 500
+    assert 0.5 < np.median(abs(points[:, None] - sent).min(axis=1)) / noise_rms < 1.1
+
+
 def test_the_reports_of_a_loopback_and_its_replay(tmp_path):
     page = tmp_path / "report.html"
     lossy = settings("link.scheme=xor", "link.fec=5/6", "air.snr_db=14")
@@ -43,17 +51,14 @@ def test_the_reports_of_a_loopback_and_its_replay(tmp_path):
     view, qpsk = state["view"], 1j ** np.arange(4)
     assert view["ratios"][-1] == view["ratio"]
     sums = (qpsk[:, None] + complex(*view["ratio"]) * qpsk).ravel()
-    points = np.array(view["constellation"]) @ [1, 1j]
-    assert len(points) >= 500
-    assert np.median(abs(points[:, None] - sums).min(axis=1)) < 0.15
+    assert_noisy_copies(view, sums, "a")
 
     replayed = dstc_json("replay", tmp_path / "b.sigmf-meta", "--report", page)
     state = state_in(page)
     assert list(state["stations"]) == ["b"]
     assert state["stations"]["b"]["cycle"] == replayed["bursts"][-1]["cycle"]
     assert (state["view"]["ratio"], len(state["view"]["response_db"]["b"])) == (None, 52)
-    points = np.array(state["view"]["constellation"]) @ [1, 1j]
-    assert np.median(abs(points[:, None] - qpsk).min(axis=1)) < 0.15
+    assert_noisy_copies(state["view"], qpsk, "b")
 
 
 @pytest.mark.timeout(200)

@@ -22,7 +22,7 @@ function drawComparison({ view, link }, map) {
     byId(`meter-${name}`).value = Number.isFinite(now[name]) ? now[name] / scale : 0;
   }
   setText("verdict", verdict(link.scheme, now));
-  drawHistory(scale);
+  drawHistory();
 }
 
 function polar([re, im]) {
@@ -38,12 +38,13 @@ function verdict(scheme, { code, xor }) {
   return `${fixed(Math.abs(gainDb), 1, "dB")} ${gainDb > 0 ? "above" : "below"} plain XOR here`;
 }
 
-function drawHistory(scale) {
+function drawHistory() {
   const known = readings.length > 1;
   byId("history-plot").hidden = !known;
   const x = known ? [readings[0].cycle, readings.at(-1).cycle] : [0, 1];
+  const most = Math.max(0.01, ...readings.flatMap(({ code, xor }) => [code, xor]));
   const axes = new Axes("history", known ? readings : null, {
-    x, y: [0, 1.08 * scale], xLabel: "Cycle", yLabel: "Distance",
+    x, y: [0, 1.1 * most], xLabel: "Cycle", yLabel: "Distance",
   });
   for (const [name, lineWidth] of [["code", 2.5], ["xor", 1.5]]) {
     axes.line(readings.map((reading) => [reading.cycle, reading[name]]), colour(name), lineWidth);

@@ -2,8 +2,9 @@
 "use strict";
 
 // Red, green and blue from no distance to the most. Lightness rises all the way.
-const SHADES = [[8, 4, 20], [62, 24, 104], [52, 88, 150], [38, 150, 150], [130, 208, 140], [240, 244, 180]];
+const SHADES = [[8, 4, 20], [62, 24, 104], [52, 88, 150], [38, 150, 150], [104, 190, 146], [190, 222, 170]];
 const COLOUR_BAR = { gap: 10, width: 10, room: 44 }; // CSS pixels
+const TRAIL_SHADES = 6;
 const MOST_BOLD_CROSSES = 120; // 16-QAM's 388 states would hide the map
 
 function shade(share) {
@@ -43,31 +44,31 @@ function drawMap({ view }, map) {
     drawColourBar(axes, map.scale);
   }
   const [arm, lineWidth] = singular.length > MOST_BOLD_CROSSES ? [1.5, 0.6] : [4, 1.8];
-  axes.crosses(singular, colour("xor"), arm, lineWidth);
   drawTrail(axes, trail);
   if (ratio) drawRatio(axes, ratio, extent);
+  axes.crosses(singular, colour("xor"), arm, lineWidth);
 }
 
 function mapNote(removed) {
-  return `\u25cf now   \u00d7 plain XOR's singular fade states, ${removed ? "removed" : "not removed"}`;
+  return `\u25cf now\u2003\u00d7 XOR's singular fade states: ${removed ? "removed" : "not removed"}`;
 }
 
 // Dots, not a line: without Doppler each cycle's fade is unrelated to the last.
 function drawTrail(axes, trail) {
-  trail.forEach((point, index) => {
-    const freshness = 0.2 + (0.8 * (index + 1)) / trail.length;
-    axes.dots([point], "black", 2.6, 0.5 * freshness);
-    axes.dots([point], "white", 1.7, freshness);
-  });
+  axes.dots(trail, "black", 2.6, 0.2);
+  const cut = (age) => Math.floor((trail.length * age) / TRAIL_SHADES);
+  for (let age = 1; age <= TRAIL_SHADES; age++) {
+    axes.dots(trail.slice(cut(age - 1), cut(age)), "white", 1.6, (age / TRAIL_SHADES) ** 2);
+  }
 }
 
 // A ratio beyond the map is shown hollow, at the edge.
 function drawRatio(axes, ratio, extent) {
   const excess = Math.max(1, ...ratio.map((part) => Math.abs(part) / extent));
   const point = ratio.map((part) => part / excess);
-  axes.dots([point], "black", 8);
-  axes.dots([point], "white", 6);
-  if (excess > 1) axes.dots([point], "black", 4);
+  axes.dots([point], "black", 9);
+  axes.dots([point], "white", 7);
+  if (excess > 1) axes.dots([point], "black", 5);
 }
 
 function drawColourBar(axes, scale) {

@@ -5,7 +5,7 @@ const POLL_MS = 250;
 const STATE_TIMEOUT_MS = 3000;
 const MAP_TIMEOUT_MS = 60000; // the monitor works the map out when it is first asked
 
-const shown = { state: withDefaults({}), map: null, mapId: null, reachable: true };
+const shown = { state: withDefaults({}), map: null, mapId: null, reachable: true, picture: "" };
 
 function withDefaults(state) {
   return { ...state, link: state.link ?? {}, stations: state.stations ?? {}, view: state.view ?? {} };
@@ -40,9 +40,17 @@ function draw() {
   byId("notice").dataset.kind = kind;
   setText("notice", text);
   document.querySelector("main").classList.toggle("stale", kind === "unreachable");
-  // The table comes before the plots, which take the height that it leaves.
-  const parts = [drawHeader, drawStations, drawConstellation, drawMap, drawComparison, drawSpectrum, drawResponses];
-  for (const part of parts) part(shown.state, shown.map);
+  drawHeader(shown.state);
+  drawStations(shown.state); // before the plots, which take the height that the table leaves
+
+  // The browser may share its cores with the link, so an unchanged picture is not drawn again.
+  const { clientWidth, clientHeight } = byId("map");
+  const picture = JSON.stringify([shown.state.view, shown.mapId, clientWidth, clientHeight, devicePixelRatio]);
+  if (picture === shown.picture) return;
+  shown.picture = picture;
+  for (const plot of [drawConstellation, drawMap, drawComparison, drawSpectrum, drawResponses]) {
+    plot(shown.state, shown.map);
+  }
 }
 
 async function fetchJson(name, timeoutMs) {

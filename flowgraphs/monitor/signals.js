@@ -63,6 +63,7 @@ function drawResponses({ view, link }) {
   for (const [node, levels] of responses) {
     const half = levels.length / 2;
     const carrier = (index) => index - half + (index < half ? 0 : 1); // DC is empty
-    axes.line(levels.map((level, index) => [band * carrier(index) / FFT_SIZE, level]), colour(node), 2);
+    const points = levels.map((level, index) => [(band * carrier(index)) / FFT_SIZE, level]);
+    axes.line(points, colour(node), node === "a" ? 4 : 1.5); // so that B cannot hide A
   }
 }

@@ -12,9 +12,9 @@ function rememberDistance({ view }) {
   if (readings.length > KEPT_READINGS) readings.shift();
 }
 
-function drawComparison({ view, link }, map) {
+function drawComparison({ view, link }) {
   const now = view.min_distance ?? {};
-  const scale = map?.scale ?? Math.max(1, now.code ?? 0, now.xor ?? 0);
+  const scale = FULL_SCALE[link.modulation] ?? 1;
   setText("code-name", link.scheme ? `This link: ${link.scheme}` : "This link");
   setText("ratio", isPoint(view.ratio) ? `Channel ratio now: ${polar(view.ratio)}` : "");
   for (const name of ["code", "xor"]) {

@@ -3,6 +3,10 @@
 
 // Red, green and blue from no distance to the most. Lightness rises all the way.
 const SHADES = [[8, 4, 20], [62, 24, 104], [52, 88, 150], [38, 150, 150], [104, 190, 146], [190, 222, 170]];
+// The constellation's own minimum distance, so that all codes for one modulation share a scale.
+const FULL_SCALE = {
+  bpsk: 2, qpsk: Math.SQRT2, "8psk": 2 * Math.sin(Math.PI / 8), "16qam": 2 / Math.sqrt(10), "64qam": 2 / Math.sqrt(42),
+};
 const COLOUR_BAR = { gap: 10, width: 10, room: 44 }; // CSS pixels
 const TRAIL_SHADES = 6;
 const MOST_BOLD_CROSSES = 120; // 16-QAM's 388 states would hide the map
@@ -21,10 +25,9 @@ function shadedImage(shares, width) {
   return image;
 }
 
-// The scale ends at the map's plateau, the coding gain. Unitary codes share it with plain XOR.
-function prepareMap(map) {
+function prepareMap(map, { link }) {
   if (!map?.distance) return null;
-  const scale = map.distance.reduce((most, distance) => Math.max(most, distance), 0) || 1;
+  const scale = FULL_SCALE[link.modulation];
   return { ...map, scale, image: shadedImage(map.distance.map((distance) => distance / scale), map.size) };
 }
 

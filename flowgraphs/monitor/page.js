@@ -64,7 +64,7 @@ async function poll() {
     const state = withDefaults(await fetchJson("state.json", STATE_TIMEOUT_MS));
     const mapId = state.map_id ?? null;
     if (mapId !== shown.mapId) {
-      shown.map = mapId === null ? null : prepareMap(await fetchJson("map.json", MAP_TIMEOUT_MS));
+      shown.map = mapId === null ? null : prepareMap(await fetchJson("map.json", MAP_TIMEOUT_MS), state);
       readings.length = 0;
     }
     Object.assign(shown, { state, mapId, reachable: true });
@@ -77,7 +77,7 @@ async function poll() {
 }
 
 const report = JSON.parse(byId("data").textContent);
-if (report) Object.assign(shown, { state: withDefaults(report.state), map: prepareMap(report.map) });
+if (report) Object.assign(shown, { state: withDefaults(report.state), map: prepareMap(report.map, report.state) });
 else poll();
 addEventListener("resize", draw);
 draw();

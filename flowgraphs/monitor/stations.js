@@ -22,7 +22,7 @@ function drawStations({ stations, finished }) {
   byId("columns").replaceChildren(...headings.map(([field, text]) => cell("th", field, text)));
   const rows = Object.entries(STATION_NAMES).flatMap(([key, name]) => {
     const station = stations[key];
-    if (!station) return key === "air" ? [] : [stationRow(key, name, { lock: "not heard" })];
+    if (!station) return key === "air" || finished ? [] : [stationRow(key, name, { lock: "not heard" })];
     const quiet = station.quiet && !finished;
     const lock = quiet ? `quiet for ${fixed(station.age_s, 0, "s")}` : station.lock;
     return [stationRow(key, name, { ...station, lock, quiet }), ...uplinkRows(station.nodes, quiet)];

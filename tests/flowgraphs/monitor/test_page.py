@@ -69,7 +69,7 @@ def run(browser, tmp_path_factory):
     """A loopback with the page open: two looks while it runs, and one at its end."""
     path = tmp_path_factory.mktemp("page") / "report.html"
     air = settings(f"air.snr_db={SNR_DB}", "air.fading=rician:inf")
-    options = ["--monitor", "--monitor-port", 0, "--report", path, "--cycles", 1200, "--json"]
+    options = ["--monitor", "--monitor-port", 0, "--report", path, "--cycles", 800, "--json"]
     with start("loopback", "--config", "ideal", *air, *options) as process:
         try:
             url = re.search(r"http://\S+", read_until(process.stderr, "http://"))[0]
@@ -119,6 +119,7 @@ def test_the_plots_agree_with_the_air(run):
     ratio = complex(*plots["map"]["ratio"])
     assert abs(ratio) == pytest.approx(1, abs=0.2)
     assert plots["map"]["singular"] == 12
+    assert plots["map"]["scale"] == pytest.approx(np.sqrt(2))
     for node in "ab":
         assert np.mean(plots["response"][node]) == pytest.approx(SNR_DB, abs=3)
     spectrum = np.array(plots["spectrum"])

@@ -35,7 +35,7 @@ def realtime(options: Namespace) -> None:
             cycles = link.cycle.cycles_in(1e3 * options.seconds)
             report = loopback(PROFILE, overrides, cycles, "--realtime")
             late, sent = report["late_bursts"], report["sent_bursts"]
-            setting = [f"{rate:g}", f"{link.lead_ms:g}", f"{report['air_seconds']:.1f}"]
+            setting = [f"{rate:g}", f"{report['lead_ms']:g}", f"{report['air_seconds']:.1f}"]
             yield [*setting, f"{late / sent:.2%} ({late} of {sent})", f"{worst_loss(report):.2%}"]
 
     print_table(["MS/s", "Lead, ms", "Seconds", "Late bursts", "Packet loss, worse way"], rows())

@@ -22,7 +22,7 @@ def main() -> None:
     add, names = parser.add_argument, ", ".join(SECTIONS)
     add("sections", nargs="*", metavar="section", help=f"{names}; all by default")
     add("--rate", type=positive, nargs="+", default=[5], help="MS/s, for speed and realtime (5)")
-    add("--lead-ms", type=positive, nargs="+", help="for realtime (the profile's)")
+    add("--lead-ms", type=positive, nargs="+", help="for realtime (the command's own)")
     add("--seconds", type=positive, default=60, help="of each realtime run (60)")
     add("--quick", action="store_true", help="tiny runs, except realtime, to check that all works")
     options = parser.parse_args()

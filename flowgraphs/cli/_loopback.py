@@ -69,7 +69,7 @@ def loopback(
     from dstc.blocks._types import NODES
     from dstc.flowgraphs.config._load import load_settings
     from dstc.flowgraphs.loopback._display import print_report
-    from dstc.flowgraphs.loopback._job import Job
+    from dstc.flowgraphs.loopback._job import Job, with_realtime_lead
     from dstc.flowgraphs.loopback._report import failure
     from dstc.flowgraphs.programs._singular import warn_if_singular
 
@@ -77,8 +77,9 @@ def loopback(
         raise InputError("--monitor-port is the port of the page; add --monitor")
     logging.basicConfig(format="dstc: %(message)s")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    settings = load_settings(config, overrides or ())
     job = Job(
-        settings=load_settings(config, overrides or ()),
+        settings=with_realtime_lead(settings) if realtime else settings,
         seed=seed,
         realtime=realtime,
         send={node: path for node, path in zip(NODES, (send_a, send_b), strict=True) if path},

@@ -230,7 +230,7 @@ class Settings(Section):
 
         No shipped profile sets the key, so a value that was set is the user's own.
         """
-        return self.radio.backend == "soapy" and "frequency" not in self.link.model_fields_set
+        return self.radio.backend != "air" and "frequency" not in self.link.model_fields_set
 
     @model_serializer(mode="wrap")
     def _as_a_profile(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:

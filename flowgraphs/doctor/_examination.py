@@ -15,7 +15,7 @@ from dstc.flowgraphs.programs._radio import require_consent
 
 def examine(settings: Settings, stations: Sequence[StationName]) -> Iterator[Finding]:
     """Each finding as it is made. A check that needs one that failed is left out."""
-    real = settings.radio.backend == "soapy"
+    real = settings.radio.backend != "air"
     yield check_python()
     yield (packages := check_packages())
     yield from _check_profile(settings, stations)

@@ -11,6 +11,20 @@ from dstc.flowgraphs.programs._loop import EVERY_CYCLE
 
 # Test traffic starts after these, by when even a poor link has come up.
 _WARM_UP_ROUND_TRIPS, _WARM_UP_CYCLES = 3, 30
+# Four processes that share a host's cores pause for tens of milliseconds. Beyond 24 cycles of
+# lead, a round trip would come near the ARQ's window.
+_REALTIME_LEAD_MS, _MOST_REALTIME_LEAD_CYCLES = 50.0, 24
+
+
+def with_realtime_lead(settings: Settings) -> Settings:
+    """`settings` with a lead that a loopback can keep in real time, unless they choose one."""
+    link = settings.link
+    if "lead_ms" in link.model_fields_set:
+        return settings
+    lead_ms = min(
+        _REALTIME_LEAD_MS, math.floor(_MOST_REALTIME_LEAD_CYCLES * link.cycle.seconds * 1e3)
+    )
+    return settings.model_copy(update={"link": link.model_copy(update={"lead_ms": lead_ms})})
 
 
 class Job(BaseModel, frozen=True):

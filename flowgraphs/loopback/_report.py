@@ -21,6 +21,7 @@ def build_report(job: Job, statuses: Mapping[str, Status], scorer: BitScorer) ->
         "scheme": link.scheme,
         "modulation": link.modulation,
         "fec": link.fec,
+        "lead_ms": link.lead_ms,
         "seed": job.seed,
         "cycles": cycles,
         "air_seconds": air_seconds,

@@ -84,9 +84,9 @@ def gains(rows: Sequence[Row]) -> list[Row]:
 
 
 def _curve(rows: Sequence[Row], figure: _Figure, scheme: str) -> dict[float, float]:
-    """log(BER) by SNR."""
+    """log(BER) by SNR, at the finished points."""
     own = (row for row in rows if (row["fading"], row["scheme"]) == (figure.fading, scheme))
-    return {row["snr_db"]: math.log(row["ber"]) for row in own if row["ber"]}
+    return {row["snr_db"]: math.log(row["ber"]) for row in own if row["ber"] and row["finished"]}
 
 
 def _gain_db(curve: dict[float, float], baseline: dict[float, float]) -> float | None:

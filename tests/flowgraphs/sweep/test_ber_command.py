@@ -211,7 +211,9 @@ def test_the_paper_command_draws_three_figures(tmp_path):
 def test_a_gain_is_the_horizontal_distance_between_curves():
     rows = [
         {"fading": "rayleigh", "scheme": scheme, "snr_db": snr, "ber": 10 ** (-(snr + gain) / 5)}
+        | {"finished": True}
         for scheme, gain in (("xor", 0), ("dstc1", 3), ("dstc2", 11))
         for snr in (30, 35, 40)
     ]
     assert [row["gain_db"] for row in gains(rows)[:3]] == [None, pytest.approx(3), None]
+    assert not any(row["gain_db"] for row in gains([row | {"finished": False} for row in rows]))

@@ -76,7 +76,8 @@ def loopback(
     if monitor_port is not None and not monitor:
         raise InputError("--monitor-port is the port of the page; add --monitor")
     logging.basicConfig(format="dstc: %(message)s")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     settings = load_settings(config, overrides or ())
     job = Job(
         settings=with_realtime_lead(settings) if realtime else settings,

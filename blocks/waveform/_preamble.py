@@ -38,7 +38,7 @@ def find_downlink(samples: Samples, positions: int) -> Sighting | None:
     for alias in _ALIASES:
         frequency = (turn / (2 * np.pi) + alias) / SYMBOL
         response = _response(preamble, frequency)
-        smoothness = abs(np.vdot(response[1:], response[:-1]))
+        smoothness = float(abs(np.vdot(response[1:], response[:-1])))
         if smoothness > best_smoothness:
             best_smoothness, best = smoothness, Sighting(start + mean_delay(response), frequency)
         if smoothness > _SURELY_SMOOTH * np.vdot(response, response).real:

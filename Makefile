@@ -20,8 +20,9 @@ demo: $(VENV)/.installed
 	cmp $(DEMO_B) demo-output/a/$(notdir $(DEMO_B))
 	@echo "Both files arrived byte for byte in demo-output/."
 
+# Two workers are enough: many tests start four processes of their own.
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)
 
 bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/compare.py $(BENCH_ARGS)

@@ -64,6 +64,7 @@ private:
         if (!fault.strikes(next)) return false;
         board.journal.note("fault", name, {{"time", next}});
         next += fault.length;
+        transmitter.skippedTo(next);
         return true;
     }
 

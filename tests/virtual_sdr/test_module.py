@@ -87,6 +87,14 @@ def test_a_short_write_drops_end_burst(bare, bench):
     assert bench.journal.names("violation") == ["burst without END_BURST"]
 
 
+def test_an_open_burst_among_lost_samples_is_lost_but_no_violation(bare, bench):
+    radio = bare("uhd", short=1, gap="300:5000")
+    assert radio.write(np.zeros(300), WHOLE, 1000) == 200
+    radio.skip(2000)
+    assert bench.journal.names("lost") == ["skipped over"]
+    assert bench.journal.names("violation") == []
+
+
 def test_bladerf_truncates_writes_and_refuses_a_burst_inside_the_padding(bare):
     radio = bare("bladerf")
     assert radio.write(np.zeros(5000), WHOLE, 1000) == 4096

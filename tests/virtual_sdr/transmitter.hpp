@@ -50,6 +50,10 @@ public:
         return taken;
     }
 
+    // Lost samples pass in no wall time, so no host could finish a burst that is due among them, or
+    // in the read that follows.
+    void skippedTo(Ticks time) { excusedUntil = time + mtu; }
+
     // Do what happens by itself before the clock reaches `time`.
     void runUntil(Ticks time) {
         for (; !waiting.empty() && departure(waiting.front()) < time; waiting.pop_front())
@@ -119,6 +123,10 @@ private:
     }
 
     void release(Burst& burst) {
+        if (!burst.ended && departure(burst) < excusedUntil) {
+            board.journal.note("lost", "skipped over", {{"time", start(burst)}});
+            return;
+        }
         if (!burst.ended) {
             board.journal.violation("burst without END_BURST");
             if (quirks.reportsUnderflow)
@@ -172,7 +180,7 @@ private:
 
     std::deque<Burst> waiting;
     Ticks paddedUntil = -NEVER;  // on the device's counter
-    Ticks sentUntil = 0, idleUnderflowAt = NEVER;
+    Ticks sentUntil = 0, idleUnderflowAt = NEVER, excusedUntil = -NEVER;
     Sample carrier;
     std::deque<Ticks> unacknowledged;  // the ends of bursts
 };

@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 
 from dstc.blocks._jit import kernel
+from dstc.blocks.coding._extremes import keep_nearer, smaller
 from dstc.blocks.coding._tiles import AMPLITUDE, G_IMAG, G_REAL, LANES, Floats, Integers
 
 # Rows of the work buffer, after four of residuals: the amplitude, then for each symbol its least
 # distance and the point that gave it.
 _SCALE, _LEAST_1, _LEAST_2, _POINT_1, _POINT_2, _WORK_SIZE = (row * LANES for row in range(4, 10))
+_NUMBER_BITS = 16  # of a codeword's number, which is two labels of up to a byte
 
 
 @kernel
 def _cancel(tile: Floats, others: Floats, candidate: int, work: Floats) -> None:
-    """Take one candidate of the other node out of the tile, and reset the least distances."""
+    """Take one candidate of the other node out of the tile, and reset the nearest points."""
     for axis in range(4):
         of_real, of_imag = others[candidate, axis, 0], others[candidate, axis, 1]
         for lane in range(LANES):
@@ -30,6 +32,7 @@ def _cancel(tile: Floats, others: Floats, candidate: int, work: Floats) -> None:
     for lane in range(LANES):
         work[_SCALE + lane] = tile[AMPLITUDE + lane]
         work[_LEAST_1 + lane] = work[_LEAST_2 + lane] = np.inf
+        work[_POINT_1 + lane] = work[_POINT_2 + lane] = 0
 
 
 @kernel
@@ -47,20 +50,13 @@ def _distances(work: Floats, lane: int, own: tuple[Any, ...]) -> tuple[Any, Any]
 
 
 @kernel
-def _lower(work: Floats, lane: int, least: int, point: int, distance: Any, number: int) -> None:
-    best, winner = work[least + lane], work[point + lane]
-    work[least + lane] = distance if distance < best else best
-    work[point + lane] = np.float32(number) if distance < best else winner
-
-
-@kernel
 def _nearest_apart(work: Floats, owns: Floats) -> None:
     for point in range(len(owns)):
         own = _coordinates(owns, point)
         for lane in range(LANES):
             first, second = _distances(work, lane, own)
-            _lower(work, lane, _LEAST_1, _POINT_1, first, point)
-            _lower(work, lane, _LEAST_2, _POINT_2, second, point)
+            keep_nearer(work, _LEAST_1 + lane, _POINT_1 + lane, first, point)
+            keep_nearer(work, _LEAST_2 + lane, _POINT_2 + lane, second, point)
 
 
 @kernel
@@ -71,18 +67,17 @@ def _nearest_jointly(work: Floats, owns: Floats) -> None:
         own = _coordinates(owns, number)
         for lane in range(LANES):
             first, second = _distances(work, lane, own)
-            _lower(work, lane, _LEAST_2, _POINT_2, first + second, number)
+            keep_nearer(work, _LEAST_2 + lane, _POINT_2 + lane, first + second, number)
 
 
 @kernel
 def _decide(tiles: Floats, others: Floats, owns: Floats, apart: bool) -> Integers:
     found = np.zeros((2, len(tiles) * LANES), np.int32)
     work = np.zeros(_WORK_SIZE, np.float32)
-    best = np.empty(LANES, np.float32)
+    best, winners = np.empty(LANES, np.float32), np.empty(LANES, np.uint32)
     size = np.float32(len(owns))
     for index in range(len(tiles)):
-        own, other = found[0, index * LANES :], found[1, index * LANES :]
-        best[:] = np.inf
+        best[:], winners[:] = np.inf, 0
         for candidate in range(len(others)):
             _cancel(tiles[index], others, candidate, work)
             if apart:
@@ -92,10 +87,12 @@ def _decide(tiles: Floats, others: Floats, owns: Floats, apart: bool) -> Integer
             for lane in range(LANES):
                 metric = work[_LEAST_1 + lane] + work[_LEAST_2 + lane]
                 number = np.int32(work[_POINT_1 + lane] * size + work[_POINT_2 + lane])
-                least, kept_own, kept_other = best[lane], own[lane], other[lane]
-                best[lane] = metric if metric < least else least
-                own[lane] = number if metric < least else kept_own
-                other[lane] = np.int32(candidate) if metric < least else kept_other
+                both = np.uint32(candidate << _NUMBER_BITS | number)  # grows with the candidate
+                winners[lane] = max(winners[lane], both if metric < best[lane] else np.uint32(0))
+                best[lane] = smaller(metric, best[lane])
+        for lane in range(LANES):
+            found[0, index * LANES + lane] = winners[lane] & ((1 << _NUMBER_BITS) - 1)
+            found[1, index * LANES + lane] = winners[lane] >> _NUMBER_BITS
     return found
 
 
@@ -106,15 +103,15 @@ def _keep_apart(work: Floats, owns: Floats, least: Floats, flip_1: int, flip_2: 
         own = _coordinates(owns, point)
         for lane in range(LANES):
             first, second = _distances(work, lane, own)
-            work[_LEAST_1 + lane] = _smaller(first, work[_LEAST_1 + lane])
-            work[_LEAST_2 + lane] = _smaller(second, work[_LEAST_2 + lane])
+            work[_LEAST_1 + lane] = smaller(first, work[_LEAST_1 + lane])
+            work[_LEAST_2 + lane] = smaller(second, work[_LEAST_2 + lane])
     for point in range(len(owns)):
         own = _coordinates(owns, point)
         row_1, row_2 = least[0, point ^ flip_1], least[1, point ^ flip_2]
         for lane in range(LANES):
             first, second = _distances(work, lane, own)
-            row_1[lane] = _smaller(first + work[_LEAST_2 + lane], row_1[lane])
-            row_2[lane] = _smaller(second + work[_LEAST_1 + lane], row_2[lane])
+            row_1[lane] = smaller(first + work[_LEAST_2 + lane], row_1[lane])
+            row_2[lane] = smaller(second + work[_LEAST_1 + lane], row_2[lane])
 
 
 @kernel
@@ -126,13 +123,8 @@ def _keep_jointly(work: Floats, owns: Floats, least: Floats, flip_1: int, flip_2
             row_1, row_2 = least[0, point_1 ^ flip_1], least[1, point_2 ^ flip_2]
             for lane in range(LANES):
                 first, second = _distances(work, lane, own)
-                row_1[lane] = _smaller(first + second, row_1[lane])
-                row_2[lane] = _smaller(first + second, row_2[lane])
-
-
-@kernel
-def _smaller(new: Any, old: Any) -> Any:
-    return new if new < old else old
+                row_1[lane] = smaller(first + second, row_1[lane])
+                row_2[lane] = smaller(first + second, row_2[lane])
 
 
 @kernel
@@ -144,7 +136,7 @@ def _bit_gaps(least: Floats, gaps: Floats, by_value: Floats) -> None:
             for label in range(least.shape[1]):
                 row = by_value[label >> (bits - 1 - bit) & 1]
                 for lane in range(LANES):
-                    row[lane] = _smaller(least[symbol, label, lane], row[lane])
+                    row[lane] = smaller(least[symbol, label, lane], row[lane])
             for lane in range(LANES):
                 gaps[symbol * bits + bit, lane] = by_value[1, lane] - by_value[0, lane]
 

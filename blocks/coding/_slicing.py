@@ -18,6 +18,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from dstc.blocks._jit import inlined, kernel
+from dstc.blocks.coding._extremes import keep_nearer, smaller
 from dstc.blocks.coding._tiles import AMPLITUDE, G_IMAG, G_REAL, LANES, TILE_SIZE, Floats, Integers
 
 _Real: TypeAlias = Any  # a float32 scalar
@@ -92,6 +93,8 @@ def _decide(tiles: Floats, others: Floats, steps: Floats, depth: int) -> Integer
     unused = 0 if trailing > 0 else 1  # BPSK has no bit on its trailing axes
     for index in range(len(tiles)):
         _start(tiles[index], work)
+        for lane in range(LANES):
+            work[_WINNER + lane] = 0
         for candidate in range(len(others)):
             of_real, of_imag = _weights(others, candidate, 0), _weights(others, candidate, 1)
             for lane in range(LANES):
@@ -99,9 +102,7 @@ def _decide(tiles: Floats, others: Floats, steps: Floats, depth: int) -> Integer
                 s, t = leading * work[AMPLITUDE + lane], trailing * work[AMPLITUDE + lane]
                 metric = _miss(r[0], s, depth) + _miss(r[1], t, depth)
                 metric += _miss(r[2], s, depth) + _miss(r[3], t, depth)
-                best, winner = work[_BEST + lane], work[_WINNER + lane]
-                work[_BEST + lane] = metric if metric < best else best
-                work[_WINNER + lane] = np.float32(candidate) if metric < best else winner
+                keep_nearer(work, _BEST + lane, _WINNER + lane, metric, candidate)
         _cancel_winners(work, others, found[1, index * LANES :])
         own = found[0, index * LANES :]
         for lane in range(LANES):
@@ -150,9 +151,8 @@ def _keep_bit(
     is_one = (value < 0) != (flip & 1 == 1)
     with_zero, with_one = (flipped if is_one else metric), (metric if is_one else flipped)
     row_zero, row_one = np.uintp(at), np.uintp(at + LANES)
-    zero, one = work[row_zero], work[row_one]
-    work[row_zero] = with_zero if with_zero < zero else zero
-    work[row_one] = with_one if with_one < one else one
+    work[row_zero] = smaller(with_zero, work[row_zero])
+    work[row_one] = smaller(with_one, work[row_one])
 
 
 @kernel

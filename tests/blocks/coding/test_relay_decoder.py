@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dstc.blocks import RelayDecoder, SpaceTimeCode
+from dstc.blocks import Constellation, RelayDecoder, SpaceTimeCode
 from dstc.blocks._errors import InputError
 from support.codewords import CODES, CONSTELLATIONS, gaussian, make_code, receive
 from support.exhaustive import max_log_gaps, pair_metrics
@@ -235,3 +235,12 @@ def test_a_bad_code_or_node_is_refused():
         RelayDecoder("dstc2")
     with pytest.raises(InputError, match="unknown node"):
         RelayDecoder(make_code("dstc2", "qpsk")).node_llrs("c", [[1, 1]], 1, 1, 1)
+
+
+def test_the_largest_labels_of_the_largest_constellation_decode():
+    points = gaussian(np.random.default_rng(0), 256)
+    code = SpaceTimeCode.named("xor", Constellation("scattered", points))
+    labels_a, labels_b = np.array([[[255, 254], [0, 128]], [[253, 255], [255, 1]]], np.uint8)
+    h_a, h_b = np.array([[1, 0.8j], [0.7, -1]], np.complex64)
+    y = h_a[:, None] * code.encode("a", labels_a) + h_b[:, None] * code.encode("b", labels_b)
+    np.testing.assert_array_equal(RelayDecoder(code).decode(y, h_a, h_b), [labels_a, labels_b])

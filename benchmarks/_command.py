@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import psutil
 from _report import require
 
 Report: TypeAlias = dict[str, Any]
@@ -23,10 +24,11 @@ def run(*arguments: object) -> str:
 
 
 def loopback(profile: str, overrides: Sequence[str], cycles: int, *flags: str) -> Report:
-    """The report on `cycles` cycles at full load."""
+    """The report on `cycles` cycles at full load, with the per cent of CPU time `stolen`."""
     settings = [word for override in overrides for word in ("--set", override)]
+    stolen_percent()
     output = run("loopback", "--json", "--config", profile, "--cycles", cycles, *settings, *flags)
-    return dict(json.loads(output))
+    return dict(json.loads(output), stolen=stolen_percent())
 
 
 def worst_loss(report: Report) -> float:
@@ -36,3 +38,8 @@ def worst_loss(report: Report) -> float:
 def least_goodput(report: Report) -> float:
     """In Mb/s."""
     return float(min(report[node]["goodput_bps"] for node in "ab")) / 1e6
+
+
+def stolen_percent() -> float:
+    """The CPU time that a virtual machine's host has withheld since the last call."""
+    return float(getattr(psutil.cpu_times_percent(), "steal", 0))

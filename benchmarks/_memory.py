@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
-from _command import DSTC, ROLES
+from _command import DSTC, ROLES, stolen_percent
 from _report import print_table, require
 
 SIZES, QUICK_SIZES = (10_000_000, 100_000_000), (20_000, 200_000)
@@ -22,10 +22,12 @@ POLL_S = 0.1
 def memory(options: Namespace) -> None:
     sizes = QUICK_SIZES if options.quick else SIZES
     small, large = map(_transfer, sizes)
-    rows = [
-        [name, f"{small[name]:.1f}", f"{large[name]:.1f}", f"{large[name] / small[name]:.2f}"]
-        for name in small
-    ]
+
+    def row(name: str) -> list[str]:
+        ratio = f"{large[name] / small[name]:.2f}" if small[name] else ""
+        return [name, f"{small[name]:.1f}", f"{large[name]:.1f}", ratio]
+
+    rows = map(row, small)
     print_table(["File from A to B", *(f"{size / 1e6:g} MB" for size in sizes), "Ratio"], rows)
 
 
@@ -34,6 +36,7 @@ def _transfer(size: int) -> dict[str, float]:
         sent = Path(folder, "file")
         sent.write_bytes(random.Random(size).randbytes(size))
         command = [DSTC, "loopback", "--json", "--send-a", str(sent), "--out", folder]
+        stolen_percent()
         began = time.monotonic()
         with psutil.Popen(command, stdout=subprocess.PIPE) as run:
             peaks = _watch(run)
@@ -48,6 +51,7 @@ def _transfer(size: int) -> dict[str, float]:
         "CPU of all four, s": sum(report[role]["cpu_seconds"] for role in ROLES),
         "Streaming, s": report["wall_seconds"],
         "Whole command, s": seconds,
+        "Stolen, %": stolen_percent(),
     }
 
 

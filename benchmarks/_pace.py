@@ -21,10 +21,11 @@ def speed(options: Namespace) -> None:
         report = loopback(PROFILE, _overrides(rate), 20 if options.quick else SPEED_CYCLES)
         seconds = [report["air_seconds"], *(report[role]["cpu_seconds"] for role in ROLES)]
         times = [f"{1e3 * total / report['cycles']:.2f}" for total in seconds]
-        return [f"{rate:g}", f"{report['wall_seconds'] / report['air_seconds']:.2f}", *times]
+        pace = report["wall_seconds"] / report["air_seconds"]
+        return [f"{rate:g}", f"{pace:.2f}", *times, f"{report['stolen']:.0f}%"]
 
     cpu = [f"{role}, CPU ms" for role in ROLES]
-    print_table(["MS/s", "Wall / air time", "Cycle, ms", *cpu], map(row, options.rate))
+    print_table(["MS/s", "Wall / air time", "Cycle, ms", *cpu, "Stolen"], map(row, options.rate))
 
 
 def realtime(options: Namespace) -> None:
@@ -36,9 +37,11 @@ def realtime(options: Namespace) -> None:
             report = loopback(PROFILE, overrides, cycles, "--realtime")
             late, sent = report["late_bursts"], report["sent_bursts"]
             setting = [f"{rate:g}", f"{report['lead_ms']:g}", f"{report['air_seconds']:.1f}"]
-            yield [*setting, f"{late / sent:.2%} ({late} of {sent})", f"{worst_loss(report):.2%}"]
+            outcome = [f"{late / sent:.2%} ({late} of {sent})", f"{worst_loss(report):.2%}"]
+            yield [*setting, *outcome, f"{report['stolen']:.0f}%"]
 
-    print_table(["MS/s", "Lead, ms", "Seconds", "Late bursts", "Packet loss, worse way"], rows())
+    outcomes = ["Late bursts", "Packet loss, worse way", "Stolen"]
+    print_table(["MS/s", "Lead, ms", "Seconds", *outcomes], rows())
 
 
 def start(options: Namespace) -> None:

@@ -1,14 +1,15 @@
-"""The whole link's speed, memory, start-up time and error rates, as Markdown tables."""
+"""The whole link's speed, memory, start-up time, monitor cost and error rates, as tables."""
 
 import argparse
 
 from _error_rates import errors
 from _memory import memory
+from _monitor import monitor
 from _pace import realtime, speed, start
 from _report import machine
 from _stages import stages
 
-SECTIONS = {run.__name__: run for run in (speed, realtime, memory, start, errors, stages)}
+SECTIONS = {run.__name__: run for run in (speed, realtime, memory, start, monitor, errors, stages)}
 
 
 def positive(text: str) -> float:

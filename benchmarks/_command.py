@@ -31,6 +31,11 @@ def loopback(profile: str, overrides: Sequence[str], cycles: int, *flags: str) -
     return dict(json.loads(output), stolen=stolen_percent())
 
 
+def cpu_seconds(report: Report) -> float:
+    """Of all four processes."""
+    return float(sum(report[role]["cpu_seconds"] for role in ROLES))
+
+
 def worst_loss(report: Report) -> float:
     return float(max(report[node]["packet_loss"] for node in "ab"))
 

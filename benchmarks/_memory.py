@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
-from _command import DSTC, ROLES, stolen_percent
+from _command import DSTC, ROLES, cpu_seconds, stolen_percent
 from _report import print_table, require
 
 SIZES, QUICK_SIZES = (10_000_000, 100_000_000), (20_000, 200_000)
@@ -48,7 +48,7 @@ def _transfer(size: int) -> dict[str, float]:
     report = json.loads(output)
     return figures | {
         "Cycles": report["cycles"],
-        "CPU of all four, s": sum(report[role]["cpu_seconds"] for role in ROLES),
+        "CPU of all four, s": cpu_seconds(report),
         "Streaming, s": report["wall_seconds"],
         "Whole command, s": seconds,
         "Stolen, %": stolen_percent(),

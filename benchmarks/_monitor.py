@@ -8,7 +8,7 @@ import urllib.request
 from argparse import Namespace
 from contextlib import suppress
 
-from _command import DSTC, ROLES, Report, loopback
+from _command import DSTC, Report, cpu_seconds, loopback
 from _report import print_table, require
 
 CYCLES, PAIRS = 1500, 15
@@ -29,8 +29,7 @@ def monitor(options: Namespace) -> None:
 
 
 def _costs(report: Report) -> dict[str, float]:
-    cpu_seconds = sum(report[role]["cpu_seconds"] for role in ROLES)
-    return {"Streaming time": report["wall_seconds"], "CPU of all four": cpu_seconds}
+    return {"Streaming time": report["wall_seconds"], "CPU of all four": cpu_seconds(report)}
 
 
 def _watched(cycles: int) -> Report:

@@ -73,10 +73,11 @@ class BurstQueue:
     def give_way(self, read_end: int) -> None:
         """Let the writer go first if a read up to `read_end` comes close to a waiting burst.
 
-        Where reads drive the clock, as on the lockstep air, they would otherwise outrun it.
+        Where reads drive the clock, as on the lockstep air, they would otherwise outrun it. A
+        cancelled burst counts once it is begun: left open, it could leave a carrier on.
         """
         with self._changed:
-            burst = next((each for each in self._bursts if not each.cancelled), None)
+            burst = next((each for each in self._bursts if each.begun or not each.cancelled), None)
             if burst is None or burst.stuck or burst.time - read_end > _NEAR:
                 return
             if not burst.awaited:

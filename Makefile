@@ -1,6 +1,6 @@
 # make demo   exchange two files through the emulated link
 # make test   run the tests; PYTEST_ARGS="-k name" picks some
-# make lint   check style, formatting and types
+# make lint   check style, formatting, types and layers
 # make bench  measure against liquid-dsp, GNU Radio and IT++; BENCH_ARGS=--quick is shorter
 # Each sets up what it needs in VENV, with the interpreter PYTHON (3.11 or later).
 
@@ -34,6 +34,7 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	mkdir -p build/typing/dstc
 	ln -sf ../../../blocks ../../../flowgraphs ../../../hw_configs build/typing/dstc/
 	MYPYPATH=build/typing $(BIN)/mypy --strict -p dstc
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache
 
 # Each stamp is written last, so that a step that was interrupted runs again.
 $(VENV)/.created:

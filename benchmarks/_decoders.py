@@ -5,14 +5,13 @@ from _peers import itpp_detection
 from _report import require
 from _timing import cpu_rate
 
-from dstc.blocks._types import NODES, Samples
-from dstc.blocks.channel._models import Fading
-from dstc.blocks.coding._constellation import Constellation
-from dstc.blocks.coding._ldpc import LdpcCode
-from dstc.blocks.coding._relay_decoder import RelayDecoder
-from dstc.blocks.coding._space_time import SpaceTimeCode
-from dstc.blocks.waveform._numerology import PAYLOAD_POINTS
-from dstc.flowgraphs.sweep._trials import run_trials
+from dstc.blocks.base import NODES, Samples
+from dstc.blocks.channel import Fading
+from dstc.blocks.fec import LdpcCode
+from dstc.blocks.mapping import Constellation
+from dstc.blocks.ofdm import PAYLOAD_POINTS
+from dstc.blocks.spacetime import RelayDecoder, SpaceTimeCode
+from dstc.flowgraphs.experiments._trials import run_trials
 
 CODEWORDS = PAYLOAD_POINTS // 2  # a burst's worth in each call
 SNR_DB = {"qpsk": 20, "16qam": 28}

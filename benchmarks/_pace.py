@@ -9,7 +9,7 @@ from itertools import product
 from _command import ROLES, loopback, run, worst_loss
 from _report import print_table
 
-from dstc.flowgraphs.config._load import load_settings
+from dstc.flowgraphs.settings import load_settings
 
 PROFILE = "loopback"
 SPEED_CYCLES = 2000

@@ -4,17 +4,28 @@ import numpy as np
 from _report import require
 from _timing import cpu_rate
 
-from dstc.blocks._types import NODES, Samples
-from dstc.blocks.link._packet import crc_passes, xor_packets
-from dstc.blocks.waveform._downlink_header import DownlinkHeader
-from dstc.blocks.waveform._numerology import CARRIER_AMPLITUDE, DOWNLINK, PAD, SYMBOL, UPLINK
-from dstc.blocks.waveform._ofdm import Offsets
-from dstc.blocks.waveform._preamble import find_downlink
-from dstc.flowgraphs.config._load import load_settings
-from dstc.flowgraphs.stations._downlink import DownlinkReceiver, DownlinkTransmitter
-from dstc.flowgraphs.stations._format import LinkFormat
-from dstc.flowgraphs.stations._uplink import UplinkReceiver, UplinkTransmitter
-from dstc.flowgraphs.sweep._stepped_link import random_packet
+from dstc.blocks.base import NODES, Samples
+from dstc.blocks.fec import crc_passes
+from dstc.blocks.framing import (
+    DownlinkHeader,
+    DownlinkReceiver,
+    DownlinkTransmitter,
+    FrameFormat,
+    UplinkReceiver,
+    UplinkTransmitter,
+)
+from dstc.blocks.mapping import xor_remap
+from dstc.blocks.ofdm import (
+    CARRIER_AMPLITUDE,
+    DOWNLINK,
+    PAD,
+    SYMBOL,
+    UPLINK,
+    Offsets,
+    find_downlink,
+)
+from dstc.flowgraphs.settings import load_settings
+from dstc.flowgraphs.simulation import random_packet
 
 PAYLOAD_BYTES = 1944  # with the CRC
 NODE_SNR_DB, RELAY_SNR_DB = 25, 20
@@ -58,26 +69,26 @@ def relay_rate(seconds: float) -> float:
             coded, offsets = link.packet_code.encode(packet), Offsets(sign * RESIDUAL_FREQUENCY)
             burst = UplinkTransmitter(link, node).burst(cycle, coded, offsets)
             both += burst * np.exp(2j * np.pi * rng.random())
-        bursts.append((_with_noise(both, RELAY_SNR_DB, rng)[PAD:], xor_packets(*packets)))
+        bursts.append((_with_noise(both, RELAY_SNR_DB, rng)[PAD:], xor_remap(*packets)))
 
     def work() -> None:
         for samples, sent in bursts:
-            denoised = receiver.receive(samples).denoised
-            require(denoised.intact and denoised.packet == sent, "our relay lost a packet")
+            decision = receiver.receive(samples).decision
+            require(decision.intact and decision.packet == sent, "our relay lost a packet")
 
     return cpu_rate(work, BURSTS * UPLINK, seconds)
 
 
-def _link(fec: str) -> LinkFormat:
-    return LinkFormat(load_settings("ideal", [f"link.fec={fec}"]).link)
+def _link(fec: str) -> FrameFormat:
+    return FrameFormat(load_settings("ideal", [f"link.fec={fec}"]).link)
 
 
 def _find(samples: Samples) -> tuple[int, Offsets]:
-    sighting = find_downlink(samples, len(samples) - DOWNLINK)
-    if sighting is None:
+    detection = find_downlink(samples, len(samples) - DOWNLINK)
+    if detection is None:
         raise SystemExit("benchmark failed: our node did not find a burst")
-    start = round(sighting.start)
-    return start, Offsets(sighting.frequency, sighting.start - start)
+    start = round(detection.start)
+    return start, Offsets(detection.frequency, detection.start - start)
 
 
 def _with_noise(burst: Samples, snr_db: float, rng: np.random.Generator) -> Samples:

@@ -14,15 +14,15 @@ from unittest.mock import patch
 
 from _report import print_table, require
 
-from dstc.flowgraphs.config._load import load_settings
-from dstc.flowgraphs.sweep._stepped_link import SteppedLink
+from dstc.flowgraphs.settings import load_settings
+from dstc.flowgraphs.simulation import Simulation
 
 CYCLES, SETTLING_CYCLES = 300, 40
 SLEEP_S = 0.005
 STATIONS = {"Node": 2, "Relay": 1, "Air": 1}  # how many there are of each
 REST = "Everything else"
 _AT, _BLOCKS = "dstc.flowgraphs.stations.", "dstc.blocks."
-_READ = "dstc.flowgraphs.sweep._local_air.LocalAir.receive"
+_READ = "dstc.blocks.radio._local.LocalAir.receive"
 
 # Calls that hand over to a station, or to None for what only this harness does.
 ENTRIES = {
@@ -30,10 +30,10 @@ ENTRIES = {
     f"{_AT}_relay.Relay.step": "Relay",
     f"{_BLOCKS}channel._medium.Medium.receive": "Air",
     f"{_BLOCKS}channel._medium.Medium.transmit": "Air",
-    "dstc.flowgraphs.sweep._local_air.LocalRadio.read": None,
-    "dstc.flowgraphs.sweep._local_air.LocalRadio.send": None,
-    "dstc.flowgraphs.sweep._stepped_link.RandomTraffic.next_packet": None,
-    "dstc.flowgraphs.sweep._stepped_link.RandomTraffic.receive": None,
+    "dstc.blocks.radio._local.LocalRadio.read": None,
+    "dstc.blocks.radio._local.LocalRadio.send": None,
+    "dstc.flowgraphs.simulation.RandomTraffic.next_packet": None,
+    "dstc.flowgraphs.simulation.RandomTraffic.receive": None,
 }
 # A stage's time leaves out that of the stages which it calls.
 STAGES = {
@@ -44,7 +44,7 @@ STAGES = {
     f"{_AT}_downlink.DownlinkReceiver.receive": "Header decoding",
     f"{_AT}_uplink.UplinkReceiver.receive": "Header decoding",
     f"{_AT}_downlink.DownlinkReceiver.packet": "Demapping and unwhitening",
-    f"{_AT}_denoiser.Denoiser.denoise": "Unwhitening, CRC and fallback",
+    f"{_AT}_packet_decoder.PacketDecoder.decode": "Unwhitening, CRC and fallback",
     f"{_BLOCKS}coding._relay_decoder.RelayDecoder.xor_llrs": "Joint detection",
     f"{_BLOCKS}coding._packet_code.PacketCode.decode": "Deinterleaving and LDPC decoding",
     f"{_BLOCKS}coding._packet_code.PacketCode.encode": "LDPC encoding and interleaving",
@@ -91,7 +91,7 @@ class Ledger:
 
 
 def stages(options: Namespace) -> None:
-    link = SteppedLink(load_settings("loopback"), seed=1)
+    link = Simulation(load_settings("loopback"), seed=1)
     link.run(SETTLING_CYCLES)
     require(link.joined, "the link did not come up")
     cycles = 10 if options.quick else CYCLES
@@ -106,7 +106,7 @@ def stages(options: Namespace) -> None:
         print_table([f"{station}, CPU us per cycle", "Back to back", sleeping], rows)
 
 
-def _measure(link: SteppedLink, cycles: int, sleep: bool) -> dict[Account, float]:
+def _measure(link: Simulation, cycles: int, sleep: bool) -> dict[Account, float]:
     ledger = Ledger()
     with ExitStack() as patches:
         for target in ENTRIES | STAGES:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from dstc.flowgraphs.config._load import load_settings
+from dstc.flowgraphs.settings import load_settings
 
 PROFILE = "harsh"
 

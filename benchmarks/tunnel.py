@@ -11,9 +11,9 @@ import sys
 import tempfile
 from contextlib import ExitStack
 
-from dstc.blocks.link._wire import PACKET_OVERHEAD, RECORD_OVERHEAD
-from dstc.flowgraphs.config._load import load_settings
-from dstc.flowgraphs.stations._format import LinkFormat
+from dstc.blocks.framing import FrameFormat
+from dstc.blocks.link import PACKET_OVERHEAD, RECORD_OVERHEAD
+from dstc.flowgraphs.settings import load_settings
 from support.command import DSTC, read_until, settings
 from support.namespaces import Namespace, network
 
@@ -32,7 +32,7 @@ def start(cleanup: ExitStack, *command: str, **options: int) -> subprocess.Popen
 
 def loss_free_goodput(overrides: list[str]) -> float:
     """Bits per second, one way, if every packet were full and arrived."""
-    link = LinkFormat(load_settings(PROFILE, overrides).link)
+    link = FrameFormat(load_settings(PROFILE, overrides).link)
     payload = link.packet_code.packet_bytes - PACKET_OVERHEAD - RECORD_OVERHEAD
     return 8 * payload * link.settings.sample_rate / link.cycle.length
 

@@ -1,44 +1,48 @@
 """Signal-processing blocks of the two-way relay link: arrays in, arrays out.
 
-The names in ``__all__`` are the public library. Modules whose names start with an underscore are
-private and may change in any release.
+The names that this package exports are public. Its subpackages are private, and may change in any
+release.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from dstc.blocks.base import export_lazily
+
 if TYPE_CHECKING:
-    from dstc.blocks.coding._constellation import Constellation
-    from dstc.blocks.coding._relay_decoder import RelayDecoder
-    from dstc.blocks.coding._space_time import SpaceTimeCode
-    from dstc.blocks.design._analysis import CodeAnalysis, analyze_code
-    from dstc.blocks.design._collocated import CollocatedDesign
-
-__all__ = [
-    "CodeAnalysis",
-    "CollocatedDesign",
-    "Constellation",
-    "RelayDecoder",
-    "SpaceTimeCode",
-    "analyze_code",
-]
-
-# Imported on first use, so that commands which run no kernel do not wait for Numba.
-_MODULES = {
-    "CodeAnalysis": "design._analysis",
-    "CollocatedDesign": "design._collocated",
-    "Constellation": "coding._constellation",
-    "RelayDecoder": "coding._relay_decoder",
-    "SpaceTimeCode": "coding._space_time",
-    "analyze_code": "design._analysis",
-}
-
-
-def __getattr__(name: str) -> object:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+    from .channel import (
+        AirModel as AirModel,
+        Fading as Fading,
+        FlatChannel as FlatChannel,
+        Medium as Medium,
+    )
+    from .design import (
+        CodeAnalysis as CodeAnalysis,
+        CollocatedDesign as CollocatedDesign,
+        analyze_code as analyze_code,
+    )
+    from .fec import LdpcCode as LdpcCode, crc_passes as crc_passes, seal as seal
+    from .framing import (
+        DownlinkReceiver as DownlinkReceiver,
+        DownlinkTransmitter as DownlinkTransmitter,
+        FrameFormat as FrameFormat,
+        UplinkReceiver as UplinkReceiver,
+        UplinkTransmitter as UplinkTransmitter,
+    )
+    from .mapping import (
+        Constellation as Constellation,
+        Demapper as Demapper,
+        Mapper as Mapper,
+        xor_remap as xor_remap,
+    )
+    from .radio import (
+        AirRadio as AirRadio,
+        Capture as Capture,
+        EndOfStream as EndOfStream,
+        Radio as Radio,
+        RadioCounters as RadioCounters,
+    )
+    from .radio.recording import PlaybackRadio as PlaybackRadio, Recording as Recording
+    from .radio.soapy import SoapyRadio as SoapyRadio, SoapySetup as SoapySetup
+    from .spacetime import RelayDecoder as RelayDecoder, SpaceTimeCode as SpaceTimeCode
+else:
+    __getattr__, __dir__, __all__ = export_lazily(__name__)

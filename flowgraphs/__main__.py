@@ -9,7 +9,7 @@ def main() -> None:
     # This has to come before NumPy is imported.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    from dstc.flowgraphs.cli._app import run_command
+    from dstc.flowgraphs.app.cli import run_command
 
     sys.exit(run_command(sys.argv[1:]))
 

@@ -1,1 +1,18 @@
 """Channel and front-end models for the emulated air."""
+
+from typing import TYPE_CHECKING
+
+from dstc.blocks.base import export_lazily
+
+if TYPE_CHECKING:
+    from ._flat import FlatChannel as FlatChannel
+    from ._medium import Medium as Medium
+    from ._models import (
+        AirModel as AirModel,
+        Fading as Fading,
+        FrontEnd as FrontEnd,
+        NodePath as NodePath,
+    )
+    from ._noise import random_key as random_key, random_stream as random_stream
+else:
+    __getattr__, __dir__, __all__ = export_lazily(__name__)

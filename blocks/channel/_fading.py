@@ -7,10 +7,10 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dstc.blocks._jit import kernel
+from dstc.blocks.base import kernel
 from dstc.blocks.channel._models import AirModel, Fading
 from dstc.blocks.channel._noise import Planar, add_noise, random_key
-from dstc.blocks.waveform._numerology import FFT_SIZE, USED_CARRIERS
+from dstc.blocks.ofdm import FFT_SIZE, USED_CARRIERS
 
 Gains: TypeAlias = NDArray[np.complex64]  # (blocks, taps); a single row holds for every block
 

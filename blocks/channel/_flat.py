@@ -5,9 +5,7 @@ import math
 import numpy as np
 from numpy import float32 as f32
 
-from dstc.blocks._errors import InputError
-from dstc.blocks._jit import kernel
-from dstc.blocks._types import Samples
+from dstc.blocks.base import InputError, Samples, kernel
 from dstc.blocks.channel._models import Fading
 from dstc.blocks.channel._noise import add_noise
 

@@ -6,11 +6,10 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from dstc.blocks._jit import kernel
-from dstc.blocks._types import Samples
+from dstc.blocks.base import Samples, kernel
 from dstc.blocks.channel._models import AirModel, FrontEnd
 from dstc.blocks.channel._noise import Planar, add_noise, random_key, turn_by_phase_noise
-from dstc.blocks.waveform._numerology import CARRIER_AMPLITUDE, FFT_SIZE, USED_CARRIERS
+from dstc.blocks.ofdm import CARRIER_AMPLITUDE, FFT_SIZE, USED_CARRIERS
 
 NOMINAL_RMS = CARRIER_AMPLITUDE * math.sqrt(USED_CARRIERS / FFT_SIZE)
 

@@ -6,13 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dstc.blocks._errors import InputError
-from dstc.blocks._types import NODES, STATIONS, Samples, StationName
-from dstc.blocks.channel._clock import Clock
+from dstc.blocks.base import NODES, STATIONS, InputError, Samples, StationName
 from dstc.blocks.channel._front_end import Transceiver
 from dstc.blocks.channel._models import AirModel, NodePath
 from dstc.blocks.channel._noise import random_stream
-from dstc.blocks.channel._path import Burst, Path
+from dstc.blocks.channel._path import Clock, PropagationPath, Transmission
 
 _ORIGINS = (1 << 24, 1 << 32)  # the range of a clock's reading at global time 0
 
@@ -52,8 +50,8 @@ class Medium:
     def __init__(self, model: AirModel, seed: int) -> None:
         self._model, self._seed = model, seed
         self._stations = {name: self._switch_on(name, restarts=0) for name in STATIONS}
-        self._outgoing: dict[StationName, list[Path]] = {name: [] for name in STATIONS}
-        self._incoming: dict[StationName, list[Path]] = {name: [] for name in STATIONS}
+        self._outgoing: dict[StationName, list[PropagationPath]] = {name: [] for name in STATIONS}
+        self._incoming: dict[StationName, list[PropagationPath]] = {name: [] for name in STATIONS}
         for node in NODES:
             self._connect(node, "relay", model.paths[node])
             self._connect("relay", node, model.paths[node])
@@ -79,7 +77,9 @@ class Medium:
         sender.sent_until = time + burst.size
         sender.sending.append((time, sender.sent_until))
         margin = max(path.margin for path in paths)
-        sent = Burst(time, np.array(burst, np.complex64), sender.clock, sender.transceiver, margin)
+        sent = Transmission(
+            time, np.array(burst, np.complex64), sender.clock, sender.transceiver, margin
+        )
         for path in paths:
             path.carry(sent)
 
@@ -125,7 +125,7 @@ class Medium:
     def _connect(self, sender: StationName, listener: StationName, node: NodePath) -> None:
         rates = self._stations[sender].clock.rate, self._stations[listener].clock.rate
         stream = random_stream(self._seed, "path", sender, listener)
-        path = Path(self._model, node, rates, stream)
+        path = PropagationPath(self._model, node, rates, stream)
         self._outgoing[sender].append(path)
         self._incoming[listener].append(path)
 

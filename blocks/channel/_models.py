@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
-from dstc.blocks._errors import InputError
-from dstc.blocks._types import NODES, STATIONS, NodeName, StationName
+from dstc.blocks.base import NODES, STATIONS, InputError, NodeName, StationName
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,10 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy import float32 as f32
-from numpy import int32 as i32
-from numpy import uint64 as u64
+from numpy import float32 as f32, int32 as i32, uint64 as u64
 from numpy.typing import NDArray
 
-from dstc.blocks._jit import inlined, kernel
+from dstc.blocks.base import inlined, kernel
 
 Planar: TypeAlias = NDArray[np.float32]  # (2, n): a row of I and a row of Q
 

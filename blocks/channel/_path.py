@@ -1,4 +1,4 @@
-"""One direction between a node and the relay, and the bursts on their way along it."""
+"""The stations' clocks, one direction between two stations, and the bursts on their way."""
 
 import cmath
 import math
@@ -8,8 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dstc.blocks._types import Samples
-from dstc.blocks.channel._clock import Clock
+from dstc.blocks.base import Samples
 from dstc.blocks.channel._fading import make_taps, power_profile
 from dstc.blocks.channel._front_end import Transceiver
 from dstc.blocks.channel._models import AirModel, NodePath
@@ -17,8 +16,23 @@ from dstc.blocks.channel._noise import Planar
 from dstc.blocks.channel._resampler import REACH, block_size, interpolators, margin_for, resample
 
 
+@dataclass(frozen=True)
+class Clock:
+    """local = origin + fraction + rate * global."""
+
+    origin: int
+    fraction: float  # of a sample
+    rate: float  # of the crystal, which also makes the carrier; 1.000001 is 1 ppm fast
+
+    def to_global(self, time: float) -> float:
+        return (time - self.origin - self.fraction) / self.rate
+
+    def to_local(self, global_time: float) -> float:
+        return global_time * self.rate + self.fraction + self.origin
+
+
 @dataclass
-class Burst:
+class Transmission:
     """A burst as it was handed over. Its listeners share the work of the transmitter."""
 
     time: int
@@ -34,13 +48,13 @@ class Burst:
 
 @dataclass
 class _Arrival:
-    burst: Burst
+    burst: Transmission
     start: float  # global times between which the listener hears it
     end: float
     rendered: Planar | None = None  # in the listener's samples, from the first after `start`
 
 
-class Path:
+class PropagationPath:
     """y(t) = gain exp(j 2 pi offset t) sum over k of h_k(t) x(t - delay - k), in global time t.
 
     `rates` are those of the sender's and the listener's clocks.
@@ -66,7 +80,7 @@ class Path:
         self._ramp = np.array([np.cos(angles), np.sin(angles)], np.float32)
         self._arrivals: deque[_Arrival] = deque()
 
-    def carry(self, burst: Burst) -> None:
+    def carry(self, burst: Transmission) -> None:
         """Queue `burst`, at no cost until it is heard."""
         sent = burst.clock.to_global(burst.time)
         # The interpolator rings ahead of a burst, but nothing may be heard before it is sent.
@@ -100,7 +114,7 @@ class Path:
         for arrival in self._arrivals:
             arrival.rendered = None
 
-    def _render(self, burst: Burst, listener: Clock, first: int, count: int) -> Planar:
+    def _render(self, burst: Transmission, listener: Clock, first: int, count: int) -> Planar:
         start, blocks = listener.to_global(first), -(-count // self._block)
         since_sent = start - self._delay - burst.clock.to_global(burst.time)
         middle = listener.to_global(first + (self._block - 1) / 2)

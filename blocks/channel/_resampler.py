@@ -4,14 +4,13 @@ import functools
 import math
 
 import numpy as np
-from numpy import float32 as f32
-from numpy import uint64 as u64
+from numpy import float32 as f32, uint64 as u64
 from numpy.typing import NDArray
 
-from dstc.blocks._jit import kernel
+from dstc.blocks.base import kernel
 from dstc.blocks.channel._fading import Gains
 from dstc.blocks.channel._noise import Planar
-from dstc.blocks.waveform._numerology import FFT_SIZE, USED_CARRIERS
+from dstc.blocks.ofdm import FFT_SIZE, USED_CARRIERS
 
 REACH = 10  # samples that the interpolator reads on either side
 LONGEST_BLOCK = 128  # samples between two updates of the filter

@@ -5,17 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstc.blocks._errors import InputError
-from dstc.blocks._types import NODES
-from dstc.blocks.coding._grid import find_grid
-from dstc.blocks.coding._search import are_orthogonal, unitary_gain
-from dstc.blocks.coding._space_time import SpaceTimeCode, generator_of
+from dstc.blocks.base import NODES, InputError
 from dstc.blocks.design._determinant import least_determinant
-from dstc.blocks.design._differences import difference_rows, symbol_differences
+from dstc.blocks.design._differences import Complexes, Reals, difference_rows, symbol_differences
 from dstc.blocks.design._directions import lengths
-from dstc.blocks.design._distance import min_distances
-from dstc.blocks.design._fade_states import singular_fade_states
-from dstc.blocks.design._grouping import Complexes, Reals
+from dstc.blocks.design._distance import min_distances, singular_fade_states
+from dstc.blocks.mapping import find_grid
+from dstc.blocks.spacetime import SpaceTimeCode, are_orthogonal, generator_of, unitary_gain
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from dstc.blocks.design._grouping import Complexes
+from dstc.blocks.design._differences import Complexes
 
 
 class Family(NamedTuple):

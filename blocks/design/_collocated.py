@@ -5,11 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstc.blocks._errors import InputError
-from dstc.blocks.coding._constellation import Constellation
+from dstc.blocks.base import InputError
 from dstc.blocks.design._classic_designs import FAMILIES
-from dstc.blocks.design._differences import symbol_differences
-from dstc.blocks.design._grouping import TOLERANCE, Complexes, representatives
+from dstc.blocks.design._differences import (
+    TOLERANCE,
+    Complexes,
+    representatives,
+    symbol_differences,
+)
+from dstc.blocks.mapping import Constellation
 
 _MOST_DIFFERENCES = 6_000_000  # admits four 16-QAM symbols
 _BATCH = 16384  # difference matrices at a time

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from dstc.blocks.coding._space_time import SpaceTimeCode
-from dstc.blocks.design._differences import difference_rows
+from dstc.blocks.design._differences import TOLERANCE, Complexes, difference_rows, representatives
 from dstc.blocks.design._directions import (
     Shell,
     abs_determinants,
@@ -12,7 +11,7 @@ from dstc.blocks.design._directions import (
     on_sphere,
     shells,
 )
-from dstc.blocks.design._grouping import TOLERANCE, Complexes, representatives
+from dstc.blocks.spacetime import SpaceTimeCode
 
 
 def least_determinant(code: SpaceTimeCode) -> float:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from dstc.blocks._errors import InputError
-from dstc.blocks.design._grouping import Complexes, Indices, Reals
+from dstc.blocks.base import InputError
+from dstc.blocks.design._differences import Complexes, Indices, Reals
 
 _SHELLS_PER_OCTAVE = 2
 _MOST_PAIRS = 10_000_000  # about 1 GB of working arrays

@@ -8,13 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from dstc.blocks._errors import InputError
-from dstc.blocks.channel._models import Fading
-from dstc.blocks.channel._noise import random_stream
-from dstc.blocks.coding._constellation import Constellation
-from dstc.blocks.coding._searched import unitary
-from dstc.blocks.coding._space_time import SpaceTimeCode
+from dstc.blocks.base import InputError
+from dstc.blocks.channel import Fading, random_stream
 from dstc.blocks.design._search_bound import UnionBound, rotation_order
+from dstc.blocks.mapping import Constellation
+from dstc.blocks.spacetime import SpaceTimeCode, unitary
 
 _Angles: TypeAlias = NDArray[np.float64]
 _Cost: TypeAlias = Callable[[_Angles], float]

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import i0e
 
-from dstc.blocks._jit import kernel
-from dstc.blocks.channel._models import Fading
-from dstc.blocks.coding._constellation import Constellation
-from dstc.blocks.coding._space_time import Matrix
+from dstc.blocks.base import kernel
+from dstc.blocks.channel import Fading
+from dstc.blocks.mapping import Constellation
+from dstc.blocks.spacetime import Matrix
 
 _Reals: TypeAlias = NDArray[np.float64]
 

@@ -1,1 +1,13 @@
-"""Packets and ARQ."""
+"""The link layer: ARQ, flow control and scoring."""
+
+from typing import TYPE_CHECKING
+
+from dstc.blocks.base import export_lazily
+
+if TYPE_CHECKING:
+    from ._endpoint import Endpoint as Endpoint
+    from ._port import Port as Port
+    from ._scoring import BitScorer as BitScorer
+    from ._wire import PACKET_OVERHEAD as PACKET_OVERHEAD, RECORD_OVERHEAD as RECORD_OVERHEAD
+else:
+    __getattr__, __dir__, __all__ = export_lazily(__name__)

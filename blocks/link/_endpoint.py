@@ -4,11 +4,10 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from dstc.blocks._types import NodeName, other_node
+from dstc.blocks.base import NodeName, other_node
 from dstc.blocks.link._arq import ReceiveWindow, Segment, SendWindow
 from dstc.blocks.link._flow_control import MAX_CHANNEL, FlowControl
-from dstc.blocks.link._multiplexer import Multiplexer
-from dstc.blocks.link._port import Port
+from dstc.blocks.link._port import Multiplexer, Port
 from dstc.blocks.link._wire import PACKET_OVERHEAD, WINDOW, Packet, decode, encode
 
 _MIN_PACKET_BYTES = 486  # leaves the record size that Port.pull promises

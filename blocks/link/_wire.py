@@ -4,8 +4,8 @@ import hashlib
 import struct
 from typing import NamedTuple
 
-from dstc.blocks._types import NodeName
-from dstc.blocks.link._packet import CRC_BYTES, crc_passes, seal
+from dstc.blocks.base import NodeName
+from dstc.blocks.fec import CRC_BYTES, crc_passes, seal
 
 WINDOW = 128  # segments
 SEQUENCE_MODULUS = 1 << 16

@@ -5,11 +5,12 @@ import logging
 import secrets
 import threading
 from time import monotonic
+from typing import Any
 
+import numpy as np
 import zmq
 
-from dstc.blocks._errors import InputError, RunError
-from dstc.blocks._types import Samples, StationName
+from dstc.blocks.base import InputError, RunError, Samples, StationName
 from dstc.blocks.radio._air_protocol import (
     COUNTERS,
     MAX_MESSAGE_BYTES,
@@ -25,10 +26,15 @@ from dstc.blocks.radio._air_protocol import (
     samples_in,
 )
 from dstc.blocks.radio._interface import Capture, EndOfStream, RadioCounters
-from dstc.blocks.radio._rare_warning import RareWarning
-from dstc.blocks.radio._security import LOCAL_ONLY, Security
-from dstc.blocks.radio._sockets import SocketLimits, close_socket, connect_socket
-from dstc.blocks.radio._watch import Connections
+from dstc.blocks.transport import (
+    LOCAL_ONLY,
+    Connections,
+    RareWarning,
+    Security,
+    SocketLimits,
+    close_socket,
+    connect_socket,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -228,3 +234,41 @@ class AirRadio:
 def _check_length(what: str, length: int) -> None:
     if not 0 < length <= MAX_SAMPLES:
         raise InputError(f"a {what} on the air holds 1 to {MAX_SAMPLES} samples, not {length}")
+
+
+class BatchingAirRadio(AirRadio):
+    """Reads `ahead` samples more than it is asked for, and holds bursts until its next real read.
+
+    A process that has just woken runs several times slower than one that is under way, so a few
+    cycles to each wake-up cost far less than one. The station's lead shrinks by `ahead`.
+    """
+
+    def __init__(self, ahead: int, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._ahead = ahead
+        self._unread = Capture(0, np.zeros(0, np.complex64))
+        self._bursts: list[tuple[int, Samples]] = []
+
+    def read(self, start: int | None, count: int) -> Capture:
+        time, samples = self._unread
+        if start is not None and time <= start < time + len(samples):
+            time, samples = start, samples[start - time :]
+        elif start is not None:
+            samples = samples[:0]
+        if not len(samples):
+            time, samples = self._fetch(start, count)
+        elif len(samples) < count:
+            more = self._fetch(time + len(samples), count)
+            unbroken = more.time == time + len(samples)
+            time, samples = (time, np.concatenate([samples, more.samples])) if unbroken else more
+        self._unread = Capture(time + count, samples[count:])
+        return Capture(time, samples[:count])
+
+    def send(self, time: int, burst: Samples) -> None:
+        self._bursts.append((time, burst))
+
+    def _fetch(self, start: int | None, count: int) -> Capture:
+        bursts, self._bursts = self._bursts, []
+        for time, burst in bursts:
+            super().send(time, burst)
+        return super().read(start, max(count, min(count + self._ahead, MAX_SAMPLES)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstc.blocks._types import STATIONS, Samples, StationName
+from dstc.blocks.base import STATIONS, Samples, StationName
 
 MAGIC = b"DAIR"
 VERSION = 1

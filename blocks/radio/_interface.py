@@ -1,9 +1,10 @@
 """What a station needs from a radio. Time is the radio's own sample count, from any origin."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from dstc.blocks._types import Samples
+from dstc.blocks.base import Samples
 
 
 class Capture(NamedTuple):
@@ -50,3 +51,26 @@ class Radio(Protocol):
 
     def close(self) -> None:
         """Stop, and leave no carrier on."""
+
+
+_CHUNK = 1 << 16  # samples
+
+
+class GaplessReader:
+    """Gives `Radio.read` from `read_next(count)`, which is asked for every sample in turn."""
+
+    def __init__(self, read_next: Callable[[int], Capture]) -> None:
+        self._read_next = read_next
+        self._end: int | None = None
+
+    def read(self, start: int | None, count: int) -> Capture:
+        while start is not None and self._end is not None and self._end < start:
+            expected = self._end
+            if self._next(min(start - expected, _CHUNK)).time < expected:
+                break  # the clock went back, so `start` means nothing now
+        return self._next(count)
+
+    def _next(self, count: int) -> Capture:
+        capture = self._read_next(count)
+        self._end = capture.time + count
+        return capture

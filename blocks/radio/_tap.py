@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 import zmq
 
-from dstc.blocks._types import Samples
-from dstc.blocks.radio._interface import Capture, Radio
-from dstc.blocks.radio._rare_warning import RareWarning
-from dstc.blocks.radio._security import Security
-from dstc.blocks.radio._sockets import SocketLimits, bind_socket, bound_address, close_socket
-from dstc.blocks.radio.recording._gapless import GaplessReader
+from dstc.blocks.base import Samples
+from dstc.blocks.radio._interface import Capture, GaplessReader, Radio
+from dstc.blocks.transport import (
+    RareWarning,
+    Security,
+    SocketLimits,
+    bind_socket,
+    bound_address,
+    close_socket,
+)
 
 _log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from dstc.blocks._types import StationName
-from dstc.blocks.channel._medium import Medium
-from dstc.blocks.radio._interface import RadioCounters
+from dstc.blocks.base import StationName
+from dstc.blocks.channel import Medium
+from dstc.blocks.radio import RadioCounters
 
 MAX_AHEAD = 1 << 23  # samples; bursts never overlap, so a station queues at most 64 MiB
 MAX_QUEUED_BURSTS = 1024

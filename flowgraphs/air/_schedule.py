@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dstc.blocks._types import NODES, STATIONS, Samples, StationName
-from dstc.blocks.channel._medium import Medium
-from dstc.blocks.radio._interface import Capture
+from dstc.blocks.base import NODES, STATIONS, Samples, StationName
+from dstc.blocks.channel import Medium
+from dstc.blocks.radio import Capture
 from dstc.flowgraphs.air._attachment import MAX_AHEAD, Attachment
 
 HISTORY_S = 0.1  # in real time, older samples are gone

@@ -6,12 +6,18 @@ from time import monotonic
 
 import zmq
 
-from dstc.blocks.channel._medium import Medium
-from dstc.blocks.radio._air_protocol import MAX_MESSAGE_BYTES
-from dstc.blocks.radio._rare_warning import RareWarning
-from dstc.blocks.radio._security import LOCAL_ONLY, Security
-from dstc.blocks.radio._sockets import SocketLimits, bind_socket, bound_address, close_socket
-from dstc.blocks.radio._watch import Connections
+from dstc.blocks.channel import Medium
+from dstc.blocks.radio import MAX_MESSAGE_BYTES
+from dstc.blocks.transport import (
+    LOCAL_ONLY,
+    Connections,
+    RareWarning,
+    Security,
+    SocketLimits,
+    bind_socket,
+    bound_address,
+    close_socket,
+)
 from dstc.flowgraphs.air._schedule import DEFAULT_TIMEOUT_S, AirCounters, Schedule
 from dstc.flowgraphs.air._sessions import Sessions
 

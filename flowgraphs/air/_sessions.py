@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dstc.blocks._types import StationName
-from dstc.blocks.radio._air_protocol import (
+from dstc.blocks.base import StationName
+from dstc.blocks.radio import (
     COUNTERS,
     TUNING,
     Header,
@@ -18,7 +18,7 @@ from dstc.blocks.radio._air_protocol import (
     encode,
     samples_in,
 )
-from dstc.blocks.radio._rare_warning import RareWarning
+from dstc.blocks.transport import RareWarning
 from dstc.flowgraphs.air._schedule import Schedule
 
 _log = logging.getLogger(__name__)

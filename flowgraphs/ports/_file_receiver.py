@@ -3,11 +3,11 @@
 import hashlib
 from pathlib import Path
 
-from dstc.blocks._errors import InputError
+from dstc.blocks.base import InputError
 from dstc.flowgraphs.ports._file_records import (
     FILE_SIZE,
     FileResult,
-    Kind,
+    RecordKind,
     add_result,
     cause,
     encode_reason,
@@ -59,13 +59,13 @@ class FileReceiver:
     def take(self, kind: int, body: bytes) -> None:
         """Act on a record. The rest of a file that has already failed is ignored."""
         try:
-            if kind == Kind.BEGIN:
+            if kind == RecordKind.BEGIN:
                 self._begin(body)
-            elif kind == Kind.DATA:
+            elif kind == RecordKind.DATA:
                 self._write(body)
-            elif kind == Kind.END:
+            elif kind == RecordKind.END:
                 self._end(body)
-            elif kind == Kind.ABORT:
+            elif kind == RecordKind.ABORT:
                 self._settle(error=printable(body))
         except OSError as error:
             self._settle(error=f"the receiver cannot write to its output folder: {cause(error)}")
@@ -111,9 +111,9 @@ class FileReceiver:
         if download.file is not None:
             download.file.discard()
         if error is None:
-            sha256, self._receipt = download.hash.hexdigest(), Kind.STORED.record()
+            sha256, self._receipt = download.hash.hexdigest(), RecordKind.STORED.record()
         else:
-            sha256, self._receipt = None, Kind.FAILED.record(encode_reason(error))
+            sha256, self._receipt = None, RecordKind.FAILED.record(encode_reason(error))
         name = printable(download.name)
         add_result(self._results, FileResult("received", name, path, download.size, sha256, error))
 

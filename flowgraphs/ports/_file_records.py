@@ -13,7 +13,7 @@ FILE_SIZE = struct.Struct("<Q")
 _MAX_REASON_BYTES = 200
 
 
-class Kind(IntEnum):
+class RecordKind(IntEnum):
     """The first byte of a record. The stdio channel uses some of these too."""
 
     BEGIN = 1  # size, then name

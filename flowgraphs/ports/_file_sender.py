@@ -9,17 +9,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from dstc.blocks._errors import InputError
-from dstc.flowgraphs.ports._file_names import fit_name
+from dstc.blocks.base import InputError
 from dstc.flowgraphs.ports._file_records import (
     FILE_SIZE,
     FileResult,
-    Kind,
+    RecordKind,
     add_result,
     cause,
     encode_reason,
     printable,
 )
+from dstc.flowgraphs.ports._partial_file import fit_name
 
 _log = logging.getLogger(__name__)
 
@@ -35,13 +35,13 @@ class _Upload:
         self.hash = hashlib.sha256()
         self.error: str | None = None
         self._stream: BinaryIO | None = None
-        self._control: bytes | None = Kind.BEGIN.record(FILE_SIZE.pack(size) + self.name)
+        self._control: bytes | None = RecordKind.BEGIN.record(FILE_SIZE.pack(size) + self.name)
         self._ended = False
 
     def pull(self, limit: int) -> bytes | None:
         if self._control is None and not self._ended and limit > 1:
             if content := self._read(limit - 1):
-                return Kind.DATA.record(content)
+                return RecordKind.DATA.record(content)
             self._end()
         if self._control is None or len(self._control) > limit:
             return None
@@ -70,9 +70,9 @@ class _Upload:
     def _end(self) -> None:
         self._ended = True
         if self.error is None:
-            self._control = Kind.END.record(self.hash.digest())
+            self._control = RecordKind.END.record(self.hash.digest())
         else:
-            self._control = Kind.ABORT.record(encode_reason(self.error))
+            self._control = RecordKind.ABORT.record(encode_reason(self.error))
 
 
 class FileSender:

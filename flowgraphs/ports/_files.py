@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dstc.flowgraphs.ports._channels import FILES
 from dstc.flowgraphs.ports._file_receiver import FileReceiver
-from dstc.flowgraphs.ports._file_records import FileResult, Kind, printable
+from dstc.flowgraphs.ports._file_records import FileResult, RecordKind, printable
 from dstc.flowgraphs.ports._file_sender import FileSender
 
 
@@ -52,9 +52,9 @@ class FilePort:
 
     def offer(self, record: bytes) -> bool:
         kind, body = int.from_bytes(record[:1]), record[1:]
-        if kind == Kind.STORED:
+        if kind == RecordKind.STORED:
             self._sender.take_receipt(None)
-        elif kind == Kind.FAILED:
+        elif kind == RecordKind.FAILED:
             self._sender.take_receipt(printable(body))
         else:
             self._receiver.take(kind, body)

@@ -5,8 +5,8 @@ from collections import deque
 
 import zmq
 
-from dstc.blocks._types import NodeName
-from dstc.blocks.radio._sockets import Socket, SocketLimits, close_socket
+from dstc.blocks.base import NodeName
+from dstc.blocks.transport import Socket, SocketLimits, close_socket
 from dstc.flowgraphs.ports._channels import MESSAGES_FROM
 from dstc.flowgraphs.ports._frames import FramePacker, FrameUnpacker
 

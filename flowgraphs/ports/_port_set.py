@@ -9,17 +9,15 @@ from typing import TypeVar
 
 import zmq
 
-from dstc.blocks._errors import InputError
-from dstc.blocks._types import NodeName, other_node
-from dstc.blocks.link._port import Port
-from dstc.blocks.radio._sockets import Socket, SocketLimits, bind_socket, bound_address
-from dstc.flowgraphs.config._settings import Settings
+from dstc.blocks.base import InputError, NodeName, other_node
+from dstc.blocks.link import Port
+from dstc.blocks.transport import Socket, SocketLimits, bind_socket, bound_address
 from dstc.flowgraphs.ports._files import FilePort
 from dstc.flowgraphs.ports._frames import FrameCounters
 from dstc.flowgraphs.ports._messages import SINK_LIMITS, SOURCE_LIMITS, MessageSink, MessageSource
 from dstc.flowgraphs.ports._stdio import StdioPort, claim_standard_streams
-from dstc.flowgraphs.ports._tun import TunPort
-from dstc.flowgraphs.ports._tun_device import open_tun
+from dstc.flowgraphs.ports._tun import TunPort, open_tun
+from dstc.flowgraphs.settings import Settings
 
 _log = logging.getLogger(__name__)
 _P = TypeVar("_P", bound=Port)

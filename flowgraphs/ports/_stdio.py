@@ -4,9 +4,9 @@ import os
 import sys
 from collections.abc import Callable
 
-from dstc.blocks._errors import InputError
+from dstc.blocks.base import InputError
 from dstc.flowgraphs.ports._channels import STDIO
-from dstc.flowgraphs.ports._file_records import Kind, cause, encode_reason, printable
+from dstc.flowgraphs.ports._file_records import RecordKind, cause, encode_reason, printable
 from dstc.flowgraphs.ports._pumps import ReadPump, WritePump
 
 
@@ -54,7 +54,7 @@ class StdioPort:
         """Give up both streams, unless they are already over."""
         if self.failure is None and not self.complete:
             self.failure = reason
-            self._abort = Kind.ABORT.record(encode_reason(reason)) if tell_peer else None
+            self._abort = RecordKind.ABORT.record(encode_reason(reason)) if tell_peer else None
             self._writer.end()
 
     def pull(self, limit: int) -> bytes | None:
@@ -63,27 +63,27 @@ class StdioPort:
             return self._pull_abort(limit)
         if self._writer.ended and not self._receipt_sent and self._may_finish():
             self._receipt_sent = True
-            return Kind.STORED.record()
+            return RecordKind.STORED.record()
         if data := self._reader.take(limit - 1):
             self.sent_bytes += len(data)
-            return Kind.DATA.record(data)
+            return RecordKind.DATA.record(data)
         if self._reader.ended and not self._end_sent:
             self._end_sent = True
-            return Kind.END.record()
+            return RecordKind.END.record()
         return None
 
     def offer(self, record: bytes) -> bool:
         self.begun = True
         kind, body = record[0], record[1:]
-        if kind == Kind.ABORT:
+        if kind == RecordKind.ABORT:
             self.fail(f"the other node gave up, saying: {printable(body)}", tell_peer=False)
         elif self.failure is not None:
             pass
-        elif kind == Kind.DATA:
+        elif kind == RecordKind.DATA:
             return self._writer.put(body)
-        elif kind == Kind.END:
+        elif kind == RecordKind.END:
             self._writer.end()
-        elif kind == Kind.STORED:
+        elif kind == RecordKind.STORED:
             self._receipt_heard = self._end_sent
         return True
 

@@ -2,7 +2,7 @@
 
 import logging
 
-from dstc.blocks.link._endpoint import Endpoint
+from dstc.blocks.link import Endpoint
 from dstc.flowgraphs.ports._port_set import PortSet
 from dstc.flowgraphs.ports._stdio import StdioPort
 

@@ -1,1 +1,16 @@
 """Recording a station, and running its receiver again on a recording."""
+
+from typing import TYPE_CHECKING
+
+from dstc.blocks.base import export_lazily
+
+if TYPE_CHECKING:
+    from ._bursts import burst_of as burst_of
+    from ._run import (
+        Report as Report,
+        failure as failure,
+        replay_settings as replay_settings,
+        run_replay as run_replay,
+    )
+else:
+    __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -3,16 +3,16 @@
 import hashlib
 from typing import NamedTuple
 
-from dstc.blocks._types import NodeName
-from dstc.blocks.link._packet import crc_passes
-from dstc.blocks.radio.recording._metadata import Annotation
-from dstc.blocks.waveform._numerology import DOWNLINK, UPLINK
-from dstc.flowgraphs.stations._format import LinkFormat
-from dstc.flowgraphs.stations._node import NodeStep
-from dstc.flowgraphs.stations._relay import RelayStep
+from dstc.blocks.base import NodeName
+from dstc.blocks.fec import crc_passes
+from dstc.blocks.ofdm import DOWNLINK, UPLINK
+from dstc.blocks.radio.recording import Annotation
+from dstc.flowgraphs.node import NodeStep
+from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.settings import LinkSettings
 
 
-class Burst(NamedTuple):
+class BurstRecord(NamedTuple):
     label: str
     start: int  # the index of its first sample in the recording
     length: int  # samples
@@ -26,7 +26,7 @@ class Burst(NamedTuple):
         return Annotation.model_validate(self._asdict())
 
 
-def burst_of(step: RelayStep | NodeStep, link: LinkFormat, position: int) -> Burst | None:
+def burst_of(step: RelayStep | NodeStep, link: LinkSettings, position: int) -> BurstRecord | None:
     """The burst that `step` heard, if any. `position` is its capture's index in the recording."""
     if isinstance(step, RelayStep):
         return _uplink(step, link, position) if step.uplink.paths else None
@@ -34,7 +34,7 @@ def burst_of(step: RelayStep | NodeStep, link: LinkFormat, position: int) -> Bur
         return None
     header, packet = step.downlink.header, step.broadcast
     intact = packet is not None and crc_passes(packet, header.combined)
-    return Burst(
+    return BurstRecord(
         label="downlink",
         start=position + step.start - step.capture.time,
         length=DOWNLINK,
@@ -46,17 +46,17 @@ def burst_of(step: RelayStep | NodeStep, link: LinkFormat, position: int) -> Bur
     )
 
 
-def _uplink(step: RelayStep, link: LinkFormat, position: int) -> Burst:
-    denoised = step.uplink.denoised
-    return Burst(
+def _uplink(step: RelayStep, link: LinkSettings, position: int) -> BurstRecord:
+    decision = step.uplink.decision
+    return BurstRecord(
         label="uplink",
         start=position,
         length=link.cycle.uplink_start("b") - link.cycle.uplink_start("a") + UPLINK,
         cycle=step.cycle,
         snr_db={node: path.snr_db for node, path in step.uplink.paths.items()},
         carried=bool(step.uplink.arrivals),
-        nodes=denoised.nodes,
-        packet_sha256=_digest(denoised.packet if denoised.intact else None),
+        nodes=decision.nodes,
+        packet_sha256=_digest(decision.packet if decision.intact else None),
     )
 
 

@@ -5,26 +5,20 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, TypeAlias
 
-from dstc.blocks._errors import InputError
-from dstc.blocks._types import StationName
-from dstc.blocks.radio._interface import EndOfStream
-from dstc.blocks.radio.recording._playback import PlaybackRadio
-from dstc.blocks.radio.recording._recording import Recording
-from dstc.flowgraphs.config._load import load_settings
-from dstc.flowgraphs.config._settings import LinkSettings
-from dstc.flowgraphs.replay._bursts import Burst, burst_of
-from dstc.flowgraphs.replay._eavesdropper import Eavesdropper
-from dstc.flowgraphs.stations._format import LinkFormat
-from dstc.flowgraphs.stations._node import Node, NodeStep
-from dstc.flowgraphs.stations._relay import Relay, RelayStep
+from dstc.blocks.base import InputError, StationName
+from dstc.blocks.radio import EndOfStream
+from dstc.blocks.radio.recording import PlaybackRadio, Recording
+from dstc.flowgraphs.node import Node, NodeStep
+from dstc.flowgraphs.relay import Relay, RelayStep
+from dstc.flowgraphs.replay._bursts import BurstRecord, burst_of
+from dstc.flowgraphs.replay._uplink_tracker import UplinkTracker
+from dstc.flowgraphs.settings import Settings, load_settings
 
 Report: TypeAlias = dict[str, Any]
 _Watch: TypeAlias = Callable[[StationName, RelayStep | NodeStep], None]
 
 
-def link_settings(
-    recording: Recording, config: str | None, overrides: Sequence[str]
-) -> LinkSettings:
+def replay_settings(recording: Recording, config: str | None, overrides: Sequence[str]) -> Settings:
     """Those of `config`, or else what the recording states; and then `overrides`."""
     stated: dict[str, object] = {}
     code_files: dict[str, object] = {}
@@ -42,18 +36,19 @@ def link_settings(
         except InputError as error:
             cause = str(error).removeprefix("--set").lstrip(": ")
             raise InputError(f"{recording.path} does not suit this link: {cause}") from None
-    link = load_settings(config or "ideal", [*_as_overrides(stated), *overrides], code_files).link
+    settings = load_settings(config or "ideal", [*_as_overrides(stated), *overrides], code_files)
+    link = settings.link
     if not math.isclose(link.sample_rate, recording.sample_rate, rel_tol=1e-4):
         raise InputError(
             f"{recording.path} has a sample rate of {recording.sample_rate:g} S/s, but "
             f"link.sample_rate is {link.sample_rate:g}; set that key, or resample the recording"
         )
-    return link
+    return settings
 
 
-def replay(
+def run_replay(
     recording: Recording,
-    link: LinkFormat,
+    settings: Settings,
     station: StationName | None,
     watch: _Watch = lambda *_: None,
 ) -> Report:
@@ -62,7 +57,7 @@ def replay(
     known = station or about.station
     candidates: tuple[StationName, ...] = (known,) if known else ("relay", "a")
     for name in candidates:
-        if bursts := list(_bursts(recording, link, name, watch)):
+        if bursts := list(_bursts(recording, settings, name, watch)):
             break
     packets = [burst.packet_sha256 for burst in bursts if burst.packet_sha256]
     live = [note.packet_sha256 for note in recording.metadata.annotations if note.packet_sha256]
@@ -96,22 +91,22 @@ class _NoTraffic:
 
 
 def _bursts(
-    recording: Recording, link: LinkFormat, name: StationName, watch: _Watch
-) -> Iterator[Burst]:
+    recording: Recording, settings: Settings, name: StationName, watch: _Watch
+) -> Iterator[BurstRecord]:
     radio, about = PlaybackRadio(recording), recording.metadata.about
-    station: Node | Relay | Eavesdropper
+    station: Node | Relay | UplinkTracker
     if name != "relay":
-        station = Node(name, link, radio, _NoTraffic())
+        station = Node(name, settings, radio, _NoTraffic())
     elif about.station == "relay" and recording.length == about.samples:
-        station = Relay(link, radio)  # from the same first sample it keeps the same time
+        station = Relay(settings, radio)  # from the same first sample it keeps the same time
     else:
-        station = Eavesdropper(link, radio)
+        station = UplinkTracker(settings.link, radio)
     with suppress(EndOfStream):
         while True:
             step = station.step()
             watch(name, step)
-            position = step.capture.time if isinstance(station, Eavesdropper) else radio.position
-            if burst := burst_of(step, link, position):
+            position = step.capture.time if isinstance(station, UplinkTracker) else radio.position
+            if burst := burst_of(step, settings.link, position):
                 yield burst
 
 

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from dstc.flowgraphs.config._codes import resolve_code
-from dstc.flowgraphs.config._load import load_settings
+from dstc.flowgraphs.settings import load_settings, resolve_code
 from support.command import dstc_json
 
 V1 = Path(__file__).with_name("v1")

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from dstc.blocks import Constellation, SpaceTimeCode
-from dstc.blocks.coding._constellation import MODULATIONS
-from dstc.blocks.coding._space_time import CODE_NAMES
+from dstc.blocks.mapping import MODULATIONS
+from dstc.blocks.spacetime import CODE_NAMES
 
 
 def gaussian(rng, *shape):

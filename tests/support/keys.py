@@ -2,9 +2,8 @@
 
 import shutil
 
-from dstc.blocks._types import STATIONS
-from dstc.blocks.radio._keygen import write_key_pairs
-from dstc.blocks.radio._security import Security
+from dstc.blocks.base import STATIONS
+from dstc.blocks.transport import Security, write_key_pairs
 
 
 class Keys:

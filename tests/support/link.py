@@ -1,14 +1,13 @@
 """The sweep's stepped link, set up by overrides and scored as rates."""
 
-from dstc.flowgraphs.config._load import load_settings
-from dstc.flowgraphs.stations._format import LinkFormat
-from dstc.flowgraphs.sweep._stepped_link import SteppedLink, random_packet
+from dstc.flowgraphs.settings import load_settings
+from dstc.flowgraphs.simulation import Simulation, random_packet
 
-__all__ = ["Link", "link_format", "random_packet"]
+__all__ = ["Link", "frame_format", "random_packet"]
 
 
-def link_format(*overrides):
-    return LinkFormat(load_settings("ideal", overrides).link)
+def frame_format(*overrides):
+    return load_settings("ideal", overrides).link.frame_format()
 
 
 class Rates:
@@ -29,7 +28,7 @@ class Rates:
         return 1 - self.received[node] / self._cycles
 
 
-class Link(SteppedLink):
+class Link(Simulation):
     def __init__(self, *overrides, profile="ideal", seed=1):
         super().__init__(load_settings(profile, overrides), seed)
 

@@ -3,9 +3,9 @@
 import random
 from collections import deque
 
-from dstc.blocks._types import NODES, other_node
-from dstc.blocks.link._endpoint import Endpoint
-from dstc.blocks.link._packet import xor_packets
+from dstc.blocks.base import NODES, other_node
+from dstc.blocks.link import Endpoint
+from dstc.blocks.mapping import xor_remap
 
 
 class MemoryRelay:
@@ -38,8 +38,8 @@ class MemoryRelay:
                 self._fading[node] = self._random.random() < self.loss
             own, theirs = arriving[node], arriving[other_node(node)]
             if theirs is not None and not self._fading[node]:
-                heard = self._damage(xor_packets(own, theirs) if own else theirs)
-                self.ends[node].receive(xor_packets(heard, own) if own else heard)
+                heard = self._damage(xor_remap(own, theirs) if own else theirs)
+                self.ends[node].receive(xor_remap(heard, own) if own else heard)
         self.cycles += 1
         return sent
 

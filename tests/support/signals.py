@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dstc.blocks.waveform._numerology import CARRIER_AMPLITUDE
+from dstc.blocks.ofdm import CARRIER_AMPLITUDE
 
 
 def noise(rng, shape, variance=1.0):

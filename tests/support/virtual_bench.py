@@ -5,9 +5,8 @@ from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 
-from dstc.blocks.radio.soapy._radio import SoapyRadio
-from dstc.blocks.radio.soapy._soapy_setup import SoapySetup
-from dstc.flowgraphs.air._server import AirServer
+from dstc.blocks.radio.soapy import SoapyRadio, SoapySetup
+from dstc.flowgraphs.air import AirServer
 from support.plain_medium import PlainMedium
 from support.virtual_sdr import Journal, device
 

@@ -4,11 +4,10 @@ import json
 import random
 from contextlib import ExitStack
 
+from dstc.blocks.framing import rehearse_node, rehearse_relay
 from dstc.blocks.radio.soapy._drivers import parse_arguments
-from dstc.flowgraphs.config._load import load_settings
-from dstc.flowgraphs.programs._air import AirProgram
-from dstc.flowgraphs.stations._format import LinkFormat
-from dstc.flowgraphs.stations._rehearsal import rehearse_node, rehearse_relay
+from dstc.flowgraphs.app.shell import AirProgram
+from dstc.flowgraphs.settings import load_settings
 from support.command import read_until, settings, start
 from support.virtual_bench import serving
 from support.virtual_sdr import Journal, device, soapy_environment
@@ -47,7 +46,7 @@ class VirtualLink:
         """An air whose time starts once all three are there, so that faults strike a live link."""
         chosen = load_settings(AIR_PROFILE, self._overrides)
         for rehearse in (rehearse_node, rehearse_relay):  # lest one compile while two time out
-            rehearse(LinkFormat(chosen.link))
+            rehearse(chosen.link.frame_format())
         program = AirProgram(chosen, seed=0, realtime=False, wait_for_all=True)
         self._undo.enter_context(serving(program.server))
 

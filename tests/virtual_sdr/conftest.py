@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from dstc.blocks.radio.soapy._bindings import load_bindings
+from dstc.blocks.radio.soapy import load_bindings
 from support.virtual_bench import Bench
 from support.virtual_sdr import module_path, soapy_variables
 

@@ -6,14 +6,13 @@ import sys
 import numpy as np
 import pytest
 
-from dstc.blocks.radio.soapy._constants import (
+from dstc.blocks.radio.soapy import RX, TX
+from dstc.blocks.radio.soapy._setup import (
     END_BURST,
     HAS_TIME,
     OVERFLOW,
-    RX,
     TIME_ERROR,
     TIMEOUT,
-    TX,
     UNDERFLOW,
 )
 from support.virtual_bench import FREQUENCY, RATE, UNITY_GAIN_DB, ramp

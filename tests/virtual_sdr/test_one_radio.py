@@ -6,13 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from dstc.blocks._errors import InputError, RunError
-from dstc.blocks.channel._medium import Medium
-from dstc.blocks.radio._interface import RadioCounters
+from dstc.blocks.base import InputError, RunError
+from dstc.blocks.channel import Medium
+from dstc.blocks.framing import DownlinkTracker
+from dstc.blocks.radio import RadioCounters
 from dstc.blocks.radio.soapy import _tuning
-from dstc.flowgraphs.config._load import load_settings
-from dstc.flowgraphs.stations._follower import DownlinkFollower
-from dstc.flowgraphs.stations._format import LinkFormat
+from dstc.flowgraphs.settings import load_settings
 from support.command import assert_clear_error, dstc, settings
 from support.virtual_bench import RATE, ramp
 from support.virtual_sdr import soapy_environment
@@ -163,10 +162,10 @@ def test_dc_and_noise_give_no_frames_and_each_search_moves_on_by_a_cycle(bench):
     chosen = load_settings("ideal", ["air.a.dc_offset_db=0", "air.snr_db=20"])
     bench.medium = Medium(chosen.air_model(), seed=1)
     radio, _ = bench.radio("lime")
-    follower = DownlinkFollower(LinkFormat(chosen.link), radio)
+    tracker = DownlinkTracker(chosen.link.frame_format(), radio, chosen.link.frequency, 16)
     times = []
     for _ in range(10):
-        capture, downlink = follower.next()
+        capture, downlink = tracker.next()
         assert downlink is None
         assert abs(capture.samples.mean()) > 0.2
         times.append(capture.time)

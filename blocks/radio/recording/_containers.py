@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path, PurePath
 from typing import IO, NamedTuple
 
-from dstc.blocks._errors import InputError
+from dstc.blocks.base import InputError
 from dstc.blocks.radio.recording._metadata import Metadata, parse_metadata
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"

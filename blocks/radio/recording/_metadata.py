@@ -8,8 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
 
-from dstc.blocks._errors import InputError
-from dstc.blocks._types import NodeName, StationName
+from dstc.blocks.base import InputError, NodeName, StationName
 
 FORMAT_VERSION = 1
 EXTENSION = {"name": "dstc", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
@@ -36,7 +35,7 @@ class Global(_Fields, frozen=True):
     samples: NonNegativeInt | None = Field(None, alias="dstc:samples")
 
 
-class Segment(_Fields, frozen=True):
+class CaptureSegment(_Fields, frozen=True):
     """A SigMF capture: a stretch with no samples missing."""
 
     start: NonNegativeInt = Field(0, alias="core:sample_start")
@@ -57,7 +56,7 @@ class Annotation(_Fields, frozen=True):
 
 class Metadata(_Fields, frozen=True):
     about: Global = Field(alias="global")
-    captures: list[Segment] = []
+    captures: list[CaptureSegment] = []
     annotations: list[Annotation] = []
 
 

@@ -5,9 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from dstc.blocks._types import Samples
-from dstc.blocks.radio._interface import Capture, EndOfStream, RadioCounters
-from dstc.blocks.radio.recording._gapless import GaplessReader
+from dstc.blocks.base import Samples
+from dstc.blocks.radio import Capture, EndOfStream, GaplessReader, RadioCounters
 from dstc.blocks.radio.recording._recording import Recording
 
 

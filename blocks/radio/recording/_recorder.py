@@ -7,16 +7,14 @@ from typing import Any
 
 from sigmf import SigMFFile
 
-from dstc.blocks._errors import InputError, RunError
-from dstc.blocks._types import Samples, StationName
-from dstc.blocks.radio._interface import Capture, Radio
-from dstc.blocks.radio.recording._gapless import GaplessReader
+from dstc.blocks.base import InputError, RunError, Samples, StationName
+from dstc.blocks.radio import Capture, GaplessReader, Radio
 from dstc.blocks.radio.recording._metadata import (
     EXTENSION,
     FORMAT_VERSION,
     Annotation,
+    CaptureSegment,
     Global,
-    Segment,
 )
 
 _SAMPLE_BYTES = 8
@@ -87,7 +85,9 @@ class RecordingRadio:
     def _start_segment(self, time: int) -> None:
         fields = {"start": self._samples, "frequency": self._link["frequency"], "time": time}
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
-        self._segments.append(Segment.model_validate(fields).to_sigmf() | {"core:datetime": now})
+        self._segments.append(
+            CaptureSegment.model_validate(fields).to_sigmf() | {"core:datetime": now}
+        )
         if not self._samples:
             self._write_metadata()
 

@@ -12,10 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dstc.blocks._errors import InputError
-from dstc.blocks._types import Samples
+from dstc.blocks.base import InputError, Samples
 from dstc.blocks.radio.recording._containers import Contents, open_contents
-from dstc.blocks.radio.recording._metadata import Global, Metadata, Segment
+from dstc.blocks.radio.recording._metadata import CaptureSegment, Global, Metadata
 
 _DATATYPE = re.compile(r"c(f32|f64|[iu]8|[iu]16|[iu]32)(?:_([lb]e))?")
 _DAMAGED_ARCHIVE = (EOFError, tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error)
@@ -105,12 +104,12 @@ def _part_type(datatype: str, source: object) -> np.dtype[np.generic]:
     return np.dtype(f"{order}{match[1][0]}{int(match[1][1:]) // 8}")
 
 
-def _segments(metadata: Metadata) -> list[Segment]:
+def _segments(metadata: Metadata) -> list[CaptureSegment]:
     """The captures in order, from index 0 of the data, each with its time."""
-    whole = Segment.model_validate({"time": 0})
+    whole = CaptureSegment.model_validate({"time": 0})
     captures = sorted(metadata.captures, key=lambda capture: capture.start) or [whole]
     offset = min(metadata.about.offset, captures[0].start)
-    segments: list[Segment] = []
+    segments: list[CaptureSegment] = []
     skipped = 0
     for capture in captures:
         start = capture.start - offset

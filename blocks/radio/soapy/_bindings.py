@@ -8,7 +8,7 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from types import ModuleType
 
-from dstc.blocks._errors import RunError
+from dstc.blocks.base import RunError
 
 _SYSTEM_FOLDER = Path("/usr/lib/python3/dist-packages")
 _REINSTALL = (

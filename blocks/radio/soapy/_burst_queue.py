@@ -4,7 +4,8 @@ import threading
 from collections import deque
 from dataclasses import dataclass
 
-from dstc.blocks._types import Samples
+from dstc.blocks.base import Samples
+from dstc.blocks.radio import RadioCounters
 
 _CAPACITY = 512  # bursts; more than any lead holds
 _NEAR = 16384  # samples; about half a cycle
@@ -13,7 +14,7 @@ _HANDOVER_S = 0.005  # the longest wait for one that may be held up by a full de
 
 
 @dataclass(eq=False)
-class Burst:
+class QueuedBurst:
     """A burst on its way to the device."""
 
     time: int  # samples, as it is stamped
@@ -36,10 +37,10 @@ class BurstQueue:
     """Bounded, and in order. A burst stays at the head until the writer has finished with it."""
 
     def __init__(self) -> None:
-        self._bursts: deque[Burst] = deque()
+        self._bursts: deque[QueuedBurst] = deque()
         self._changed = threading.Condition()
 
-    def put(self, burst: Burst) -> bool:
+    def put(self, burst: QueuedBurst) -> bool:
         """Add `burst`, unless the queue is full."""
         with self._changed:
             if len(self._bursts) >= _CAPACITY:
@@ -48,7 +49,7 @@ class BurstQueue:
             self._changed.notify_all()
             return True
 
-    def head(self, timeout: float) -> Burst | None:
+    def head(self, timeout: float) -> QueuedBurst | None:
         with self._changed:
             if not self._bursts:
                 self._changed.wait(timeout)
@@ -86,3 +87,36 @@ class BurstQueue:
                 self._changed.wait_for(lambda: burst.done, _HANDOVER_S)
             if read_end >= burst.time:
                 burst.stuck = not self._changed.wait_for(lambda: burst.done, _MOMENT_S)
+
+
+_REMEMBERED = 1024  # bursts
+
+
+class LateBursts:
+    """A driver may report one burst for each of its packets, or a burst that was never sent."""
+
+    def __init__(self, counters: RadioCounters) -> None:
+        self._counters = counters
+        self._lock = threading.Lock()
+        self._offered: deque[int] = deque(maxlen=_REMEMBERED)  # starts, in nanoseconds
+        self._counted: deque[int] = deque(maxlen=_REMEMBERED)
+
+    def dropped(self) -> None:
+        """Count a burst that the device never saw. Any thread may call this, but only this."""
+        with self._lock:
+            self._counters.late_bursts += 1
+
+    def offered(self, start_ns: int) -> None:
+        self._offered.append(start_ns)
+
+    def reported(self, ns: int) -> None:
+        """Blame the last burst that was due by `ns`. If there is none, the report is stale."""
+        start = next((start for start in reversed(self._offered) if start <= ns), None)
+        if start is not None and start not in self._counted:
+            self._counted.append(start)
+            self.dropped()
+
+    def forget(self) -> None:
+        """Start afresh on a new clock."""
+        self._offered.clear()
+        self._counted.clear()

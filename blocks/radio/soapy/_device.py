@@ -5,16 +5,15 @@ import logging
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from dstc.blocks._errors import InputError, RunError
+from dstc.blocks.base import InputError, RunError
 from dstc.blocks.radio.soapy._bindings import load_bindings
-from dstc.blocks.radio.soapy._constants import RX, TX
 from dstc.blocks.radio.soapy._drivers import (
     driver_of,
     parse_arguments,
     refuse_unfit_driver,
     unfit_error,
 )
-from dstc.blocks.radio.soapy._soapy_setup import SoapySetup
+from dstc.blocks.radio.soapy._setup import RX, TX, SoapySetup
 from dstc.blocks.radio.soapy._tuning import lock_to_reference, true_sample_rate, tune
 
 _log = logging.getLogger(__name__)

@@ -1,7 +1,7 @@
 """What a device's arguments say about it before it is opened."""
 
-from dstc.blocks._errors import InputError
-from dstc.blocks.radio.soapy._constants import TX
+from dstc.blocks.base import InputError
+from dstc.blocks.radio.soapy._setup import TX
 
 _UNFIT = {
     "hackrf": "a HackRF is half duplex, has no hardware time and ignores transmit timestamps",

@@ -6,10 +6,10 @@ from time import monotonic
 
 import numpy as np
 
-from dstc.blocks.radio._interface import Capture
-from dstc.blocks.radio.soapy._constants import RX
+from dstc.blocks.radio import Capture
 from dstc.blocks.radio.soapy._device import SoapyDevice
-from dstc.blocks.radio.soapy._timebase import Timebase
+from dstc.blocks.radio.soapy._setup import RX
+from dstc.blocks.radio.soapy._stream import Timebase
 
 _log = logging.getLogger(__name__)
 

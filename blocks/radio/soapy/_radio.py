@@ -6,16 +6,13 @@ import threading
 
 import numpy as np
 
-from dstc.blocks._errors import InputError
-from dstc.blocks._types import Samples
-from dstc.blocks.radio._interface import Capture, EndOfStream, RadioCounters
-from dstc.blocks.radio.soapy._constants import RX, TX
+from dstc.blocks.base import InputError, Samples
+from dstc.blocks.radio import Capture, EndOfStream, RadioCounters
 from dstc.blocks.radio.soapy._device import SoapyDevice
 from dstc.blocks.radio.soapy._gain import GainControl
 from dstc.blocks.radio.soapy._reader import Chunk, ChunkReader
-from dstc.blocks.radio.soapy._soapy_setup import SoapySetup
-from dstc.blocks.radio.soapy._stream import Stream
-from dstc.blocks.radio.soapy._timebase import Timebase
+from dstc.blocks.radio.soapy._setup import RX, TX, SoapySetup
+from dstc.blocks.radio.soapy._stream import Stream, Timebase
 from dstc.blocks.radio.soapy._writer import BurstWriter
 
 _log = logging.getLogger(__name__)

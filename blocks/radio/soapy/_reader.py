@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstc.blocks._types import Samples
-from dstc.blocks.radio._interface import EndOfStream, RadioCounters
-from dstc.blocks.radio.soapy._constants import CORRUPTION, HAS_TIME, OVERFLOW, SILENCE_S, TIMEOUT
+from dstc.blocks.base import Samples
+from dstc.blocks.radio import EndOfStream, RadioCounters
 from dstc.blocks.radio.soapy._device import SoapyDevice
-from dstc.blocks.radio.soapy._stream import Stream
-from dstc.blocks.radio.soapy._timebase import Timebase
+from dstc.blocks.radio.soapy._setup import CORRUPTION, HAS_TIME, OVERFLOW, SILENCE_S, TIMEOUT
+from dstc.blocks.radio.soapy._stream import Stream, Timebase
 
 _log = logging.getLogger(__name__)
 

@@ -4,9 +4,8 @@ import logging
 import time
 from typing import Any
 
-from dstc.blocks._errors import InputError, RunError
-from dstc.blocks.radio.soapy._constants import DIRECTION_NAMES, RX, TX
-from dstc.blocks.radio.soapy._soapy_setup import SoapySetup
+from dstc.blocks.base import InputError, RunError
+from dstc.blocks.radio.soapy._setup import DIRECTION_NAMES, RX, TX, SoapySetup
 
 _log = logging.getLogger(__name__)
 

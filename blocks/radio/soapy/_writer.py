@@ -6,10 +6,11 @@ from time import monotonic
 
 import numpy as np
 
-from dstc.blocks._types import Samples
-from dstc.blocks.radio._interface import RadioCounters
-from dstc.blocks.radio.soapy._burst_queue import Burst, BurstQueue
-from dstc.blocks.radio.soapy._constants import (
+from dstc.blocks.base import Samples
+from dstc.blocks.radio import RadioCounters
+from dstc.blocks.radio.soapy._burst_queue import BurstQueue, LateBursts, QueuedBurst
+from dstc.blocks.radio.soapy._device import SoapyDevice
+from dstc.blocks.radio.soapy._setup import (
     END_BURST,
     HAS_TIME,
     NOT_SUPPORTED,
@@ -19,10 +20,7 @@ from dstc.blocks.radio.soapy._constants import (
     TIMEOUT,
     UNDERFLOW,
 )
-from dstc.blocks.radio.soapy._device import SoapyDevice
-from dstc.blocks.radio.soapy._lateness import LateBursts
-from dstc.blocks.radio.soapy._stream import Stream, StreamResult
-from dstc.blocks.radio.soapy._timebase import Timebase
+from dstc.blocks.radio.soapy._stream import Stream, StreamResult, Timebase
 
 _PEAK = 2047 / 2048  # of I and Q: several drivers wrap around at 1.0 instead of saturating
 _TAIL = np.zeros(16, np.complex64)  # some transmitters hold their last sample as a carrier
@@ -58,7 +56,7 @@ class BurstWriter:
 
     def send(self, time: int, samples: Samples) -> None:
         """Queue a copy of `samples`, to be stamped with `time`. Never blocks."""
-        burst = Burst(time, self._timebase.to_ns(time), _safe_copy(samples))
+        burst = QueuedBurst(time, self._timebase.to_ns(time), _safe_copy(samples))
         if self._overtaken(burst) or not self._queue.put(burst):
             self._late.dropped()
 
@@ -98,7 +96,7 @@ class BurstWriter:
             self._queue.cancel_all()
             self._device.mute()
 
-    def _serve(self, burst: Burst | None) -> None:
+    def _serve(self, burst: QueuedBurst | None) -> None:
         if self._flush.is_set():
             self._flush.clear()
             self._stream.flush()
@@ -111,7 +109,7 @@ class BurstWriter:
                 self._queue.finish_head()
         self._count_status()
 
-    def _transmit(self, burst: Burst) -> None:
+    def _transmit(self, burst: QueuedBurst) -> None:
         # Reception lags when the host is slow, and some drivers never report a late burst.
         if burst.cancelled or self._overtaken(burst) or burst.ns <= self._device.hardware_time_ns():
             if not self._halt.is_set():
@@ -127,7 +125,7 @@ class BurstWriter:
         if burst.written < len(burst.samples) and not self._halt.is_set():
             self._late.reported(burst.ns)
 
-    def _write(self, burst: Burst) -> None:
+    def _write(self, burst: QueuedBurst) -> None:
         """Hand over all of `burst`, unless it is cancelled or turns out late."""
         while burst.written < len(burst.samples) and not burst.cancelled:
             code = self._write_chunk(burst.samples[burst.written :], burst, burst.written)
@@ -143,13 +141,13 @@ class BurstWriter:
                     self._note_refusal()
                 return
 
-    def _write_chunk(self, rest: Samples, burst: Burst, offset: int) -> int:
+    def _write_chunk(self, rest: Samples, burst: QueuedBurst, offset: int) -> int:
         """Offer the first MTU of `rest`, which runs from `offset` to the end of the burst."""
         flags = HAS_TIME | (END_BURST if len(rest) <= self._stream.mtu else 0)
         ns = burst.ns + self._timebase.duration_ns(offset)
         return self._stream.write(rest[: self._stream.mtu], flags, ns)
 
-    def _end_early(self, burst: Burst) -> None:
+    def _end_early(self, burst: QueuedBurst) -> None:
         """Close a half-written burst with zeros, so that it leaves no carrier."""
         sent, deadline = 0, monotonic() + _ENDING_S
         while sent < len(_TAIL) and monotonic() < deadline:
@@ -160,7 +158,7 @@ class BurstWriter:
         if sent < len(_TAIL):
             self._flush.set()
 
-    def _overtaken(self, burst: Burst) -> bool:
+    def _overtaken(self, burst: QueuedBurst) -> bool:
         return self._received_until is not None and burst.next_time < self._received_until
 
     def _note_refusal(self) -> None:

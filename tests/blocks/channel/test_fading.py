@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from dstc.blocks.channel import AirModel, Fading
 from dstc.blocks.channel._fading import make_taps, power_profile
-from dstc.blocks.channel._models import AirModel, Fading
 
 
 def taps_of(fading, spread=0.0, doppler_hz=0.0, seed=0):

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dstc.blocks._errors import InputError
-from dstc.blocks.channel._flat import FlatChannel
-from dstc.blocks.channel._models import Fading
+from dstc.blocks.base import InputError
+from dstc.blocks.channel import Fading, FlatChannel
 
 COUNT = 100_001
 

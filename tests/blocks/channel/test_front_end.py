@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special
 
+from dstc.blocks.channel import AirModel, FrontEnd
 from dstc.blocks.channel._front_end import NOMINAL_RMS, Transceiver
-from dstc.blocks.channel._models import AirModel, FrontEnd
 
 COUNT = 1 << 18
 TIME = 1 << 30

@@ -5,14 +5,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from dstc.blocks._errors import InputError
-from dstc.blocks._types import STATIONS
-from dstc.blocks.channel import _path
+from dstc.blocks.base import STATIONS, InputError
+from dstc.blocks.channel import AirModel, Fading, FrontEnd, Medium, NodePath, _path, random_stream
 from dstc.blocks.channel._fading import make_taps, power_profile
-from dstc.blocks.channel._medium import Medium
-from dstc.blocks.channel._models import AirModel, Fading, FrontEnd, NodePath
-from dstc.blocks.channel._noise import random_stream
-from dstc.blocks.waveform._numerology import CARRIER_AMPLITUDE
+from dstc.blocks.ofdm import CARRIER_AMPLITUDE
 
 PATHS = [("a", "relay"), ("b", "relay"), ("relay", "a"), ("relay", "b")]
 EVERY_FAULT = AirModel(

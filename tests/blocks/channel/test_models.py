@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from dstc.blocks._errors import InputError
-from dstc.blocks.channel._models import AirModel, Fading, FrontEnd, NodePath
+from dstc.blocks.base import InputError
+from dstc.blocks.channel import AirModel, Fading, FrontEnd, NodePath
 
 
 @pytest.mark.parametrize(

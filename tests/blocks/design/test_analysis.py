@@ -7,9 +7,9 @@ import pytest
 from scipy.stats import unitary_group
 
 from dstc.blocks import CollocatedDesign, Constellation, SpaceTimeCode, analyze_code
-from dstc.blocks._errors import InputError
-from dstc.blocks.design._distance import min_distances, ratio_grid
-from dstc.blocks.design._grouping import group_labels
+from dstc.blocks.base import InputError
+from dstc.blocks.design import min_distances, ratio_grid
+from dstc.blocks.design._differences import group_labels
 
 MODULATIONS = ("bpsk", "qpsk", "8psk", "16qam")
 QPSK = Constellation.named("qpsk")

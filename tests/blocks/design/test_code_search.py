@@ -5,14 +5,13 @@ import pytest
 from scipy.special import erfc
 
 from dstc.blocks import Constellation, SpaceTimeCode
-from dstc.blocks.channel._models import Fading
-from dstc.blocks.coding._searched import unitary
-from dstc.blocks.coding._space_time import codebook
-from dstc.blocks.design._determinant import least_determinant
-from dstc.blocks.design._search import search_code
+from dstc.blocks.channel import Fading
+from dstc.blocks.design import least_determinant, search_code
 from dstc.blocks.design._search_bound import UnionBound
-from dstc.flowgraphs.config._codes import resolve_code
-from dstc.flowgraphs.sweep._trials import run_trials
+from dstc.blocks.spacetime import unitary
+from dstc.blocks.spacetime._code import codebook
+from dstc.flowgraphs.experiments._trials import run_trials
+from dstc.flowgraphs.settings import resolve_code
 from support.command import assert_clear_error, dstc, dstc_json
 
 QPSK = Constellation.named("qpsk")

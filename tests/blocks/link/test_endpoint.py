@@ -3,7 +3,7 @@ from collections import deque
 
 import pytest
 
-from dstc.blocks.link._endpoint import Endpoint
+from dstc.blocks.link import Endpoint
 from support.memory_relay import MemoryRelay
 
 SILENCE = {"a": None, "b": None}

@@ -2,12 +2,12 @@ import hashlib
 import zlib
 from functools import reduce
 
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from dstc.blocks.link._endpoint import Endpoint
-from dstc.blocks.link._packet import crc_passes, xor_packets
+from dstc.blocks.fec import crc_passes
+from dstc.blocks.link import Endpoint
 from dstc.blocks.link._wire import Ack, Packet, Record, decode, encode
+from dstc.blocks.mapping import xor_remap
 
 seeded = settings(derandomize=True, deadline=None)
 
@@ -52,7 +52,7 @@ def test_a_packet_survives_encoding_for_its_sender_only(packet):
 
 def test_the_xor_of_three_packets_passes_the_crc_but_not_the_tag():
     three = [Packet(1, 2, False, n, Ack(0, 0, 0), 0, ()) for n in (1, 2, 4)]
-    mixed = reduce(xor_packets, (encode(packet, "a", 486) for packet in three))
+    mixed = reduce(xor_remap, (encode(packet, "a", 486) for packet in three))
     assert crc_passes(mixed, ("a",))
     assert decode(mixed, "a") is None
 

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from dstc.blocks.radio._air_protocol import (
-    MAX_SAMPLES,
+from dstc.blocks.radio import (
     Header,
     Kind,
     MalformedMessage,
@@ -13,6 +11,7 @@ from dstc.blocks.radio._air_protocol import (
     encode,
     samples_in,
 )
+from dstc.blocks.radio._air_protocol import MAX_SAMPLES
 
 HEADER = Header(Kind.BURST, "b", 5, 6, 1, -2)
 BURST = encode(HEADER, samples=np.array([1 - 2j]))

@@ -3,10 +3,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from dstc.blocks.radio._interface import Capture, EndOfStream, RadioCounters
-from dstc.blocks.radio.recording._playback import PlaybackRadio
-from dstc.blocks.radio.recording._recorder import RecordingRadio
-from dstc.blocks.radio.recording._recording import Recording
+from dstc.blocks.radio import Capture, EndOfStream, RadioCounters
+from dstc.blocks.radio.recording import PlaybackRadio, Recording, RecordingRadio
 
 LINK = {"sample_rate": 1e6, "frequency": 1e9}
 READS = [(None, 10), (1100, 50), (1300, 50), (None, 20), (90_000, 5), (90_100, 5), (None, 7)]

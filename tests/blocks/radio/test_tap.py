@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 import zmq
 
-from dstc.blocks.radio._interface import Capture, RadioCounters
-from dstc.blocks.radio._security import LOCAL_ONLY
-from dstc.blocks.radio._sockets import SocketLimits, close_socket, connect_socket
-from dstc.blocks.radio._tap import TappedRadio
+from dstc.blocks.radio import Capture, RadioCounters, TappedRadio
+from dstc.blocks.transport import LOCAL_ONLY, SocketLimits, close_socket, connect_socket
 
 WINDOW, GAP = 1000, 9000
 

@@ -3,8 +3,8 @@ import random
 import numpy as np
 import pytest
 
-from dstc.blocks._types import STATIONS
-from dstc.blocks.radio._interface import RadioCounters
+from dstc.blocks.base import STATIONS
+from dstc.blocks.radio import RadioCounters
 from dstc.flowgraphs.air._attachment import MAX_AHEAD, MAX_QUEUED_BURSTS
 from dstc.flowgraphs.air._schedule import AirCounters, Schedule
 from support.plain_medium import PlainMedium

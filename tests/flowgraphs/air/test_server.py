@@ -7,21 +7,19 @@ import numpy as np
 import pytest
 import zmq
 
-from dstc.blocks._errors import InputError, RunError
-from dstc.blocks._types import STATIONS
-from dstc.blocks.channel._medium import Medium
-from dstc.blocks.channel._models import AirModel, Fading, NodePath
-from dstc.blocks.radio._air import AirRadio
-from dstc.blocks.radio._air_protocol import MAX_MESSAGE_BYTES, MAX_SAMPLES
-from dstc.blocks.radio._interface import EndOfStream
-from dstc.blocks.radio._security import LOCAL_ONLY
-from dstc.blocks.radio._sockets import (
+from dstc.blocks.base import STATIONS, InputError, RunError
+from dstc.blocks.channel import AirModel, Fading, Medium, NodePath
+from dstc.blocks.radio import MAX_MESSAGE_BYTES, AirRadio, EndOfStream
+from dstc.blocks.radio._air_protocol import MAX_SAMPLES
+from dstc.blocks.transport import (
+    LOCAL_ONLY,
     SocketLimits,
     bind_socket,
     close_socket,
     connect_socket,
 )
-from dstc.flowgraphs.air._server import MAX_FRAME_BYTES, AirServer
+from dstc.flowgraphs.air import AirServer
+from dstc.flowgraphs.air._server import MAX_FRAME_BYTES
 from support.keys import Keys
 from support.local_air import LocalAir
 from support.plain_medium import PlainMedium

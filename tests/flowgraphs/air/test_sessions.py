@@ -2,13 +2,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from dstc.blocks._types import STATIONS
-from dstc.blocks.channel._medium import Medium
-from dstc.blocks.channel._models import AirModel
-from dstc.blocks.radio._air_protocol import TUNING, Header, Kind, decode, encode
+from dstc.blocks.base import STATIONS
+from dstc.blocks.channel import AirModel, Medium
+from dstc.blocks.radio import TUNING, Header, Kind, decode, encode
 from dstc.flowgraphs.air._schedule import Schedule
 from dstc.flowgraphs.air._sessions import Sessions
 from support.mutations import mutated

@@ -8,12 +8,11 @@ import tracemalloc
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from dstc.blocks._errors import InputError
-from dstc.flowgraphs.ports._file_records import FILE_SIZE, Kind
-from dstc.flowgraphs.ports._files import FilePort
+from dstc.blocks.base import InputError
+from dstc.flowgraphs.ports import FilePort
+from dstc.flowgraphs.ports._file_records import FILE_SIZE, RecordKind
 from dstc.flowgraphs.ports._partial_file import PartialFile
 from support.memory_relay import MemoryRelay
 
@@ -45,9 +44,9 @@ def connect(paths, out, **path):
 
 
 def offer_file(port, name, content=b"x", digest=None):
-    port.offer(Kind.BEGIN.record(FILE_SIZE.pack(len(content)) + name))
-    port.offer(Kind.DATA.record(content))
-    port.offer(Kind.END.record(digest or hashlib.sha256(content).digest()))
+    port.offer(RecordKind.BEGIN.record(FILE_SIZE.pack(len(content)) + name))
+    port.offer(RecordKind.DATA.record(content))
+    port.offer(RecordKind.END.record(digest or hashlib.sha256(content).digest()))
 
 
 def failing(code):

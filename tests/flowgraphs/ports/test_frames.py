@@ -1,5 +1,4 @@
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from dstc.flowgraphs.ports._frames import FramePacker, FrameUnpacker
 

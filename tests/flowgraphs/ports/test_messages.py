@@ -4,7 +4,7 @@ from contextlib import ExitStack, closing
 import pytest
 import zmq
 
-from dstc.blocks.radio._sockets import SocketLimits, bind_socket, close_socket, connect_socket
+from dstc.blocks.transport import SocketLimits, bind_socket, close_socket, connect_socket
 from dstc.flowgraphs.ports._messages import (
     MAX_MESSAGE_BYTES,
     SINK_LIMITS,

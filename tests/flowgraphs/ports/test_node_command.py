@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 import zmq
 
-from dstc.blocks.radio._sockets import SocketLimits, close_socket, connect_socket
+from dstc.blocks.transport import SocketLimits, close_socket, connect_socket
 from support.command import DSTC, assert_clear_error, dstc, read_until, settings
 from support.namespaces import network
 

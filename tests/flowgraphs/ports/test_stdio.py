@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from dstc.flowgraphs.ports import Supervisor
 from dstc.flowgraphs.ports._stdio import StdioPort
-from dstc.flowgraphs.ports._supervisor import Supervisor
 from support.memory_relay import MemoryRelay
 
 CONTENT = random.Random(0).randbytes(1_000_000)

@@ -1,4 +1,4 @@
-from dstc.flowgraphs.ports._test_traffic import TestTrafficPort
+from dstc.flowgraphs.ports import TestTrafficPort
 from support.memory_relay import MemoryRelay
 
 

@@ -4,9 +4,8 @@ import socket
 
 import pytest
 
-from dstc.blocks._errors import InputError, RunError
-from dstc.flowgraphs.ports._tun import TunPort
-from dstc.flowgraphs.ports._tun_device import open_tun
+from dstc.blocks.base import InputError, RunError
+from dstc.flowgraphs.ports._tun import TunPort, open_tun
 from support.memory_relay import MemoryRelay
 
 

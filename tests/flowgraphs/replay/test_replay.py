@@ -12,10 +12,9 @@ import numpy as np
 import pytest
 import sigmf
 
-from dstc.blocks._errors import InputError
-from dstc.blocks.radio.recording._recording import Recording
-from dstc.flowgraphs.replay._run import failure, link_settings, replay
-from dstc.flowgraphs.stations._format import LinkFormat
+from dstc.blocks.base import InputError
+from dstc.blocks.radio.recording import Recording
+from dstc.flowgraphs.replay import failure, replay_settings, run_replay
 from support.command import DSTC, assert_clear_error, dstc, dstc_json, settings
 
 
@@ -36,7 +35,7 @@ def copy(live, tmp_path):
 
 def run(path, *overrides, station=None, datatype=None, rate=None, verify=True):
     with closing(Recording(path, datatype, rate, verify=verify)) as recording:
-        return replay(recording, LinkFormat(link_settings(recording, None, overrides)), station)
+        return run_replay(recording, replay_settings(recording, None, overrides), station)
 
 
 def packets(report):

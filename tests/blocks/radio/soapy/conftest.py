@@ -8,10 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from dstc.blocks.radio.soapy import _device
-from dstc.blocks.radio.soapy._constants import HAS_TIME, RX, TIMEOUT, TX
-from dstc.blocks.radio.soapy._radio import SoapyRadio
-from dstc.blocks.radio.soapy._soapy_setup import SoapySetup
+from dstc.blocks.radio.soapy import RX, TX, SoapyRadio, SoapySetup, _device
+from dstc.blocks.radio.soapy._setup import HAS_TIME, TIMEOUT
 
 
 def result(ret, flags=0, ns=0):

@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from dstc.blocks._errors import RunError
-from dstc.blocks.radio.soapy import _bindings, _constants
+from dstc.blocks.base import RunError
+from dstc.blocks.radio.soapy import _bindings, _setup
 
 
 @pytest.fixture
@@ -46,4 +46,4 @@ def test_the_system_bindings_load_without_their_folder_and_share_our_constants()
         "print(*(getattr(module, 'SOAPY_SDR_' + name) for name in sys.argv[1:]))"
     )
     output = subprocess.check_output([sys.executable, "-c", program, *names], text=True)
-    assert [int(word) for word in output.split()] == [getattr(_constants, name) for name in names]
+    assert [int(word) for word in output.split()] == [getattr(_setup, name) for name in names]

@@ -1,10 +1,7 @@
 import pytest
 
-from dstc.blocks._errors import InputError, RunError
-from dstc.blocks.radio.soapy import _tuning
-from dstc.blocks.radio.soapy._constants import RX, TX
-from dstc.blocks.radio.soapy._device import SoapyDevice
-from dstc.blocks.radio.soapy._soapy_setup import SoapySetup
+from dstc.blocks.base import InputError, RunError
+from dstc.blocks.radio.soapy import RX, TX, SoapyDevice, SoapySetup, _tuning
 
 REMOTE = "driver=remote,remote=tcp://127.0.0.1:1"
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dstc.blocks.radio.soapy._constants import RX
+from dstc.blocks.radio.soapy import RX
 
 CAPTURES_A_SECOND = 100
 

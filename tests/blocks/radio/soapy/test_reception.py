@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from dstc.blocks._errors import RunError
-from dstc.blocks.radio._interface import EndOfStream, RadioCounters
-from dstc.blocks.radio.soapy import _reader
-from dstc.blocks.radio.soapy._constants import CORRUPTION, OVERFLOW, STREAM_ERROR, TIMEOUT
-from dstc.blocks.radio.soapy._timebase import Timebase
+from dstc.blocks.base import RunError
+from dstc.blocks.radio import EndOfStream, RadioCounters
+from dstc.blocks.radio.soapy import Timebase, _reader
+from dstc.blocks.radio.soapy._setup import CORRUPTION, OVERFLOW, STREAM_ERROR, TIMEOUT
 
 
 def read(fake, radio, start, count):

@@ -1,17 +1,9 @@
 import numpy as np
 import pytest
 
-from dstc.blocks._errors import RunError
-from dstc.blocks.radio.soapy import _burst_queue, _writer
-from dstc.blocks.radio.soapy._constants import (
-    HAS_TIME,
-    RX,
-    STREAM_ERROR,
-    TIME_ERROR,
-    TIMEOUT,
-    TX,
-    UNDERFLOW,
-)
+from dstc.blocks.base import RunError
+from dstc.blocks.radio.soapy import RX, TX, _burst_queue, _writer
+from dstc.blocks.radio.soapy._setup import HAS_TIME, STREAM_ERROR, TIME_ERROR, TIMEOUT, UNDERFLOW
 
 BURST = np.append(np.linspace(0.1, 0.5, 2499), 0).astype(np.complex64)
 FAR = 10**6

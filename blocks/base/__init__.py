@@ -1,0 +1,36 @@
+"""What every block needs: array types, errors, argument checks and compiled kernels."""
+
+from typing import TYPE_CHECKING
+
+from dstc.blocks.base._lazy import export_lazily as export_lazily
+
+if TYPE_CHECKING:
+    from ._arguments import (
+        as_bits as as_bits,
+        as_gains as as_gains,
+        as_noise as as_noise,
+        as_samples as as_samples,
+    )
+    from ._compile import load_kernels as load_kernels
+    from ._errors import InputError as InputError, RunError as RunError
+    from ._jit import inlined as inlined, kernel as kernel, read_only as read_only
+    from ._process import lasting_objects as lasting_objects, take_turns as take_turns
+    from ._sequences import (
+        known_bits as known_bits,
+        known_permutation as known_permutation,
+        known_points as known_points,
+    )
+    from ._types import (
+        NODES as NODES,
+        STATIONS as STATIONS,
+        Bits as Bits,
+        Labels as Labels,
+        Llrs as Llrs,
+        NodeName as NodeName,
+        Samples as Samples,
+        StationName as StationName,
+        checked_node as checked_node,
+        other_node as other_node,
+    )
+else:
+    __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -1,0 +1,93 @@
+"""The one way that hot loops are compiled, and where the results are kept."""
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+# Sums may be reordered and fused, which vectorising needs; NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first call, and keep the result on disk where there is a place for it.
+
+    A kernel may call the kernels of its own folder, whose files the cache watches, and no others.
+    """
+    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "nogil": True}
+    folder = cache_folder(Path(function.__code__.co_filename).parent)
+    if folder is None:
+        return cast(_Function, numba.njit(**options)(function))
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a small helper into the kernels that call it."""
+    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def read_only(array: _Array) -> _Array:
+    """A read-only view. Numba would compile a kernel twice if it were given both kinds."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@cache
+def cache_folder(sources: Path) -> Path | None:
+    """A writable folder for the kernels in the folder `sources`, if there is one anywhere.
+
+    Numba notices edits only to the file that holds a kernel, not to the kernels and constants
+    that it uses. So the name changes with any file in `sources`, and older folders are removed.
+    """
+    files = sorted(sources.glob("*.py"))
+    stamp = _digest([(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files])
+    prefix = f"kernels-{_digest(sources)}-"
+    for parent in _places(sources):
+        folder = parent / (prefix + stamp)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        for other in parent.glob(f"{prefix}*"):
+            if other != folder:
+                shutil.rmtree(other, ignore_errors=True)
+        return folder
+    return None
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:12]
+
+
+def _places(sources: Path) -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield sources / "__pycache__"
+    home_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    if home_cache.is_absolute():
+        yield home_cache / "dstc-relay"
+    # A cached kernel is code, so a shared place will do only if nobody else can write there.
+    private = Path(tempfile.gettempdir(), f"dstc-relay-{os.getuid()}")
+    try:
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+    except OSError:
+        return
+    if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+        yield private

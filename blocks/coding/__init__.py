@@ -1,1 +1,0 @@
-"""Constellations, space-time codes, the relay decoder and error correction."""

@@ -1,0 +1,42 @@
+"""The CRC-32 that ends every packet, which the relay can check on the XOR of two.
+
+CRC-32 is affine: crc(x, start) = L(x) ^ crc(zeros, start), with L linear. The XOR of several
+sealed packets therefore ends in L(XOR of the bodies) ^ one constant for each sender.
+"""
+
+import zlib
+from functools import lru_cache
+
+from dstc.blocks.base import NodeName
+
+CRC_BYTES = 4
+
+# They differ, and leave a non-zero constant at every packet size, so all zeros never passes.
+_CRC_START: dict[NodeName, int] = {"a": 0x41414141, "b": 0x42424242}
+
+
+def seal(body: bytes, node: NodeName) -> bytes:
+    """The body followed by the node's CRC-32, little-endian."""
+    return body + zlib.crc32(body, _CRC_START[node]).to_bytes(CRC_BYTES, "little")
+
+
+def crc_passes(packet: bytes, nodes: tuple[NodeName, ...]) -> bool:
+    """Whether `packet` is the XOR of one sealed packet from each of `nodes`.
+
+    >>> from dstc.blocks import xor_remap
+    >>> both = xor_remap(seal(b"ping", "a"), seal(b"pong", "b"))
+    >>> crc_passes(both, ("a", "b")), crc_passes(both, ("a",))
+    (True, False)
+    """
+    if len(packet) < CRC_BYTES or not nodes:
+        return False
+    body, crc = packet[:-CRC_BYTES], packet[-CRC_BYTES:]
+    expected = zlib.crc32(body, _CRC_START[nodes[0]])
+    for node in nodes[1:]:
+        expected ^= _crc_of_zeros(len(body), node)
+    return expected == int.from_bytes(crc, "little")
+
+
+@lru_cache(maxsize=16)
+def _crc_of_zeros(length: int, node: NodeName) -> int:
+    return zlib.crc32(bytes(length), _CRC_START[node])

@@ -1,0 +1,81 @@
+"""The IEEE 802.11n LDPC codes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstc.blocks.base import Bits, InputError, Llrs
+from dstc.blocks.fec import _ldpc_kernels as kernels
+from dstc.blocks.fec._ldpc_tables import BASE_MATRICES
+
+
+class LdpcCode:
+    """The codewords c with H c = 0 over GF(2): `info_length` information bits, then parity.
+
+    Length 1944 has rates "1/2", "2/3", "3/4" and "5/6"; length 648 has "1/2". Calls keep no
+    state, so threads may share a code.
+    """
+
+    def __init__(self, length: int, rate: str) -> None:
+        base = _base_matrix(length, rate)
+        z = length // kernels.BLOCK_COLUMNS
+        self.length = length
+        self.info_length = length - len(base) * z
+        self._layers = np.append(0, np.cumsum(np.count_nonzero(base >= 0, axis=1)))
+        self._edges, self._rest = _edge_table(base, z)
+
+    def encode(self, bits: Bits) -> Bits:
+        """Codewords (B, length) for `bits` (B, info_length), each 0 or 1."""
+        bits = np.ascontiguousarray(bits, np.uint8)
+        _check_rows(bits.shape, self.info_length, "bits")
+        codewords = np.empty((len(bits), self.length), np.uint8)
+        kernels.encode(bits, self._layers, self._edges, codewords)
+        return codewords
+
+    def decode(self, llrs: Llrs, *, give_up: bool = False) -> tuple[Bits, NDArray[np.bool_]]:
+        """Bits (B, info_length) and `ok` (B,) for `llrs` (B, length), by layered offset min-sum.
+
+        Each check takes its offset from its three weakest bits, which is close to sum-product
+        but needs true LLRs, ln P(0) / P(1): positive means 0. NaN counts as 0. Sizes above 64,
+        infinity included, saturate. `ok` means that every check holds and no bit is left
+        undecided, so all-zero input fails. A failed row holds the decoder's best guess.
+
+        `give_up` is for callers that need every row or none: a hopeless row is dropped early,
+        and all rows after the first failure come back as zeros, not ok.
+        """
+        llrs = np.ascontiguousarray(llrs, np.float32)
+        _check_rows(llrs.shape, self.length, "LLRs")
+        bits = np.zeros((len(llrs), self.info_length), np.uint8)
+        ok = np.zeros(len(llrs), np.bool_)
+        kernels.decode(llrs, self._layers, self._edges, self._rest, give_up, bits, ok)
+        return bits, ok
+
+
+def _base_matrix(length: int, rate: str) -> kernels.Indices:
+    """The shift of each block, with -1 for a zero block."""
+    if (length, rate) not in BASE_MATRICES:
+        known = ", ".join(f"{n} at {r}" for n, r in BASE_MATRICES)
+        raise InputError(f"no LDPC code has length {length} and rate {rate}; use one of {known}")
+    entries = BASE_MATRICES[length, rate].replace("-", "-1").split()
+    return np.array(entries, np.int64).reshape(-1, kernels.BLOCK_COLUMNS)
+
+
+def _edge_table(base: kernels.Indices, z: int) -> tuple[kernels.Indices, kernels.Indices]:
+    """The kernels' edge table, and the rotation in which an iteration leaves each column."""
+    columns = np.nonzero(base >= 0)[1]
+    shifts = base[base >= 0]
+    shifts_before = np.empty_like(shifts)
+    rest = np.empty(kernels.BLOCK_COLUMNS, np.int64)
+    for column in range(kernels.BLOCK_COLUMNS):
+        own = shifts[columns == column]
+        shifts_before[columns == column] = np.roll(own, 1)
+        rest[column] = own[-1]
+    edges = np.tile(columns * kernels.COLUMN_STRIDE, (4, 1))
+    edges[kernels.UNROTATED] += shifts
+    edges[kernels.IN_TURN] += (shifts - shifts_before) % z
+    edges[kernels.AT_REST] += (shifts - rest[columns]) % z
+    return edges, rest
+
+
+def _check_rows(shape: tuple[int, ...], width: int, what: str) -> None:
+    if len(shape) != 2 or shape[1] != width:
+        raise InputError(f"{what} have shape {shape}; this LDPC code needs (codewords, {width})")

@@ -1,0 +1,227 @@
+"""Encoding and layered decoding of quasi-cyclic LDPC codes, one circulant at a time.
+
+A block column of Z values is stored twice in a row, so that any rotation of it is one load. The
+decoder leaves a column rotated as the last layer saw it, so that writing it needs no wrap either.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstc.blocks.base import Bits, Llrs, inlined, kernel
+from dstc.blocks.fec import _ldpc_lanes as lanes
+from dstc.blocks.fec._ldpc_lanes import LANES, Lanes
+
+Indices: TypeAlias = NDArray[np.int64]
+_Words: TypeAlias = NDArray[np.int16]
+
+BLOCK_COLUMNS = 24
+COLUMN_STRIDE = 2 * LANES
+
+# Rows of the edge table, which has one column for each non-zero block, layer after layer.
+# HOME is where the block column starts. The others are where to load it, lined up with the layer:
+# when it is unrotated, as the layer before left it, and as a whole iteration left it.
+HOME, UNROTATED, IN_TURN, AT_REST = range(4)
+
+_MAX_ITERATIONS = 40
+_STEPS_PER_NAT = 16
+# A bit has at most 12 checks. Their messages and its input fit in int16, so no sum saturates, and
+# one check can outvote any input.
+_INPUT_LIMIT = 1023
+_MESSAGE_LIMIT = 2047
+_CORRECTION_REACH = 3 * _STEPS_PER_NAT
+
+# Giving up, tuned on Gaussian, Rayleigh and erasure channels. A check's strength is the size of
+# its weakest reply, up to a cap.
+_SURE_INPUT = 6 * _STEPS_PER_NAT
+_STRENGTH_CAP = 2 * _STEPS_PER_NAT
+_WEAK_STRENGTH = 0.3 * _STEPS_PER_NAT
+_STALLED_GROWTH = 1.02  # over two iterations
+
+
+@inlined
+def _aligned_zeros(size: int) -> _Words:
+    """Zeros that start on a 64-byte cache line."""
+    spare = np.zeros(size + 32, np.int16)
+    return spare[(-np.int64(spare.ctypes.data) & 63) // 2 :]
+
+
+@inlined
+def _store_column(columns: _Words, home: int, z: int, values: Lanes) -> None:
+    lanes.store(columns, home, values)
+    lanes.store(columns, home + z, values)
+
+
+@inlined
+def _total(values: Lanes, in_use: _Words) -> int:
+    return int(lanes.total(lanes.bit_and(values, lanes.load(in_use, 0))))
+
+
+@kernel
+def _parity(columns: _Words, starts: Indices, first: int, stop: int) -> Lanes:
+    """The XOR of the columns on edges first..stop."""
+    parity = lanes.fill(0)
+    for edge in range(first, stop):
+        parity = lanes.xor(parity, lanes.load(columns, starts[np.uint64(edge)]))
+    return parity
+
+
+@kernel
+def encode(bits: Bits, layers: Indices, edges: Indices, codewords: Bits) -> None:
+    """Fill `codewords` (B, n) from `bits` (B, k). Layer i has edges layers[i]..layers[i + 1]."""
+    z = codewords.shape[1] // BLOCK_COLUMNS
+    info_columns = bits.shape[1] // z
+    starts = edges[UNROTATED]
+    columns = _aligned_zeros(BLOCK_COLUMNS * COLUMN_STRIDE)
+    flat = np.zeros(codewords.shape[1] + LANES, np.int16)
+    for word in range(len(bits)):
+        for bit in range(bits.shape[1]):
+            flat[bit] = bits[word, bit]
+        for column in range(BLOCK_COLUMNS):
+            values = lanes.load(flat, column * z) if column < info_columns else lanes.fill(0)
+            _store_column(columns, column * COLUMN_STRIDE, z, values)
+        # In the sum of all layers the dual diagonal cancels, which leaves the first parity column.
+        # Each layer then has one unknown column, the next.
+        values = _parity(columns, starts, 0, len(starts))
+        for layer in range(len(layers) - 1):
+            column = info_columns + layer
+            _store_column(columns, column * COLUMN_STRIDE, z, values)
+            lanes.store(flat, column * z, values)
+            values = _parity(columns, starts, layers[layer], layers[layer + 1])
+        for bit in range(codewords.shape[1]):
+            codewords[word, bit] = flat[bit]
+
+
+@kernel
+def _quantise(llrs: Llrs, steps: _Words) -> None:
+    """Round away from zero, so that only 0 and NaN give no sign."""
+    limit = np.float32(_INPUT_LIMIT)
+    for bit in range(len(llrs)):
+        llr = llrs[bit]
+        size = np.int32(np.ceil(min(limit, abs(llr) * np.float32(_STEPS_PER_NAT))))
+        steps[bit] = size if llr > 0 else -size if llr < 0 else 0
+
+
+@kernel
+def _checks_hold(beliefs: _Words, layers: Indices, starts: Indices, in_use: _Words) -> bool:
+    for layer in range(len(layers) - 1):
+        signs = _parity(beliefs, starts, layers[layer], layers[layer + 1])
+        if _total(lanes.shift_right(signs, lanes.fill(15)), in_use):
+            return False
+    return True
+
+
+@kernel
+def _all_decided(beliefs: _Words, in_use: _Words) -> bool:
+    """Whether every bit has a sign: silence must not pass for the all-zero codeword."""
+    count = lanes.fill(0)
+    for column in range(BLOCK_COLUMNS):
+        values = lanes.load(beliefs, column * COLUMN_STRIDE)
+        count = lanes.subtract(count, lanes.equal(values, lanes.fill(0)))
+    return _total(count, in_use) == 0
+
+
+@kernel
+def _sure_bits(steps: _Words) -> float:
+    """Roughly how many bits the input carries; exactly, if each is either erased or certain."""
+    total = 0
+    for bit in range(len(steps)):
+        total += min(abs(steps[bit]), _SURE_INPUT)
+    return total / _SURE_INPUT
+
+
+@inlined
+def _correction(size: Lanes) -> Lanes:
+    """ln(1 + exp(-size)), as the line (3 - size) / 4 in nats down to zero."""
+    short = lanes.maximum(lanes.subtract(lanes.fill(_CORRECTION_REACH), size), lanes.fill(0))
+    return lanes.shift_right(short, lanes.fill(2))
+
+
+@kernel
+def _xor_size(small: Lanes, large: Lanes) -> Lanes:
+    """|LLR| of the XOR of two bits: the smaller |LLR|, less an offset when the other is close."""
+    offset = lanes.subtract(
+        _correction(lanes.subtract(large, small)), _correction(lanes.add(large, small))
+    )
+    return lanes.maximum(lanes.subtract(small, offset), lanes.fill(0))
+
+
+@kernel
+def _iterate(beliefs: _Words, messages: _Words, layers: Indices, edges: Indices, z: int) -> Lanes:
+    """Update every layer, and return the checks' strengths summed over the layers.
+
+    Between a layer's two passes, `messages` holds what its bits sent.
+    """
+    strength = lanes.fill(0)
+    for layer in range(len(layers) - 1):
+        signs = lanes.fill(0)
+        least = second = third = lanes.fill(_MESSAGE_LIMIT)
+        for edge in range(layers[layer], layers[layer + 1]):
+            belief = lanes.load(beliefs, edges[IN_TURN, np.uint64(edge)])
+            sent = lanes.subtract(belief, lanes.load(messages, edge * LANES))
+            lanes.store(messages, edge * LANES, sent)
+            signs = lanes.xor(signs, sent)
+            size = lanes.flip_sign(sent, sent)
+            third = lanes.minimum(third, lanes.maximum(second, size))
+            second = lanes.minimum(second, lanes.maximum(least, size))
+            least = lanes.minimum(least, size)
+        to_least = _xor_size(second, third)
+        to_others = _xor_size(lanes.minimum(least, to_least), lanes.maximum(least, to_least))
+        strength = lanes.add(strength, lanes.minimum(to_others, lanes.fill(_STRENGTH_CAP)))
+        swap = lanes.xor(to_others, to_least)
+        for edge in range(layers[layer], layers[layer + 1]):
+            sent = lanes.load(messages, edge * LANES)
+            is_least = lanes.equal(lanes.flip_sign(sent, sent), least)
+            size = lanes.xor(to_others, lanes.bit_and(swap, is_least))
+            reply = lanes.flip_sign(size, lanes.xor(signs, sent))
+            lanes.store(messages, edge * LANES, reply)
+            _store_column(beliefs, edges[HOME, np.uint64(edge)], z, lanes.add(sent, reply))
+    return strength
+
+
+@kernel
+def decode(
+    llrs: Llrs,
+    layers: Indices,
+    edges: Indices,
+    rest: Indices,
+    give_up: bool,
+    bits: Bits,
+    ok: NDArray[np.bool_],
+) -> None:
+    """Fill the zeroed `bits` (B, k) and `ok` (B,). `rest` is each column's rotation at rest."""
+    z = llrs.shape[1] // BLOCK_COLUMNS
+    beliefs = _aligned_zeros(BLOCK_COLUMNS * COLUMN_STRIDE)
+    messages = _aligned_zeros(edges.shape[1] * LANES)
+    flat = np.zeros(llrs.shape[1] + LANES, np.int16)
+    checks = llrs.shape[1] - bits.shape[1]
+    in_use = np.zeros(LANES, np.int16)
+    in_use[:z] = -1
+    for word in range(len(llrs)):
+        _quantise(llrs[word], flat)
+        for column in range(BLOCK_COLUMNS):
+            home = column * COLUMN_STRIDE
+            _store_column(beliefs, home, z, lanes.load(flat, column * z))
+            _store_column(beliefs, home, z, lanes.load(beliefs, home + rest[column]))
+        earlier = previous = 0.0
+        for iteration in range(_MAX_ITERATIONS + 1):
+            checks_hold = _checks_hold(beliefs, layers, edges[AT_REST], in_use)
+            ok[word] = checks_hold and _all_decided(beliefs, in_use)
+            if ok[word] or iteration == _MAX_ITERATIONS:
+                break
+            if iteration == 0:
+                messages[:] = 0
+            strength = _total(_iterate(beliefs, messages, layers, edges, z), in_use) / checks
+            stalled = iteration >= 2 and strength <= min(_WEAK_STRENGTH, _STALLED_GROWTH * earlier)
+            # Erasures among sure bits also stall for a while, and then clear.
+            if give_up and stalled and _sure_bits(flat) < bits.shape[1]:
+                break
+            earlier, previous = previous, strength
+        for column in range(bits.shape[1] // z):
+            unrotated = column * COLUMN_STRIDE + z - rest[column]
+            lanes.store(flat, column * z, lanes.load(beliefs, unrotated))
+        for bit in range(bits.shape[1]):
+            bits[word, bit] = flat[bit] < 0
+        if give_up and not ok[word]:
+            return

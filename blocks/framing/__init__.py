@@ -1,0 +1,29 @@
+"""The frame format, headers, burst transmitters and receivers, and interference cancellation."""
+
+from typing import TYPE_CHECKING
+
+from dstc.blocks.base import export_lazily
+
+if TYPE_CHECKING:
+    from ._bench import (
+        Bench as Bench,
+        rehearse_node as rehearse_node,
+        rehearse_relay as rehearse_relay,
+    )
+    from ._cancellation import NOTHING as NOTHING, Decision as Decision
+    from ._downlink import (
+        Downlink as Downlink,
+        DownlinkReceiver as DownlinkReceiver,
+        DownlinkTransmitter as DownlinkTransmitter,
+    )
+    from ._downlink_header import DownlinkHeader as DownlinkHeader
+    from ._format import FrameFormat as FrameFormat
+    from ._tracker import DownlinkTracker as DownlinkTracker
+    from ._uplink import (
+        SILENCE as SILENCE,
+        Uplink as Uplink,
+        UplinkReceiver as UplinkReceiver,
+        UplinkTransmitter as UplinkTransmitter,
+    )
+else:
+    __getattr__, __dir__, __all__ = export_lazily(__name__)

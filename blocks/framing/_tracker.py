@@ -1,0 +1,80 @@
+"""A node's hold on the downlink: searching, tracking, coasting and searching again."""
+
+import logging
+
+from dstc.blocks.framing._downlink import Downlink, DownlinkReceiver
+from dstc.blocks.framing._format import FrameFormat
+from dstc.blocks.ofdm import DOWNLINK, SYMBOL, RelayClock, find_downlink
+from dstc.blocks.radio import Capture, Radio
+
+_log = logging.getLogger(__name__)
+
+
+class DownlinkTracker:
+    """Reads the radio where the next downlink is due, or everywhere until it has found one."""
+
+    def __init__(
+        self, frame: FrameFormat, radio: Radio, frequency: float, coast_cycles: int
+    ) -> None:
+        self.clock: RelayClock | None = None  # None while searching
+        self.cycle = 0  # of the downlink last read or missed
+        self.start = 0  # its time on the radio
+        self.acquisitions = 0
+        self.missed_downlinks = 0
+        self.receiver = DownlinkReceiver(frame)
+        self._frame, self._radio, self._coast_cycles = frame, radio, coast_cycles
+        self._carrier = frequency / frame.cycle.sample_rate
+        self._missed_in_a_row = 0
+        self._read_until = 0
+
+    def next(self) -> tuple[Capture, Downlink | None]:
+        return self._search() if self.clock is None else self._track(self.clock)
+
+    def _search(self) -> tuple[Capture, Downlink | None]:
+        # One whole downlink starts somewhere in the first cycle of this window.
+        positions = self._frame.cycle.length + SYMBOL
+        capture = self._read(None, positions + DOWNLINK + SYMBOL)
+        detection = find_downlink(capture.samples, positions)
+        if detection is None or detection.start < 0:
+            return capture, None
+        clock = RelayClock(self._carrier, capture.time + detection.start, detection.frequency)
+        self.start, offsets = clock.place(0)
+        samples = capture.samples[self.start - capture.time :][:DOWNLINK]
+        downlink = self.receiver.receive(samples, offsets)
+        if downlink is not None:
+            clock.correct(downlink.path.delay, downlink.path.frequency, first=True)
+            self.clock, self.cycle, self._missed_in_a_row = clock, downlink.header.cycle, 0
+            self.acquisitions += 1
+            _log.info(
+                "locked to the relay at %.0f dB, %+.1f ppm", downlink.path.snr_db, clock.drift * 1e6
+            )
+        return capture, downlink
+
+    def _track(self, clock: RelayClock) -> tuple[Capture, Downlink | None]:
+        length = self._frame.cycle.length
+        cycles = max(1, int((self._read_until - clock.time) // length) + 1)
+        clock.advance(cycles * length)
+        self.cycle += cycles
+        start, offsets = clock.place(0)
+        if start < self._read_until:  # drift put it just inside the last window
+            return self._track(clock)
+        self.start = start
+        capture = self._read(start, DOWNLINK)
+        downlink = None
+        if capture.time == start:
+            downlink = self.receiver.receive(capture.samples, offsets)
+        if downlink is not None:
+            clock.correct(downlink.path.delay, downlink.path.frequency)
+            self.cycle, self._missed_in_a_row = downlink.header.cycle, 0
+            return capture, downlink
+        self.missed_downlinks += 1
+        self._missed_in_a_row += 1 + max(0, capture.time - start) // length
+        if capture.time < start or self._missed_in_a_row > self._coast_cycles:
+            _log.warning("lost the relay; searching")
+            self.clock = None
+        return capture, None
+
+    def _read(self, start: int | None, count: int) -> Capture:
+        capture = self._radio.read(start, count)
+        self._read_until = capture.time + count
+        return capture

@@ -1,0 +1,55 @@
+"""From bits to labels and points."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dstc.blocks.base import Bits, InputError, Labels, Samples, as_bits, inlined, kernel
+from dstc.blocks.mapping._constellation import Constellation, checked_constellation
+
+
+class Mapper:
+    """x = points[label], where k bits, most significant first, spell label = sum b_i 2^(k-1-i).
+
+    `bits` are zeros and ones of any shape, read row by row. Results are flat: one element for
+    each k bits. Other values, or a count that is no multiple of k, raise ValueError.
+
+    >>> mapper = Mapper(Constellation.named("qpsk"))
+    >>> mapper.labels([0, 1, 1, 1]).tolist(), mapper.map([0, 1, 1, 1]).tolist() == [1j, -1]
+    ([1, 3], True)
+    """
+
+    def __init__(self, constellation: Constellation) -> None:
+        self._width = checked_constellation(constellation).bits_per_symbol
+        self._points = constellation.points.astype(np.complex64)
+
+    def labels(self, bits: ArrayLike) -> Labels:
+        """The uint8 labels. In pairs, they are what `SpaceTimeCode.encode` takes."""
+        flat = as_bits(bits).reshape(-1)
+        if len(flat) % self._width:
+            raise InputError(
+                f"{len(flat)} bits do not fill whole symbols: pad to a multiple of {self._width}"
+            )
+        return _labels(flat, self._width)
+
+    def map(self, bits: ArrayLike) -> Samples:
+        """The complex64 points."""
+        return self._points.take(self.labels(bits))
+
+
+@inlined
+def _group(bits: Bits, width: int) -> Labels:
+    labels = np.empty(len(bits) // width, np.uint8)
+    for n in range(len(labels)):
+        label = 0
+        for bit in range(width):
+            label = 2 * label + bits[np.uintp(n * width + bit)]
+        labels[n] = label
+    return labels
+
+
+@kernel
+def _labels(bits: Bits, width: int) -> Labels:
+    # A constant width vectorises the loop.
+    if width == 2:
+        return _group(bits, 2)
+    return _group(bits, 4) if width == 4 else _group(bits, width)

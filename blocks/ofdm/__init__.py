@@ -1,0 +1,40 @@
+"""The OFDM modem, synchronisation and channel estimation."""
+
+from typing import TYPE_CHECKING
+
+from dstc.blocks.base import export_lazily
+
+if TYPE_CHECKING:
+    from ._estimation import ChannelEstimate as ChannelEstimate, estimate as estimate
+    from ._layout import layout_of as layout_of
+    from ._modem import (
+        ALIGNED as ALIGNED,
+        Offsets as Offsets,
+        burst_window as burst_window,
+        demodulate as demodulate,
+        modulate as modulate,
+    )
+    from ._numerology import (
+        CARRIER_AMPLITUDE as CARRIER_AMPLITUDE,
+        DATA_CARRIERS as DATA_CARRIERS,
+        DOWNLINK as DOWNLINK,
+        DOWNLINK_HEADER_PAIRS as DOWNLINK_HEADER_PAIRS,
+        FFT_SIZE as FFT_SIZE,
+        PAD as PAD,
+        PAYLOAD_POINTS as PAYLOAD_POINTS,
+        PROBE_MARGIN as PROBE_MARGIN,
+        SYMBOL as SYMBOL,
+        UPLINK as UPLINK,
+        UPLINK_TRAINING as UPLINK_TRAINING,
+        USED_CARRIERS as USED_CARRIERS,
+        Cycle as Cycle,
+    )
+    from ._synchronisation import (
+        find_downlink as find_downlink,
+        find_probe as find_probe,
+        find_uplink as find_uplink,
+        probe_grid as probe_grid,
+    )
+    from ._timing import Ranging as Ranging, RelayClock as RelayClock
+else:
+    __getattr__, __dir__, __all__ = export_lazily(__name__)

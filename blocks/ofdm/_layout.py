@@ -1,0 +1,82 @@
+"""Where training, pilots and data sit in a burst's grid of (symbol, used carrier)."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstc.blocks.base import Samples, StationName, kernel, known_points
+from dstc.blocks.ofdm._numerology import (
+    DATA_CARRIERS,
+    DOWNLINK_HEADER_PAIRS,
+    PAYLOAD_PAIRS,
+    PILOT_CARRIERS,
+    UPLINK_HEADER_PAIRS,
+    USED_CARRIERS,
+)
+
+# Signs of the repeated training symbol. A's and B's are orthogonal even under a steady phase drift.
+# The relay's turn over half way, which tells its preamble from a tone or an uplink.
+_TRAINING_SIGNS = {"relay": (1, 1, 1, -1, 1), "a": (1, 1, 1, 1), "b": (1, -1, -1, 1)}
+# Signs over the two symbols of a pair, which keep A's pilots and header apart from B's.
+_PAIR_SIGNS = {"relay": (1, 1), "a": (1, 1), "b": (1, -1)}
+_PILOT_SPACING = USED_CARRIERS // PILOT_CARRIERS
+_PILOT_HOP = 5  # carriers from pair to pair: the pilots visit every carrier in 13 pairs
+
+
+class BurstLayout:
+    """One station's burst: training symbols, then pairs of symbols holding header and payload.
+
+    The two symbols of a pair on one carrier hold one codeword. Codewords fill the data carriers
+    of each pair from the lowest up.
+    """
+
+    def __init__(self, station: StationName) -> None:
+        header_pairs = DOWNLINK_HEADER_PAIRS if station == "relay" else UPLINK_HEADER_PAIRS
+        self.header_codewords = header_pairs * DATA_CARRIERS
+        self.pairs = header_pairs + PAYLOAD_PAIRS
+        self.pair_signs = np.array(_PAIR_SIGNS[station], np.float32)
+        signs = np.array(_TRAINING_SIGNS[station], np.float32)
+        self.training: Samples = signs[:, None] * known_points(f"training {station}", USED_CARRIERS)
+        self.symbols = len(signs) + 2 * self.pairs
+
+        first_pilot = _PILOT_HOP * np.arange(self.pairs) % _PILOT_SPACING
+        is_pilot = np.arange(USED_CARRIERS) % _PILOT_SPACING == first_pilot[:, None]
+        self.pilot_carriers = _carriers_where(is_pilot)
+        self.data_carriers = _carriers_where(~is_pilot)
+        values = known_points(f"pilots {station}", self.pairs, PILOT_CARRIERS)
+        self.pilots: Samples = values[:, :, None] * self.pair_signs  # (pair, pilot, symbol)
+
+        self._empty = np.zeros((self.symbols, USED_CARRIERS), np.complex64)
+        self._empty[: len(signs)] = self.training
+        _place(self._empty[len(signs) :], self.pilot_carriers, self.pilots.reshape(-1, 2))
+
+    def grid(self, header: Samples, payload: Samples | None) -> Samples:
+        """The burst with these (N, 2) codewords. With no payload its data carriers stay empty."""
+        grid = self._empty.copy()
+        body = grid[len(self.training) :]
+        _place(body, self.data_carriers, header)
+        if payload is not None:
+            skipped = self.header_codewords // DATA_CARRIERS
+            _place(body[2 * skipped :], self.data_carriers[skipped:], payload)
+        return grid
+
+
+@cache
+def layout_of(station: StationName) -> BurstLayout:
+    return BurstLayout(station)
+
+
+def _carriers_where(mask: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    return np.nonzero(mask)[1].astype(np.uint8).reshape(len(mask), -1)
+
+
+@kernel
+def _place(body: Samples, carriers: NDArray[np.uint8], codewords: Samples) -> None:
+    width = carriers.shape[1]
+    for pair in range(len(codewords) // width):
+        source = codewords[pair * width : (pair + 1) * width]
+        first, second = body[2 * pair], body[2 * pair + 1]
+        for slot in range(width):
+            first[carriers[pair, slot]] = source[slot, 0]
+            second[carriers[pair, slot]] = source[slot, 1]

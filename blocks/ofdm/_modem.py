@@ -1,0 +1,145 @@
+"""OFDM modulation and demodulation, with frequency and sample-clock correction built in."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+
+from dstc.blocks.base import InputError, Samples, kernel, read_only
+from dstc.blocks.ofdm._numerology import (
+    CARRIER_AMPLITUDE,
+    FFT_SIZE,
+    PAD,
+    PREFIX,
+    SYMBOL,
+    USED_CARRIERS,
+)
+
+_HALF = USED_CARRIERS // 2
+CARRIER_INDICES = np.r_[-_HALF:0, 1 : _HALF + 1].astype(np.float64)
+
+# The FFT window opens this many samples before the prefix ends, so that echoes from 6 samples
+# before the nominal time to 10 after it do no harm.
+_EARLY = 6
+_PEAK = np.float32(0.99)  # of I and Q: several drivers wrap around at 1.0
+_SCALE = CARRIER_AMPLITUDE / FFT_SIZE**0.5
+
+
+class Offsets(NamedTuple):
+    """How the relay's time and frequency look to a station's radio."""
+
+    frequency: float = 0.0  # cycles per sample
+    delay: float = 0.0  # samples, at the first symbol; a fraction of the prefix
+    drift: float = 0.0  # samples of extra delay per sample
+
+
+ALIGNED = Offsets()
+
+
+def modulate(grid: Samples, offsets: Offsets = ALIGNED) -> Samples:
+    """The burst for a (symbols, 52) grid, with `offsets` applied, between two pads of zeros."""
+    spectra = _spread(grid, offsets.delay, offsets.drift)
+    bodies = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)
+    return _add_prefixes(bodies, offsets.frequency)
+
+
+def demodulate(samples: Samples, offsets: Offsets = ALIGNED) -> Samples:
+    """The (symbols, 52) grid of the symbols that start at `samples[0]`, less `offsets` and DC."""
+    bodies = _strip_prefixes(read_only(samples), offsets.frequency)
+    spectra = scipy.fft.fft(bodies, overwrite_x=True)
+    return _collect(spectra, offsets.delay, offsets.drift)
+
+
+@kernel
+def delay_ramp(delay: float, scale: float) -> Samples:
+    """The response of the used carriers to a `delay` in samples, times `scale`."""
+    ramp = np.empty(USED_CARRIERS, np.complex64)
+    phasor, step = complex(scale), np.exp(-2j * np.pi / FFT_SIZE * delay)
+    for k in range(_HALF):
+        phasor *= step
+        ramp[_HALF + k], ramp[_HALF - 1 - k] = phasor, phasor.conjugate()
+    return ramp
+
+
+@kernel
+def _spread(grid: Samples, delay: float, drift: float) -> Samples:
+    ramp, step = delay_ramp(delay, _SCALE), delay_ramp(drift * SYMBOL, 1.0)
+    spectra = np.zeros((len(grid), FFT_SIZE), np.complex64)
+    for symbol in range(len(grid)):
+        for k in range(_HALF):
+            spectra[symbol, FFT_SIZE - _HALF + k] = grid[symbol, k] * ramp[k]
+        for k in range(_HALF):
+            spectra[symbol, 1 + k] = grid[symbol, _HALF + k] * ramp[_HALF + k]
+        for k in range(len(ramp)):
+            ramp[k] *= step[k]
+    return spectra
+
+
+@kernel
+def _collect(spectra: Samples, delay: float, drift: float) -> Samples:
+    ramp = delay_ramp(-delay - _EARLY, 1 / (_SCALE * FFT_SIZE))
+    step = delay_ramp(-drift * SYMBOL, 1.0)
+    grid = np.empty((len(spectra), USED_CARRIERS), np.complex64)
+    for symbol in range(len(grid)):
+        for k in range(_HALF):
+            grid[symbol, k] = spectra[symbol, FFT_SIZE - _HALF + k] * ramp[k]
+        for k in range(_HALF):
+            grid[symbol, _HALF + k] = spectra[symbol, 1 + k] * ramp[_HALF + k]
+        for k in range(len(ramp)):
+            ramp[k] *= step[k]
+    return grid
+
+
+@kernel
+def phasors(frequency: float, count: int) -> Samples:
+    """exp(2j pi frequency n), for n from 0."""
+    values = np.empty(count, np.complex64)
+    phasor, step = 1 + 0j, np.exp(2j * np.pi * frequency)
+    for n in range(count):
+        values[n] = phasor
+        phasor *= step
+    return values
+
+
+@kernel
+def _add_prefixes(bodies: Samples, frequency: float) -> Samples:
+    burst = np.zeros(len(bodies) * SYMBOL + 2 * PAD, np.complex64)
+    within, between = phasors(frequency, SYMBOL), phasors(frequency * SYMBOL, len(bodies))
+    for symbol in range(len(bodies)):
+        out, turn = burst[PAD + symbol * SYMBOL :], between[symbol]
+        for n in range(PREFIX):
+            out[n] = bodies[symbol, FFT_SIZE - PREFIX + n] * within[n] * turn
+        for n in range(FFT_SIZE):
+            out[PREFIX + n] = bodies[symbol, n] * within[PREFIX + n] * turn
+    parts = burst.view(np.float32)
+    for n in range(len(parts)):
+        parts[n] = min(max(parts[n], -_PEAK), _PEAK)
+    return burst
+
+
+@kernel
+def _strip_prefixes(samples: Samples, frequency: float) -> Samples:
+    real, imag = np.float32(0), np.float32(0)
+    for n in range(len(samples)):
+        real += samples[n].real
+        imag += samples[n].imag
+    dc = np.complex64(complex(real, imag) / len(samples))
+    bodies = np.empty((len(samples) // SYMBOL, FFT_SIZE), np.complex64)
+    within, between = phasors(-frequency, FFT_SIZE), phasors(-frequency * SYMBOL, len(bodies))
+    for symbol in range(len(bodies)):
+        window, turn = samples[symbol * SYMBOL + PREFIX - _EARLY :], between[symbol]
+        for n in range(FFT_SIZE):
+            bodies[symbol, n] = (window[n] - dc) * within[n] * turn
+    return bodies
+
+
+def burst_window(samples: ArrayLike, start: int, length: int) -> Samples:
+    """`length` of the `samples` from `start`, as contiguous complex64."""
+    array = np.asarray(samples)
+    if array.ndim != 1 or array.dtype.kind not in "cf" or len(array) < start + length:
+        raise InputError(
+            f"samples has shape {array.shape} and type {array.dtype}: give at least "
+            f"{start + length} complex samples, from the first symbol of the burst"
+        )
+    return np.ascontiguousarray(array[start : start + length], np.complex64)

@@ -1,0 +1,75 @@
+"""Sizes of the symbols, the bursts and the cycle. All times are in samples."""
+
+import math
+from dataclasses import dataclass
+
+from dstc.blocks.base import NodeName
+
+FFT_SIZE = 64
+PREFIX = 16
+SYMBOL = FFT_SIZE + PREFIX
+USED_CARRIERS = 52  # -26 to 26 without DC
+PILOT_CARRIERS = 4
+DATA_CARRIERS = USED_CARRIERS - PILOT_CARRIERS
+
+# The amplitude of a unit-energy carrier under an orthonormal FFT. Full scale is then 6.3 standard
+# deviations of I or Q, and noise of variance CARRIER_AMPLITUDE**2 / snr gives Es/N0 = snr.
+CARRIER_AMPLITUDE = 0.25
+
+# Symbols go in pairs: the two phases of one codeword. 81 pairs hold 4 x 1944 constellation points,
+# a whole number of LDPC codewords with every modulation.
+PAYLOAD_PAIRS = 81
+PAYLOAD_POINTS = 2 * PAYLOAD_PAIRS * DATA_CARRIERS
+DOWNLINK_TRAINING, DOWNLINK_HEADER_PAIRS = 5, 5
+UPLINK_TRAINING, UPLINK_HEADER_PAIRS = 4, 1
+DOWNLINK = SYMBOL * (DOWNLINK_TRAINING + 2 * (DOWNLINK_HEADER_PAIRS + PAYLOAD_PAIRS))
+UPLINK = SYMBOL * (UPLINK_TRAINING + 2 * (UPLINK_HEADER_PAIRS + PAYLOAD_PAIRS))
+
+PAD = 48  # zeros before and after every burst, which absorb a transmitter's start-up transient
+PROBE = 2 * SYMBOL  # what a node sends until the relay has measured its distance
+PROBE_MARGIN = 64  # how early a probe may arrive
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """One cycle in the relay's time: downlink, guard, uplink, guard.
+
+    Offsets count from the first downlink symbol, and leave out the zeros around bursts.
+    """
+
+    sample_rate: float  # Hz
+    max_delay_us: float  # the longest one-way delay that the guards allow
+    tdma: bool  # whether B's uplink follows A's instead of sharing its slot
+
+    @property
+    def max_round_trip(self) -> int:
+        return math.ceil(2 * self.max_delay_us * self.sample_rate / 1e6)
+
+    @property
+    def guard(self) -> int:
+        """Long enough for the probe of the farthest node to end before the next downlink."""
+        return PROBE_MARGIN + self.max_round_trip + PROBE + PAD
+
+    def uplink_start(self, node: NodeName) -> int:
+        second_slot = self.tdma and node == "b"
+        return DOWNLINK + self.guard + (UPLINK + 2 * PAD if second_slot else 0)
+
+    @property
+    def uplink_end(self) -> int:
+        return self.uplink_start("b") + UPLINK
+
+    @property
+    def probe_start(self) -> int:
+        return self.uplink_end + PROBE_MARGIN
+
+    @property
+    def length(self) -> int:
+        return self.uplink_end + self.guard
+
+    @property
+    def seconds(self) -> float:
+        return self.length / self.sample_rate
+
+    def cycles_in(self, milliseconds: float) -> int:
+        """The fewest whole cycles, at least one, that last `milliseconds`."""
+        return max(1, math.ceil(milliseconds / 1e3 / self.seconds))

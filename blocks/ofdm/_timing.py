@@ -1,0 +1,78 @@
+"""The timing loops: a node's model of the relay's clock, and the relay's ranging of a node."""
+
+from dataclasses import dataclass
+
+from dstc.blocks.ofdm._modem import Offsets
+
+# Shares of each measured error that are taken. Fading makes single measurements wander.
+_TIME_GAIN = 0.25
+_FREQUENCY_GAIN = 0.25
+
+
+@dataclass
+class RelayClock:
+    """When the current cycle's downlink arrives in the node's own samples, and how it is offset.
+
+    One crystal drives a radio's carrier and its sample clock, so the frequency offset also gives
+    the drift of the samples.
+    """
+
+    carrier: float  # the carrier frequency, in cycles per sample
+    time: float
+    frequency: float  # cycles per sample
+
+    @property
+    def drift(self) -> float:
+        """The node's crystal error against the relay: 1e-6 is one ppm fast."""
+        return -self.frequency / (self.carrier + self.frequency)
+
+    def place(self, offset: float) -> tuple[int, Offsets]:
+        """The node's sample that is `offset` relay samples into the cycle, and what is left over.
+
+        The same offsets are removed from a downlink and applied to an uplink.
+        """
+        time = self.time + offset * (1 + self.drift)
+        sample = round(time)
+        return sample, Offsets(self.frequency, time - sample, self.drift)
+
+    def correct(self, delay: float, frequency: float, *, first: bool = False) -> None:
+        """Take in the errors that a downlink showed, in samples and in cycles per sample."""
+        self.time += delay * (1 if first else _TIME_GAIN)
+        self.frequency += frequency * (1 if first else _FREQUENCY_GAIN)
+
+    def advance(self, relay_samples: int) -> None:
+        self.time += relay_samples * (1 + self.drift)
+
+
+# A change shows in the uplink only a pipeline's length later; a loop that takes less than the
+# whole error in that time is stable. Distances change slowly, so it takes far less.
+_GAIN_PER_PIPELINE = 1 / 8
+_PATIENCE = 32  # cycles of silence, beyond the pipeline's, before the node has to probe again
+
+
+class Ranging:
+    """How many samples early a node must send. None until its probe has been heard."""
+
+    def __init__(self, pipeline_cycles: int) -> None:
+        self._gain = _GAIN_PER_PIPELINE / pipeline_cycles
+        self._patience = _PATIENCE + 2 * pipeline_cycles
+        self._advance: float | None = None
+        self._silent_cycles = 0
+
+    @property
+    def advance(self) -> int | None:
+        return None if self._advance is None else round(self._advance)
+
+    def probed(self, round_trip: int) -> None:
+        self._advance, self._silent_cycles = round_trip, 0
+
+    def heard(self, delay: float) -> None:
+        """An uplink came `delay` samples late."""
+        if self._advance is not None:
+            self._advance += self._gain * delay
+        self._silent_cycles = 0
+
+    def missed(self) -> None:
+        self._silent_cycles += 1
+        if self._silent_cycles > self._patience:
+            self._advance = None

@@ -1,0 +1,128 @@
+"""Plans the cheapest exact search for a code, and runs it over a batch of codewords."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from dstc.blocks.base import (
+    Labels,
+    Llrs,
+    NodeName,
+    Samples,
+    as_gains,
+    as_noise,
+    as_samples,
+    checked_node,
+    other_node,
+)
+from dstc.blocks.mapping import find_grid
+from dstc.blocks.spacetime._code import Matrix, SpaceTimeCode, codebook, generator_of
+from dstc.blocks.spacetime._listing import listing_kernels
+from dstc.blocks.spacetime._slicing import KERNELS_BY_DEPTH
+from dstc.blocks.spacetime._tiles import Doubles, Floats, load_tiles, store_labels, store_llrs
+
+_BATCH = 8192  # codewords whose tiles stay in the processor's cache
+_ROUNDING = 2e-7  # a relative error that float32 cannot see
+
+
+class Search:
+    """Minimises |y - h_own own - h_other other|^2 over the codewords of both nodes.
+
+    Every codeword of the other node is tried, and the own node's best is found for each. With
+    `alone`, the other node is taken to be silent. Arguments are checked by the caller: writable,
+    contiguous complex64, `y` (N, 2) and gains (N,).
+    """
+
+    def __init__(self, code: SpaceTimeCode, own: NodeName, alone: bool = False) -> None:
+        self._bits = code.constellation.bits_per_symbol
+        generator = generator_of(code, own)
+        gain = unitary_gain(generator)
+        grid = find_grid(code.constellation) if gain else None
+        if gain:
+            basis = generator.conj().T / gain
+        else:
+            basis = _row_space(generator) if alone else np.eye(2, dtype=np.complex128)
+        # A codeword c lies at Re(c @ axes) on the four real axes.
+        directions = np.conj([grid.directions if grid else (1, 1j)])
+        axes = np.kron(basis, directions).astype(np.complex128)
+        self._axes = _real_weights(axes.T).reshape(4, 4)
+        others = np.zeros((1, 2)) if alone else codebook(code, other_node(own))
+        self._others = _real_weights(others @ axes)
+        if grid:
+            owns = gain * grid.step * np.array([1, self._bits > 1])
+            self._decide, self._weigh = KERNELS_BY_DEPTH[grid.depth]
+        else:
+            # Symbols that are apart need only the codewords that repeat one point.
+            stride = len(code.constellation.points) + 1 if gain else 1
+            owns = (codebook(code, own)[::stride] @ axes).real
+            self._decide, self._weigh = listing_kernels(apart=bool(gain))
+        self._owns = np.ascontiguousarray(owns, np.float32)
+
+    def labels(self, y: Samples, h_own: Samples, h_other: Samples) -> tuple[Labels, Labels]:
+        """The ML labels (N, 2) of the own and the other node."""
+        labels = np.empty((2, len(y), 2), np.uint8)
+        for part, tiles, _ in self._batches(y, h_own, h_other):
+            numbers = self._decide(tiles, self._others, self._owns)
+            for node in range(2):
+                store_labels(numbers[node], self._bits, labels[node, part].reshape(-1))
+        return labels[0], labels[1]
+
+    def llrs(
+        self, y: Samples, h_own: Samples, h_other: Samples, noise_var: Doubles, xor: bool = False
+    ) -> Llrs:
+        """Max-log LLRs (N, 2 * bits) of the own bits, or of their XOR with the other node's."""
+        llrs = np.empty((len(y), 2 * self._bits), np.float32)
+        for part, tiles, energies in self._batches(y, h_own, h_other):
+            gaps = self._weigh(tiles, self._others, self._owns, xor)
+            noise = noise_var if len(noise_var) == 1 else noise_var[part]
+            store_llrs(gaps, energies, noise, llrs[part])
+        return llrs
+
+    def _batches(
+        self, y: Samples, h_own: Samples, h_other: Samples
+    ) -> Iterator[tuple[slice, Floats, Doubles]]:
+        for start in range(0, len(y), _BATCH):
+            part = slice(start, start + _BATCH)
+            yield part, *load_tiles(y[part].reshape(-1), h_own[part], h_other[part], self._axes)
+
+
+def unitary_gain(generator: Matrix) -> float:
+    """c if `generator` is c times a unitary matrix, and otherwise 0."""
+    gram = generator @ generator.conj().T
+    power = gram.trace().real / 2
+    is_unitary = np.abs(gram - power * np.eye(2)).max() <= _ROUNDING * power
+    return float(np.sqrt(power)) if is_unitary else 0.0
+
+
+def _row_space(generator: Matrix) -> Matrix:
+    """Orthonormal columns, zeroed where no codeword reaches: energy there only costs precision."""
+    _, strengths, directions = np.linalg.svd(generator)
+    basis: Matrix = directions.conj().T * (strengths > _ROUNDING * strengths[0])
+    return basis
+
+
+def _real_weights(values: Matrix) -> Floats:
+    """Re(x * value) as weights of Re x and Im x, on a new last axis."""
+    return np.ascontiguousarray(np.stack([values.real, -values.imag], axis=-1), np.float32)
+
+
+def are_orthogonal(generator_a: Matrix, generator_b: Matrix) -> bool:
+    """Whether every codeword of one generator is orthogonal to every codeword of the other."""
+    overlap = np.linalg.norm(generator_a @ generator_b.conj().T)
+    return bool(overlap <= _ROUNDING * np.linalg.norm(generator_a) * np.linalg.norm(generator_b))
+
+
+def lone_llrs(
+    code: SpaceTimeCode, node: NodeName, y: Samples, h: Samples, noise_var: float = 1.0
+) -> Llrs:
+    """LLRs (N, 2 * bits) for y = h [x1 x2] @ generator + noise, with `y` (N, 2) and `h` (N,)."""
+    y = as_samples(y)
+    h = as_gains("h", h, len(y))
+    # The silent node's gain multiplies nothing, so `h` stands in for it.
+    return _lone_search(code, checked_node(node)).llrs(y, h, h, as_noise(noise_var, len(y)))
+
+
+@lru_cache(maxsize=16)
+def _lone_search(code: SpaceTimeCode, node: NodeName) -> Search:
+    return Search(code, node, alone=True)

@@ -1,1 +1,0 @@
-"""OFDM bursts: numerology, framing, synchronisation, channel estimation and tracking."""

@@ -1,0 +1,1 @@
+"""The dstc command: everything between a flowgraph and a running process."""

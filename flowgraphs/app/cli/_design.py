@@ -1,0 +1,60 @@
+"""The ``dstc design`` group, and ``dstc design analyze``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dstc.flowgraphs.app.cli._design_search import search
+from dstc.flowgraphs.app.cli._options import Json, print_json
+
+design = typer.Typer(help="Judge a space-time code, or find a better one.", rich_markup_mode=None)
+
+
+@design.command()
+def analyze(
+    scheme: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME_OR_FILE",
+            help="xor, dstc1, dstc2, searched, example10, example11 or a code file.",
+        ),
+    ] = "dstc2",
+    modulation: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="bpsk, qpsk, 8psk, 16qam or 64qam; by default a code file's, or qpsk.",
+        ),
+    ] = None,
+    as_json: Json = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Draw the minimum distance over h_B/h_A, beside plain XOR's: PNG, PDF or SVG.",
+        ),
+    ] = None,
+) -> None:
+    """Report a code's singular fade subspaces, coding gain and least determinant."""
+    from dstc.blocks.base import InputError
+    from dstc.blocks.design import analyze_code
+    from dstc.flowgraphs.experiments import as_document, as_text, check_outputs
+    from dstc.flowgraphs.settings import resolve_code
+
+    code = resolve_code(scheme, modulation)
+    if code.name == "tdma":
+        raise InputError("tdma gives each node its own slot, so it has no joint code; try xor")
+    check_outputs([], [plot])
+    result = analyze_code(code)
+    if as_json:
+        print_json(as_document(result))
+    else:
+        print(as_text(result))
+    if plot:
+        from dstc.flowgraphs.experiments import plot_distance_map
+
+        plot_distance_map(plot, code)
+
+
+design.command()(search)

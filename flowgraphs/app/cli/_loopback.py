@@ -1,0 +1,109 @@
+"""``dstc loopback``."""
+
+import logging
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dstc.blocks.base import InputError, RunError
+from dstc.flowgraphs.app.cli._options import (
+    DEFAULT_CONFIG,
+    MAX_PORT,
+    Config,
+    Json,
+    Overrides,
+    Realtime,
+    Record,
+    ReportFile,
+    Seed,
+    print_json,
+)
+
+if TYPE_CHECKING:
+    from dstc.flowgraphs.app.loopback import Job, Outcome
+
+_DEFAULT_TEST_CYCLES = 1000
+
+
+def loopback(
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+    send_a: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What A sends; it arrives in DIR/b/.")
+    ] = None,
+    send_b: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What B sends; it arrives in DIR/a/.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where files arrive.")] = Path(
+        "received"
+    ),
+    cycles: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=2**31,
+            metavar="N",
+            help=f"With no file: cycles of test traffic ({_DEFAULT_TEST_CYCLES} by default, "
+            "and no end with --monitor). With files: give up after this many.",
+        ),
+    ] = None,
+    seed: Seed = 0,
+    realtime: Realtime = False,
+    record: Record = None,
+    monitor: Annotated[
+        bool, typer.Option("--monitor", help="Show the run on a local web page.")
+    ] = False,
+    monitor_port: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=MAX_PORT, metavar="N", help="The page's port; any free one by default."
+        ),
+    ] = None,
+    report: ReportFile = None,
+    as_json: Json = False,
+) -> None:
+    """Run the air, the relay and both nodes as four processes, and report."""
+    from dstc.blocks.base import NODES
+    from dstc.flowgraphs.app.loopback import Job, failure, print_report, with_realtime_lead
+    from dstc.flowgraphs.settings import load_settings, warn_if_singular
+
+    if monitor_port is not None and not monitor:
+        raise InputError("--monitor-port is the port of the page; add --monitor")
+    logging.basicConfig(format="dstc: %(message)s")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    settings = load_settings(config, overrides or ())
+    job = Job(
+        settings=with_realtime_lead(settings) if realtime else settings,
+        seed=seed,
+        realtime=realtime,
+        send={node: path for node, path in zip(NODES, (send_a, send_b), strict=True) if path},
+        out=out,
+        record=record,
+        cycles=cycles if cycles or send_a or send_b or monitor else _DEFAULT_TEST_CYCLES,
+        watched=monitor or report is not None,
+    )
+    warn_if_singular(job.settings.link)
+    outcome = _run(job, (monitor_port or 0) if monitor else None, report)
+    if as_json:
+        print_json(outcome.report)
+    else:
+        print_report(outcome)
+    if cause := failure(job, outcome.report):
+        raise RunError(cause)
+
+
+def _run(job: "Job", port: int | None, report: Path | None) -> "Outcome":
+    from dstc.flowgraphs.app.loopback import progress_bars, run_loopback
+
+    if not job.watched:
+        with progress_bars(job) as watch:
+            return run_loopback(job, watch, lambda _: None)
+    from dstc.flowgraphs.app.loopback import show_totals, watching  # slow to import
+
+    with watching(job, port, report) as board, progress_bars(job) as watch:
+        outcome = run_loopback(job, watch, board.post)
+        show_totals(board, outcome.report)
+    return outcome

@@ -1,0 +1,120 @@
+"""``dstc config``, ``dstc doctor``, ``dstc keygen`` and ``dstc monitor``."""
+
+import logging
+import sys
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from dstc.blocks.base import RunError
+from dstc.flowgraphs.app.cli._options import (
+    DEFAULT_CONFIG,
+    MAX_PORT,
+    Config,
+    Json,
+    Overrides,
+    print_json,
+)
+
+
+def config(
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+    list_profiles: Annotated[
+        bool, typer.Option("--list", help="Name the shipped profiles instead.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Print the effective settings, as a profile that loads back the same."""
+    from dstc.flowgraphs.settings import load_settings, shipped_profiles, to_tables, to_toml
+
+    settings = load_settings(config, overrides or ())
+    if as_json:
+        print_json(list(shipped_profiles()) if list_profiles else to_tables(settings))
+    elif list_profiles:
+        print("\n".join(shipped_profiles()))
+    else:  # as bytes, since TOML is UTF-8 whatever the locale
+        typer.echo(to_toml(settings).encode(errors="surrogateescape"), nl=False)
+
+
+def doctor(
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+    station: Annotated[
+        Literal["a", "b", "relay"] | None,
+        typer.Option(case_sensitive=False, help="Check this station alone, not all three."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Check the installation, a profile and its radios. Transmits nothing."""
+    from dstc.blocks.base import STATIONS
+    from dstc.flowgraphs.app.doctor import examine
+    from dstc.flowgraphs.settings import load_settings
+
+    settings = load_settings(config, overrides or ())
+    findings = []
+    for finding in examine(settings, [name for name in STATIONS if station in (None, name)]):
+        findings.append(finding)
+        if not as_json:
+            print(finding, flush=True)
+    failures = sum(finding.status == "fail" for finding in findings)
+    if as_json:
+        print_json({"ok": not failures, "checks": [finding._asdict() for finding in findings]})
+    if failures:
+        raise RunError(f"{failures} of {len(findings)} checks failed; each gives its remedy")
+
+
+_INSTRUCTIONS = """
+Copy each NAME.key_secret to its own host alone, and keep its mode at 0600.
+Copy the .key file of the air's host to every station.
+Copy the .key file of every client into one folder on the host that it connects to.
+Then add to each host's profile, with paths relative to the profile:
+
+[security]
+secret_key = "NAME.key_secret"
+server_key = "AIR_HOST.key"      # on a station
+allowed_clients = "FOLDER"       # on the air's host, or for a tap or a message port"""
+
+
+def keygen(
+    names: Annotated[
+        list[str], typer.Argument(metavar="NAME...", help="One for each host: air relay a b.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the key files.")
+    ] = Path(),
+) -> None:
+    """Make a CURVE key pair for each NAME. Never overwrites a file."""
+    from dstc.blocks.transport import write_key_pairs
+
+    for public, secret in write_key_pairs(names, out):
+        print(f"wrote {public} (public) and {secret} (secret)")
+    print(_INSTRUCTIONS)
+
+
+_DEFAULT_PORT = 5712
+
+
+def monitor(
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=MAX_PORT, metavar="N", help="The page's port; 0 for any.")
+    ] = _DEFAULT_PORT,
+) -> None:
+    """Show the running stations on a local web page, until it is stopped."""
+    from dstc.flowgraphs.app.shell import stop_on_signals
+
+    stop = stop_on_signals()  # before the slow imports
+    from dstc.flowgraphs.app.monitor import Board, Listener, serving
+    from dstc.flowgraphs.settings import load_settings
+
+    logging.basicConfig(format="dstc: %(message)s")
+    settings, board = load_settings(config, overrides or ()), Board("dstc monitor")
+    with closing(Listener(settings, board)) as listener, serving(board, port) as url:
+        print(f"dstc: listening for stations at {listener.address}", file=sys.stderr)
+        print(f"dstc: the monitor is at {url}", file=sys.stderr)
+        while not stop.is_set():
+            listener.step()

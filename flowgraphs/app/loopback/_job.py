@@ -1,0 +1,61 @@
+"""What one loopback run is to do. Every child process gets the same description."""
+
+import math
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from dstc.blocks.base import NodeName
+from dstc.flowgraphs.app.shell import EVERY_CYCLE
+from dstc.flowgraphs.settings import Settings
+
+# Test traffic starts after these, by when even a poor link has come up.
+_WARM_UP_ROUND_TRIPS, _WARM_UP_CYCLES = 3, 30
+# Four processes that share a host's cores pause for tens of milliseconds. Beyond 24 cycles of
+# lead, a round trip would come near the ARQ's window.
+_REALTIME_LEAD_MS, _MOST_REALTIME_LEAD_CYCLES = 50.0, 24
+
+
+def with_realtime_lead(settings: Settings) -> Settings:
+    """`settings` with a lead that a loopback can keep in real time, unless they choose one."""
+    link = settings.link
+    if "lead_ms" in link.model_fields_set:
+        return settings
+    lead_ms = min(
+        _REALTIME_LEAD_MS, math.floor(_MOST_REALTIME_LEAD_CYCLES * link.cycle.seconds * 1e3)
+    )
+    return settings.model_copy(update={"link": link.model_copy(update={"lead_ms": lead_ms})})
+
+
+class Job(BaseModel, frozen=True):
+    settings: Settings
+    seed: int
+    realtime: bool
+    send: dict[NodeName, Path]  # empty for test traffic
+    out: Path
+    record: Path | None
+    cycles: int | None  # of test traffic; with files, the most to try for; None for no limit
+    watched: bool  # whether the children send what a monitor shows
+
+    @property
+    def measured(self) -> range:
+        """The cycles that the report covers."""
+        if self.send or self.cycles is None:
+            return EVERY_CYCLE
+        start = _WARM_UP_ROUND_TRIPS * self._round_trip + _WARM_UP_CYCLES
+        return range(start, start + self.cycles)
+
+    @property
+    def total_cycles(self) -> int | None:
+        """When the air stops, at the latest."""
+        if self.send or self.cycles is None:
+            return self.cycles
+        return self.measured.stop + self._round_trip  # lets the last packets land
+
+    def reported_cycles(self, air_cycles: float) -> int:
+        """How many of the measured cycles have passed when the air has run for `air_cycles`."""
+        return max(0, min(math.ceil(air_cycles), self.measured.stop) - self.measured.start)
+
+    @property
+    def _round_trip(self) -> int:
+        return 2 * self.settings.link.pipeline_cycles

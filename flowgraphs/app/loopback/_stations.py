@@ -1,0 +1,97 @@
+"""The stations of a loopback: the usual programs, which also report what the parent scores."""
+
+import base64
+import threading
+from contextlib import closing
+from dataclasses import asdict
+
+import numpy as np
+
+from dstc.blocks.base import NODES, Bits, NodeName, StationName, other_node
+from dstc.blocks.radio import AirRadio
+from dstc.flowgraphs.app.loopback._job import Job
+from dstc.flowgraphs.app.loopback._pipe import run_and_tell, tell
+from dstc.flowgraphs.app.shell import (
+    NodeProgram,
+    RelayProgram,
+    StationContext,
+    Status,
+    open_air_radio,
+)
+from dstc.flowgraphs.node import NodeStep
+from dstc.flowgraphs.ports import FilePort, TestTrafficPort
+from dstc.flowgraphs.relay import RelayStep
+
+_EPOCH = 1  # no process of a loopback restarts, and a random one would change its packets
+
+
+def _tell_bits(cycle: int, nodes: list[NodeName], bits: Bits) -> None:
+    packed = base64.b64encode(np.packbits(bits).tobytes()).decode()
+    tell("bits", {"cycle": cycle, "nodes": nodes, "packed": packed}, flush=False)
+
+
+class _ScoredRelay(RelayProgram):
+    """Also reports its hard XOR bits, for the parent to compare with what the nodes sent."""
+
+    def step(self) -> RelayStep:
+        step = super().step()
+        llrs = step.uplink.decision.llrs
+        if step.cycle in self._context.measured and llrs is not None:
+            nodes = [arrival.node for arrival in step.uplink.arrivals]
+            _tell_bits(step.cycle, nodes, (llrs < 0).view(np.uint8))
+        return step
+
+
+class _TestNode(NodeProgram):
+    """Offers full load in the measured cycles, and reports the coded bits that it sent."""
+
+    def __init__(self, name: NodeName, context: StationContext, job: Job) -> None:
+        self._port = TestTrafficPort(2 * job.seed + NODES.index(name))
+        super().__init__(name, context, [self._port], epoch=_EPOCH)
+
+    def next_packet(self) -> bytes | None:
+        self._port.enabled = self.node.uplink_cycle in self._measured
+        return super().next_packet()
+
+    def step(self) -> NodeStep:
+        step = super().step()
+        if step.sent is not None and step.sent.cycle in self._measured:
+            _tell_bits(
+                step.sent.cycle, [self._name], self.node.frame.packet_code.encode(step.sent.packet)
+            )
+        return step
+
+    def status(self) -> Status:
+        return super().status() | {"received_bytes": self._port.received_bytes}
+
+
+class _FileNode(NodeProgram):
+    """Tells the air when its own file is delivered. The air ends the run when both have."""
+
+    def __init__(self, name: NodeName, context: StationContext, job: Job, radio: AirRadio) -> None:
+        send = [job.send[name]] if name in job.send else []
+        self._port = FilePort(send, job.out / name if other_node(name) in job.send else None)
+        self._finish = radio.finish
+        super().__init__(name, context, [self._port], epoch=_EPOCH)
+
+    def step(self) -> NodeStep:
+        step = super().step()
+        if self.settled:
+            self._finish()
+        return step
+
+    def status(self) -> Status:
+        files = [asdict(result) for result in self._port.results]
+        return super().status() | {"received_bytes": self._port.received_bytes, "files": files}
+
+
+def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
+    radio = open_air_radio(job.settings, name, stop)
+    context = StationContext(name, radio, job.settings, measured=job.measured, record=job.record)
+    with closing(context):
+        if name == "relay":
+            relay = (RelayProgram if job.send else _ScoredRelay)(context)
+            return run_and_tell(relay, stop, watched=job.watched)
+        node = _FileNode(name, context, job, radio) if job.send else _TestNode(name, context, job)
+        with closing(node.endpoint):
+            return run_and_tell(node, stop, watched=job.watched)

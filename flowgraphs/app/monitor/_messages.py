@@ -1,0 +1,94 @@
+"""What a station tells its monitor: one JSON document to a frame.
+
+Within a version keys are only added, so unknown ones are ignored.
+"""
+
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from dstc.blocks.base import NodeName, StationName
+from dstc.blocks.ofdm import USED_CARRIERS
+from dstc.flowgraphs.settings import Fec, Modulation
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 1 << 17
+MOST_POINTS, MOST_RATIOS, MOST_BLOCKS, SPECTRUM_BINS = 1500, 200, 64, 128
+LARGEST_NUMBER = 1e12
+
+Number: TypeAlias = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+Count: TypeAlias = Annotated[int, Field(ge=0, lt=2**63)]
+Point: TypeAlias = tuple[Number, Number]  # real and imaginary part
+_Entry: TypeAlias = Annotated[float, Field(ge=-5e8, le=5e8)]  # within what a code accepts
+_Row: TypeAlias = tuple[tuple[_Entry, _Entry], tuple[_Entry, _Entry]]
+_Response: TypeAlias = Annotated[
+    list[Number], Field(min_length=USED_CARRIERS, max_length=USED_CARRIERS)
+]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Link(_Part):
+    """The code comes as its generators, so that the monitor opens no file that a message names."""
+
+    scheme: Annotated[str, Field(max_length=255)]
+    modulation: Modulation
+    fec: Fec
+    sample_rate: Number
+    frequency: Number
+    cycle_seconds: Annotated[float, Field(ge=1e-6, le=10)]
+    generators: tuple[tuple[_Row, _Row], tuple[_Row, _Row]]  # of A and of B
+    tdma: bool
+    singular: bool
+
+
+class PathFigures(_Part):
+    snr_db: Number | None = None
+    frequency_error_hz: Number | None = None
+    timing_error_samples: Number | None = None
+
+
+class HeardNode(PathFigures):
+    joined: bool
+
+
+class StationStatus(PathFigures):
+    """The part of a program's status that is shown."""
+
+    station: StationName | Literal["air"]
+    cycle: Count
+    locked: bool = False
+    joined: bool = False
+    ppm: Number | None = None
+    received_bytes: Count | None = None
+    late_bursts: Count | None = None
+    lost_samples: Count | None = None
+    nodes: dict[NodeName, HeardNode] | None = None
+
+
+class PacketCounts(_Part):
+    """Packets in consecutive blocks of cycles, which every station numbers alike."""
+
+    first_block: Count
+    counts: Annotated[list[Count], Field(max_length=MOST_BLOCKS)]
+
+
+class View(_Part):
+    cycle: Count
+    constellation: Annotated[list[Point], Field(max_length=MOST_POINTS)]
+    ratio: Point | None
+    ratios: Annotated[list[Point], Field(max_length=MOST_RATIOS)]
+    spectrum_db: Annotated[list[Number], Field(min_length=SPECTRUM_BINS, max_length=SPECTRUM_BINS)]
+    response_db: dict[NodeName, _Response | None]
+    bit_error_estimate: Annotated[float, Field(ge=0, le=1)] | None
+
+
+class Message(_Part):
+    version: Annotated[int, Field(ge=VERSION, le=VERSION)]
+    status: StationStatus
+    link: Link | None = None
+    sent: PacketCounts | None = None
+    arrived: PacketCounts | None = None
+    view: View | None = None

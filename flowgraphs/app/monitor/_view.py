@@ -1,0 +1,141 @@
+"""The pictures of one burst, made from what a station's receiver has already worked out."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstc.blocks.base import NODES, Llrs, NodeName, Samples
+from dstc.blocks.ofdm import USED_CARRIERS, ChannelEstimate, layout_of
+from dstc.flowgraphs.app.monitor._compose import Document, pairs
+from dstc.flowgraphs.app.monitor._messages import (
+    LARGEST_NUMBER,
+    MOST_POINTS,
+    MOST_RATIOS,
+    SPECTRUM_BINS,
+)
+from dstc.flowgraphs.node import NodeStep
+from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.settings import LinkSettings
+
+_RATIO_CARRIER = USED_CARRIERS // 2  # next to DC, where a timing error turns the ratio least
+_RATIO_SPREAD = 0.05  # points whose own ratio is further off would smear the clusters
+_FEWEST_POINTS = 500
+_SPECTRUM_SAMPLES = 32 * SPECTRUM_BINS
+_FLOOR = 1e-15  # of a power, so that silence has a logarithm
+
+
+class _Burst(NamedTuple):
+    cycle: int
+    samples: Samples
+    paths: dict[NodeName, ChannelEstimate]
+    y: Samples | None  # the payload's (N, 2) points
+    gains: list[Samples]  # (N,) for each transmitter in `y`, A's first
+    llrs: Llrs | None = None
+
+    @property
+    def interest(self) -> tuple[int, int]:
+        return len(self.gains), len(self.paths)
+
+
+class Viewer:
+    """Holds the latest burst, and draws it on request. Taking note of a step is nearly free.
+
+    A burst gives way to one with fewer transmitters only after `patience_cycles`.
+    """
+
+    def __init__(self, link: LinkSettings, patience_cycles: float) -> None:
+        self._tdma, self._patience = link.cycle.tdma, patience_cycles
+        self._burst: _Burst | None = None
+        self._ratios: deque[complex] = deque(maxlen=MOST_RATIOS)
+
+    def note_uplink(self, step: RelayStep) -> None:
+        paths, arrivals, decision = step.uplink
+        y, gains = arrivals[0].y if arrivals else None, [arrival.h for arrival in arrivals]
+        llrs = None if self._tdma and len(arrivals) > 1 else decision.llrs  # those are only signs
+        self._note(_Burst(step.cycle, step.capture.samples, paths, y, gains, llrs))
+
+    def note_downlink(self, node: NodeName, step: NodeStep) -> None:
+        if (downlink := step.downlink) is None:
+            self._note(_Burst(0, step.capture.samples, {}, None, []))
+            return
+        samples = step.capture.samples[step.start - step.capture.time :]
+        burst = _Burst(downlink.header.cycle, samples, {node: downlink.path}, None, [])
+        if downlink.header.combined:
+            gain = downlink.path.h[layout_of("relay").header_codewords :]
+            burst = burst._replace(y=downlink.y, gains=[gain])
+        self._note(burst)
+
+    def view(self) -> Document | None:
+        if (burst := self._burst) is None:
+            return None
+        ratio = _ratio(burst.paths)
+        with np.errstate(all="ignore"):  # what is not finite is left out
+            return {
+                "cycle": burst.cycle,
+                "constellation": pairs(_constellation(burst, ratio), decimals=3),
+                "ratio": None if ratio is None else pairs(ratio, decimals=4),
+                "ratios": pairs(list(self._ratios), decimals=4),
+                "spectrum_db": _decibels(_spectrum(burst.samples)),
+                "response_db": dict.fromkeys(NODES)
+                | {node: _decibels(abs(path.response) ** 2) for node, path in burst.paths.items()},
+                "bit_error_estimate": None if burst.llrs is None else _error_rate(burst.llrs),
+            }
+
+    def _note(self, burst: _Burst) -> None:
+        held = self._burst
+        if held and burst.interest < held.interest and burst.cycle - held.cycle <= self._patience:
+            return
+        # The radio reuses its buffer.
+        self._burst = burst._replace(samples=burst.samples[:_SPECTRUM_SAMPLES].copy())
+        if (ratio := _ratio(burst.paths)) is not None:
+            self._ratios.append(ratio)
+
+
+def path_figures(path: ChannelEstimate | None, sample_rate: float) -> Document:
+    return {
+        "snr_db": path and path.snr_db,
+        "timing_error_samples": path and path.delay,
+        "frequency_error_hz": path and path.frequency * sample_rate,
+    }
+
+
+def _ratio(paths: dict[NodeName, ChannelEstimate]) -> complex | None:
+    """h_B/h_A at the middle of the band and of the burst."""
+    if len(paths) < len(NODES):
+        return None
+    h_a, h_b = (complex(paths[node].response[_RATIO_CARRIER]) for node in NODES)
+    return h_b / h_a if abs(h_b) < LARGEST_NUMBER * abs(h_a) else None
+
+
+def _constellation(burst: _Burst, ratio: complex | None) -> Samples:
+    """The first phase over the first transmitter's gain, where h_B/h_A is nearest to `ratio`."""
+    if burst.y is None:
+        return np.zeros(0, np.complex64)
+    points = burst.y[:, 0] / burst.gains[0]
+    if ratio is not None and len(burst.gains) > 1:
+        offsets = np.abs(burst.gains[1] / burst.gains[0] - ratio)
+        count = max(_FEWEST_POINTS, int(np.count_nonzero(offsets < _RATIO_SPREAD)))
+        points = points[np.argsort(offsets)[:count]]
+    shown: Samples = points[np.abs(points) < LARGEST_NUMBER / 2][:MOST_POINTS]
+    return shown
+
+
+def _spectrum(samples: Samples) -> NDArray[np.floating]:
+    """Welch's estimate from -fs/2 up. White noise of full-scale power gives 1 in every bin."""
+    window = np.hanning(SPECTRUM_BINS)
+    rows = samples[: len(samples) // SPECTRUM_BINS * SPECTRUM_BINS].reshape(-1, SPECTRUM_BINS)
+    power = (np.abs(np.fft.fft(rows * window)) ** 2).sum(axis=0)
+    return np.fft.fftshift(power / (max(1, len(rows)) * (window @ window)))
+
+
+def _decibels(power: NDArray[np.floating]) -> list[float]:
+    finite = np.nan_to_num(power.astype(np.float64), posinf=0)
+    levels: list[float] = (10 * np.log10(finite + _FLOOR)).round(1).tolist()
+    return levels
+
+
+def _error_rate(llrs: Llrs) -> float:
+    """The mean chance that a hard decision is wrong: 1 / (1 + e^|LLR|)."""
+    return float(np.mean(1 / (1 + np.exp(np.abs(llrs), dtype=np.float64))))

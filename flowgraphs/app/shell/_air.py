@@ -1,0 +1,75 @@
+"""The air process."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from dstc.blocks.base import STATIONS, load_kernels, take_turns
+from dstc.blocks.channel import AirModel, Medium
+from dstc.blocks.radio import EndOfStream
+from dstc.flowgraphs.air import AirServer
+from dstc.flowgraphs.app.monitor import Document, message
+from dstc.flowgraphs.app.shell._loop import EVERY_CYCLE, Status, Stopwatch
+from dstc.flowgraphs.settings import Settings
+
+
+class AirProgram:
+    """Serves the emulated air, for ever or for `cycles` cycles."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        seed: int,
+        realtime: bool,
+        wait_for_all: bool = False,
+        cycles: int | None = None,
+        measured: range = EVERY_CYCLE,
+    ) -> None:
+        model, link = settings.air_model(), settings.link
+        self._cycle_length = link.cycle.length
+        self._stopwatch = Stopwatch(measured)
+        load_kernels("air", lambda: _rehearse(model))
+        take_turns()
+        self.server = AirServer(
+            Medium(model, seed),
+            link.sample_rate,
+            link.frequency,
+            settings.air.address,
+            realtime=realtime,
+            timeout_s=settings.air.timeout_s,
+            wait_for_all=wait_for_all,
+            duration=None if cycles is None else cycles * self._cycle_length,
+            security=settings.security(),
+        )
+
+    def step(self) -> None:
+        self.server.serve_once()
+        self._stopwatch.reached(self.server.now / self._cycle_length)
+        if self.server.ended:
+            raise EndOfStream
+
+    def status(self) -> Status:
+        return {
+            "station": "air",
+            "cycles": self.server.now / self._cycle_length,
+            "cpu_seconds": self._stopwatch.cpu_seconds,
+            "wall_seconds": self._stopwatch.wall_seconds,
+            **asdict(self.server.counters),
+            "connections": asdict(self.server.connections),
+        }
+
+    def message(self, status: Status) -> Document:
+        return message(status | {"cycle": int(status["cycles"])})
+
+    def close(self) -> None:
+        self.server.close()
+
+
+def _rehearse(model: AirModel) -> None:
+    medium, length = Medium(model, seed=0), 1000
+    for turn, station in enumerate(STATIONS):
+        time = int(medium.to_local(station, 2 * turn * length))
+        medium.transmit(station, time, np.ones(length, np.complex64))
+    for station in STATIONS:
+        medium.receive(station, int(medium.to_local(station, 0)), 100 * length)

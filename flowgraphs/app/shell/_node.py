@@ -1,0 +1,95 @@
+"""A node process."""
+
+from collections.abc import Sequence
+
+from dstc.blocks.base import NodeName, load_kernels
+from dstc.blocks.framing import rehearse_node
+from dstc.blocks.link import Endpoint, Port
+from dstc.blocks.ofdm import ChannelEstimate
+from dstc.flowgraphs.app.monitor import Document, Ledger, message, path_figures
+from dstc.flowgraphs.app.shell._loop import Status
+from dstc.flowgraphs.app.shell._station import StationContext
+from dstc.flowgraphs.node import Node, NodeStep
+
+
+class NodeProgram:
+    """A node that carries the data of `ports`, with counts of the measured cycles' packets.
+
+    It sends no packets after those cycles. `epoch` must differ from that of its earlier runs.
+    """
+
+    def __init__(
+        self,
+        name: NodeName,
+        context: StationContext,
+        ports: Sequence[Port],
+        *,
+        epoch: int,
+    ) -> None:
+        link, frame = context.link, context.link.frame_format()
+        load_kernels("station", lambda: rehearse_node(frame))
+        self.round_trip_cycles = 2 * link.pipeline_cycles
+        self.endpoint = Endpoint(
+            name,
+            frame.packet_bytes,
+            ports,
+            epoch=epoch,
+            round_trip_cycles=self.round_trip_cycles,
+        )
+        self.node = Node(name, context.settings, context.radio, traffic=self)
+        self._name, self._link, self._context = name, link, context
+        self._measured = context.measured
+        self._sent_packets = self._received_packets = 0
+        self._last_sent_cycle = 0
+        self._path: ChannelEstimate | None = None  # as last heard
+        self._sent, self._arrived = Ledger(delay_cycles=0), Ledger(link.pipeline_cycles)
+
+    @property
+    def settled(self) -> bool:
+        """Whether it has nothing to do, and its last packet has had time to arrive."""
+        quiet_cycles = self.node.tracker.cycle - self._last_sent_cycle
+        return quiet_cycles > self._link.pipeline_cycles and self.endpoint.idle
+
+    def next_packet(self) -> bytes | None:
+        return self.endpoint.next_packet() if self.node.uplink_cycle < self._measured.stop else None
+
+    def receive(self, packet: bytes) -> bool:
+        return self.endpoint.receive(packet)
+
+    def step(self) -> NodeStep:
+        step = self.node.step()
+        if step.downlink is not None:
+            self._path = step.downlink.path
+        if self.node.tracker.clock is not None:
+            self._sent.reached(self.node.tracker.cycle)
+            self._arrived.reached(self.node.tracker.cycle)
+        if step.sent is not None:
+            self._sent.add(step.sent.cycle, step.sent.cycle in self._measured)
+            self._sent_packets += step.sent.cycle in self._measured
+            self._last_sent_cycle = step.sent.cycle
+        if step.received is not None:
+            self._arrived.add(step.received.cycle, step.received.cycle in self._measured)
+            self._received_packets += step.received.cycle in self._measured
+        self._context.after(step, self.node.tracker.cycle)
+        return step
+
+    def status(self) -> Status:
+        tracker, path = self.node.tracker, self._path
+        clock, rate = tracker.clock, self._link.sample_rate
+        return self._context.status() | {
+            "cycle": tracker.cycle,
+            "locked": clock is not None,
+            "joined": self.node.advance is not None,
+            "acquisitions": tracker.acquisitions,
+            "missed_downlinks": tracker.missed_downlinks,
+            "ppm": clock and clock.drift * 1e6,
+            **path_figures(path, rate),
+            "sent_packets": self._sent_packets,
+            "received_packets": self._received_packets,
+            "resent_packets": self.endpoint.counters.resent_packets,
+            "peer_restarts": self.endpoint.counters.peer_restarts,
+        }
+
+    def message(self, status: Status) -> Document:
+        sent, arrived = self._sent.closed_blocks(), self._arrived.closed_blocks()
+        return message(status, link=self._context.link_description, sent=sent, arrived=arrived)

@@ -1,1 +1,0 @@
-"""The ``dstc`` command. Commands import their work when they run, so help is quick."""

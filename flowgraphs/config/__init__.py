@@ -1,1 +1,0 @@
-"""Settings, and the profiles and overrides that they are read from."""

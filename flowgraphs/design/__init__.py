@@ -1,1 +1,0 @@
-"""Judging a space-time code, and finding a better one."""

@@ -1,1 +1,0 @@
-"""``dstc doctor``: checks of the installation, a profile and its radios."""

@@ -1,0 +1,38 @@
+"""Error-rate curves, link sweeps and the paper's figures."""
+
+from typing import TYPE_CHECKING
+
+from dstc.blocks.base import export_lazily
+
+if TYPE_CHECKING:
+    from ._arguments import (
+        blaming as blaming,
+        parse_amount as parse_amount,
+        parse_schemes as parse_schemes,
+        parse_snrs as parse_snrs,
+        parse_stop as parse_stop,
+    )
+    from ._ber import ber_experiments as ber_experiments
+    from ._code_analysis import as_document as as_document, as_text as as_text
+    from ._distance_plot import plot_distance_map as plot_distance_map
+    from ._outputs import (
+        BER_COLUMNS as BER_COLUMNS,
+        LINK_COLUMNS as LINK_COLUMNS,
+        Columns as Columns,
+        check_outputs as check_outputs,
+        print_table as print_table,
+        write_csv as write_csv,
+    )
+    from ._paper import (
+        GAIN_COLUMNS as GAIN_COLUMNS,
+        gains as gains,
+        paper_experiments as paper_experiments,
+        prepare_folder as prepare_folder,
+        write_figures as write_figures,
+    )
+    from ._plots import plot_ber as plot_ber, plot_link as plot_link
+    from ._point import Row as Row, Stop as Stop
+    from ._run import Execution as Execution, run_sweep as run_sweep
+    from ._waveform import link_experiments as link_experiments
+else:
+    __getattr__, __dir__, __all__ = export_lazily(__name__)

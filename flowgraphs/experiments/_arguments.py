@@ -1,0 +1,100 @@
+"""The lists and counts that the sweep commands are given."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+
+from dstc.blocks.base import InputError
+from dstc.flowgraphs.experiments._point import Stop
+from dstc.flowgraphs.settings import DECIBELS, parse_count, parse_quantity, plain, quoted
+
+_LOWEST_DB, _HIGHEST_DB = -50, 150  # as for air.snr_db
+_MOST_SNRS = 1000
+_MOST_TRIALS = 10**15
+
+
+@contextmanager
+def blaming(option: str) -> Iterator[None]:
+    """Name `option` in any input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def parse_snrs(texts: Sequence[str]) -> list[float]:
+    """The distinct SNRs, in dB, of comma lists of numbers and inclusive start:stop:step ranges.
+
+    >>> parse_snrs(["-5:5:5,0.1:0.3:0.1", "5 dB"])
+    [-5.0, 0.0, 5.0, 0.1, 0.2, 0.3]
+    """
+    with blaming("--snr"):
+        items = [item for text in texts for item in _split(plain(text))]
+        snrs = list(dict.fromkeys(float(snr) for item in items for snr in _expand(item)))
+        _require_few(len(snrs))
+    return snrs
+
+
+def parse_schemes(texts: Sequence[str]) -> list[str]:
+    """The names and code files in comma lists."""
+    with blaming("--scheme"):
+        lists = [[text] if os.path.isfile(text) else _split(text) for text in texts]
+    return [item for items in lists for item in items]
+
+
+def parse_amount(option: str, text: str) -> int:
+    """A positive count, which may be written as 1e6."""
+    with blaming(option):
+        amount = parse_count(text)
+        if not 1 <= amount <= _MOST_TRIALS:
+            raise InputError(f"{quoted(text)} is out of range; give 1 to {_MOST_TRIALS:.0e}")
+    return amount
+
+
+def parse_stop(
+    trials: str | None, errors: str | None, max_trials: str | None, default: Stop
+) -> Stop:
+    """The rule that --trials, --errors and --max-trials give."""
+    if trials is not None:
+        if errors is not None or max_trials is not None:
+            raise InputError(
+                "--trials fixes the length of every point; "
+                "to stop at an error count, give --errors and --max-trials without it"
+            )
+        return Stop(parse_amount("--trials", trials))
+    return Stop(
+        default.trials if max_trials is None else parse_amount("--max-trials", max_trials),
+        default.errors if errors is None else parse_amount("--errors", errors),
+    )
+
+
+def _split(text: str) -> list[str]:
+    items = [item.strip() for item in text.split(",") if item.strip()]
+    if not items:
+        raise InputError("the list is empty; give one value, or several with commas between")
+    return items
+
+
+def _expand(item: str) -> list[Fraction]:
+    # Decimal fractions, so that a range holds exactly the numbers that one would type.
+    numbers = [Fraction(str(parse_quantity(part, DECIBELS))) for part in item.split(":")]
+    if len(numbers) not in (1, 3):
+        raise InputError(f"{quoted(item)} is not a range; write start:stop:step, such as 0:40:5")
+    if not all(_LOWEST_DB <= snr <= _HIGHEST_DB for snr in numbers[:2]):
+        raise InputError(f"{quoted(item)} is out of range; give {_LOWEST_DB} to {_HIGHEST_DB} dB")
+    if len(numbers) == 1:
+        return numbers
+    start, stop, step = numbers
+    if step == 0 or (stop - start) / step < 0:
+        raise InputError(f"{quoted(item)} never reaches its end; write start:stop:step")
+    if 0 < abs(stop - start) < abs(step):
+        raise InputError(f"the step of {quoted(item)} passes its end; write start:stop:step")
+    count = (stop - start) // step + 1
+    _require_few(count)
+    return [start + index * step for index in range(count)]
+
+
+def _require_few(count: int) -> None:
+    if count > _MOST_SNRS:
+        raise InputError(f"that is more than {_MOST_SNRS} values; use a larger step")

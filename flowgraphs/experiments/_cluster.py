@@ -1,0 +1,105 @@
+"""Where batches run: on a Dask cluster."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any
+
+from dstc.blocks.base import InputError, RunError
+from dstc.flowgraphs.experiments._point import Counts, Experiment
+from dstc.flowgraphs.experiments._workers import Workers, run_batch
+
+_RECOUNT_S = 1.0
+
+
+@contextmanager
+def cluster_workers(address: str) -> Iterator[Workers]:
+    """The workers of the scheduler at `address`, which may come and go."""
+    with _no_logging():
+        yield from _serve(address)
+
+
+def _serve(address: str) -> Iterator[Workers]:
+    client, patience_s = _connect(address)
+    release = version("dstc-relay")
+    try:
+        executor = client.get_executor(pure=False)
+        yield Workers(
+            lambda *batch: executor.submit(_run_if_release_is, release, *batch),
+            _Census(client, address, patience_s).count,
+        )
+    except (InputError, RunError):
+        raise
+    except Exception as error:  # Dask hands on whatever a worker or a connection raised
+        raise RunError(
+            f"the Dask cluster at {address} failed: {str(error) or type(error).__name__}; check "
+            f"that it is up, and that its scheduler and workers have dstc-relay {release}"
+        ) from None
+    finally:
+        client.close()
+
+
+@contextmanager
+def _no_logging() -> Iterator[None]:
+    """Dask logs tracebacks, through several libraries, for the failures that it also raises."""
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+class _Census:
+    def __init__(self, client: Any, address: str, patience_s: float) -> None:
+        self._client, self._address, self._patience_s = client, address, patience_s
+        self._threads = 0
+        self._next_count = self._last_seen = time.monotonic()
+
+    def count(self) -> int:
+        if self._client.status != "running":
+            raise ConnectionError("the scheduler has gone")
+        if (now := time.monotonic()) >= self._next_count:
+            self._threads = sum(self._client.nthreads().values())
+            self._next_count = now + _RECOUNT_S
+        if self._threads:
+            self._last_seen = now
+        elif now - self._last_seen > self._patience_s:
+            raise RunError(
+                f"the Dask scheduler at {self._address} has no workers; "
+                f"start some with: dask worker {self._address}"
+            )
+        return self._threads
+
+
+def _connect(address: str) -> tuple[Any, float]:
+    """A client, and Dask's own setting for how many seconds to wait for the cluster."""
+    try:
+        import dask
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'dstc-relay[dask]'") from None
+    dask_client: Any = distributed.Client
+    timeout = dask.config.get("distributed.comm.timeouts.connect")
+    try:
+        if not distributed.comm.addressing.get_address_host_port(address)[1]:
+            raise ValueError
+    except (ValueError, NotImplementedError):
+        raise InputError(
+            f"--scheduler: {address!r} is not an address; write tcp://HOST:PORT"
+        ) from None
+    try:
+        return dask_client(address, set_as_default=False), dask.utils.parse_timedelta(timeout)
+    except (OSError, RuntimeError, TypeError) as error:
+        raise RunError(
+            f"no Dask scheduler answers at {address} ({error}); start one with: dask scheduler"
+        ) from None
+
+
+def _run_if_release_is(
+    release: str, experiment: Experiment, trials: int, seed: tuple[int, ...]
+) -> Counts:
+    if (own := version("dstc-relay")) != release:
+        raise RunError(f"a Dask worker has dstc-relay {own}; install {release} on all of them")
+    return run_batch(experiment, trials, seed)

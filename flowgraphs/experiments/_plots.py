@@ -1,0 +1,72 @@
+"""Curves against SNR, one for each scheme, with their intervals."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dstc.flowgraphs.experiments._point import Row
+
+_MARKERS = "osD^P*X"  # with the colours, so that curves differ in grey print too
+_DPI = 120
+
+
+def plot_ber(path: Path, rows: Sequence[Row]) -> None:
+    figure = Figure(figsize=(7, 4.8), layout="constrained")
+    axes = figure.add_subplot(yscale="log", ylabel="end-to-end bit error rate")
+    _draw(axes, rows, "ber")
+    first = rows[0]
+    phase = f", {first['los_phase']} line-of-sight phase" if "rician" in first["fading"] else ""
+    _save(figure, path, rows, f"{first['modulation'].upper()}, {_fading(first)}{phase}")
+
+
+def plot_link(path: Path, rows: Sequence[Row]) -> None:
+    figure = Figure(figsize=(11, 4.5), layout="constrained")
+    _draw(figure.add_subplot(121, ylabel="goodput each way (Mb/s)"), rows, "goodput_bps", 1e-6)
+    _draw(figure.add_subplot(122, yscale="log", ylabel="packet loss"), rows, "packet_loss")
+    first = rows[0]
+    _save(
+        figure, path, rows, f"{first['modulation'].upper()}, FEC {first['fec']}, {_fading(first)}"
+    )
+
+
+def _draw(axes: Axes, rows: Sequence[Row], key: str, scale: float = 1.0) -> None:
+    """On a logarithmic axis a zero is drawn as its upper bound, with a hollow triangle."""
+    logarithmic = axes.get_yscale() == "log"
+    schemes = dict.fromkeys(row["scheme"] for row in rows)
+    for index, (scheme, marker) in enumerate(zip(schemes, cycle(_MARKERS))):
+        own = sorted(
+            (row for row in rows if row["scheme"] == scheme), key=lambda row: row["snr_db"]
+        )
+        seen = [row for row in own if row[key] or not logarithmic]
+        colour, label = f"C{index}", scheme.replace("$", r"\$")
+        snrs = [row["snr_db"] for row in seen]
+        values, lows, highs = (
+            [scale * row[key + end] for row in seen] for end in ("", "_low", "_high")
+        )
+        axes.plot(
+            snrs, values, color=colour, marker=marker, markersize=4, linewidth=1.2, label=label
+        )
+        axes.vlines(snrs, lows, highs, color=colour, linewidth=1)
+        for row in own:
+            if logarithmic and not row[key]:
+                axes.plot(row["snr_db"], row[f"{key}_high"], "v", color=colour, fillstyle="none")
+    if logarithmic and not all(row[key] for row in rows):
+        axes.plot([], [], "v", color="grey", fillstyle="none", label="no errors: upper bound")
+    axes.set_xlabel("SNR (dB)")
+    axes.grid(which="major", alpha=0.4)
+    axes.grid(which="minor", alpha=0.12)
+    axes.legend()
+
+
+def _fading(row: Row) -> str:
+    kind, _, factor = row["fading"].partition(":")
+    names = {"none": "no fading", "rayleigh": "Rayleigh fading"}
+    return names.get(kind, f"Rician fading, K = {factor} dB")
+
+
+def _save(figure: Figure, path: Path, rows: Sequence[Row], title: str) -> None:
+    figure.suptitle(title if all(row["finished"] for row in rows) else f"{title} (unfinished)")
+    figure.savefig(path, dpi=_DPI)

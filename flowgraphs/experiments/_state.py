@@ -1,0 +1,102 @@
+"""The state file from which a sweep resumes."""
+
+import json
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from dstc.blocks.base import InputError
+from dstc.flowgraphs.experiments._point import Point, fingerprint
+
+VERSION = 1
+_FORMAT = "dstc-sweep-state"
+_ANOTHER_FILE = "give --resume another file to start afresh"
+
+
+def save_state(path: Path, points: Sequence[Point], seed: int) -> None:
+    """Replace the file in one step, so that a crash leaves the old state or the new."""
+    entries = [
+        {"parameters": parameters, "batches": point.batches, "counts": point.counts}
+        for point, parameters in zip(points, _parameters(points, seed), strict=True)
+    ]
+    document = {"format": _FORMAT, "version": VERSION, "checksum": _checksum(entries)}
+    target = path.resolve()
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("w", encoding="utf-8") as file:
+            json.dump(document | {"points": entries}, file, indent=1)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def save_new_state(points: Sequence[Point], seed: int) -> Path:
+    """Save to a new file in the working folder, or failing that among the temporary files."""
+    try:
+        descriptor, name = tempfile.mkstemp(".json", "dstc-resume-", Path.cwd())
+    except OSError:
+        descriptor, name = tempfile.mkstemp(".json", "dstc-resume-")
+    os.close(descriptor)
+    save_state(Path(name), points, seed)
+    return Path(name)
+
+
+def restore_state(path: Path, points: Sequence[Point], seed: int) -> None:
+    """Bring `points` to where the file left them."""
+    entries, wanted = _read_entries(path), _parameters(points, seed)
+    if difference := _difference([entry["parameters"] for entry in entries], wanted):
+        raise InputError(
+            f"{path} is from another sweep: {difference}; repeat its options, or {_ANOTHER_FILE}"
+        )
+    for point, entry in zip(points, entries, strict=True):
+        point.batches, point.counts = entry["batches"], Counter(entry["counts"])
+
+
+def _parameters(points: Sequence[Point], seed: int) -> list[dict[str, object]]:
+    return [
+        {"seed": seed, **point.experiment.conditions}
+        | {"error target": point.stop.errors, "trial limit": point.stop.trials}
+        for point in points
+    ]
+
+
+def _checksum(entries: object) -> str:
+    return f"{fingerprint(entries):016x}"
+
+
+def _read_entries(path: Path) -> list[dict[str, Any]]:
+    damaged = InputError(f"{path} is damaged, or is not a sweep's state file; {_ANOTHER_FILE}")
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; {_ANOTHER_FILE}") from None
+    except (ValueError, RecursionError):
+        raise damaged from None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise damaged
+    found = document.get("version")
+    if isinstance(found, int) and found > VERSION:
+        raise InputError(
+            f"{path} has version {found}, and this release reads {VERSION}; upgrade dstc-relay"
+        )
+    entries: list[dict[str, Any]] = document.get("points", [])
+    if found != VERSION or document.get("checksum") != _checksum(entries):
+        raise damaged
+    return entries
+
+
+def _difference(saved: list[dict[str, object]], wanted: list[dict[str, object]]) -> str | None:
+    if len(saved) != len(wanted):
+        return f"it has {len(saved)} points, not {len(wanted)}"
+    for theirs, ours in zip(saved, wanted, strict=True):
+        if theirs.keys() != ours.keys():
+            return "another command wrote it"
+        for key, value in ours.items():
+            if theirs[key] != value:
+                return f"its {key} is {theirs[key]}, not {value}"
+    return None

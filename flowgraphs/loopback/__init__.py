@@ -1,1 +1,0 @@
-"""All four processes on this machine: started, watched, scored and stopped."""

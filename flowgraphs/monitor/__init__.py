@@ -1,1 +1,0 @@
-"""Showing the link at work: what stations publish, and the page that draws it."""

@@ -1,0 +1,115 @@
+"""A node: it follows the relay's downlink, takes its own packet out, and sends the next.
+
+radio > DownlinkReceiver (sync > OFDM > demapper > LDPC) > XOR with its own packet > traffic
+traffic > UplinkTransmitter (LDPC > mapper > space-time encoder > OFDM) > radio
+"""
+
+from typing import NamedTuple, Protocol
+
+from dstc.blocks.base import NODES, NodeName, checked_node, other_node
+from dstc.blocks.framing import Downlink, DownlinkHeader, DownlinkTracker, UplinkTransmitter
+from dstc.blocks.mapping import xor_remap
+from dstc.blocks.ofdm import PAD, RelayClock, modulate, probe_grid
+from dstc.blocks.radio import Capture, Radio
+from dstc.flowgraphs.settings import Settings
+
+_REMEMBERED_CYCLES = 512  # more than any relay's lead and this node's together
+
+
+class Traffic(Protocol):
+    """Where a node's packets come from, and where the other node's go."""
+
+    def next_packet(self) -> bytes | None: ...
+
+    def receive(self, packet: bytes) -> bool:
+        """Whether `packet` was intact."""
+
+
+class Sent(NamedTuple):
+    cycle: int
+    packet: bytes
+
+
+class Received(NamedTuple):
+    cycle: int  # in which the other node sent it
+    packet: bytes
+
+
+class NodeStep(NamedTuple):
+    """What happened in one cycle, or in one window of searching."""
+
+    capture: Capture
+    start: int  # the downlink's time on the radio
+    downlink: Downlink | None
+    broadcast: bytes | None  # the downlink's packet, if it held one of the other node's
+    received: Received | None
+    sent: Sent | None
+
+
+class Node:
+    """Call `step` for ever; once locked, each call handles one cycle."""
+
+    def __init__(self, name: NodeName, settings: Settings, radio: Radio, traffic: Traffic) -> None:
+        link = settings.link
+        self.frame = link.frame_format()
+        self.tracker = DownlinkTracker(self.frame, radio, link.frequency, link.coast_cycles)
+        self.advance: int | None = None  # samples; None until the relay has measured it
+        self._name, self._radio, self._traffic = checked_node(name), radio, traffic
+        self._timing, self._lead = link.cycle, link.lead_cycles
+        self._transmitter = UplinkTransmitter(self.frame, name)
+        self._own_packets: list[tuple[int, bytes]] = [(-1, b"")] * _REMEMBERED_CYCLES
+
+    @property
+    def uplink_cycle(self) -> int:
+        """The cycle for which a packet is being asked, or was last."""
+        return self.tracker.cycle + self._lead
+
+    def step(self) -> NodeStep:
+        capture, downlink = self.tracker.next()
+        broadcast = received = sent = None
+        if downlink is not None:
+            self.advance = downlink.header.advances[self._name]
+            if other_node(self._name) in downlink.header.combined:
+                broadcast = self.tracker.receiver.packet(downlink)
+                received = self._deliver(downlink.header, broadcast)
+        if (clock := self.tracker.clock) is None:
+            self.advance = None
+        elif self.advance is not None:
+            sent = self._send_uplink(clock, self.advance, capture)
+        elif NODES[self.uplink_cycle % 2] == self._name:
+            self._send_probe(clock, capture)
+        return NodeStep(capture, self.tracker.start, downlink, broadcast, received, sent)
+
+    def _deliver(self, header: DownlinkHeader, packet: bytes) -> Received | None:
+        cycle = header.cycle - header.age
+        if self._name in header.combined:
+            own_cycle, own_packet = self._own_packets[cycle % _REMEMBERED_CYCLES]
+            if own_cycle != cycle:  # sent before this process started
+                return None
+            packet = xor_remap(packet, own_packet)
+        return Received(cycle, packet) if self._traffic.receive(packet) else None
+
+    def _send_uplink(self, clock: RelayClock, advance: int, capture: Capture) -> Sent | None:
+        timing, cycle = self._timing, self.uplink_cycle
+        offset = self._lead * timing.length + timing.uplink_start(self._name) - advance
+        time, offsets = clock.place(offset)
+        if not self._in_time(time, capture):
+            return None
+        sent = None
+        if (packet := self._traffic.next_packet()) is not None:
+            sent = Sent(cycle, packet)
+            self._own_packets[cycle % _REMEMBERED_CYCLES] = cycle, packet
+        burst = self._transmitter.burst(packet, cycle, offsets)
+        self._radio.send(time - PAD, burst)
+        return sent
+
+    def _send_probe(self, clock: RelayClock, capture: Capture) -> None:
+        timing = self._timing
+        time, offsets = clock.place(self._lead * timing.length + timing.probe_start)
+        if self._in_time(time, capture):
+            self._radio.send(time - PAD, modulate(probe_grid(self._name), offsets))
+
+    def _in_time(self, time: int, capture: Capture) -> bool:
+        """Whether a search or an overflow has left at least half the lead for a burst at `time`."""
+        lead = self._lead * self._timing.length
+        return time - PAD >= capture.time + len(capture.samples) + lead // 2

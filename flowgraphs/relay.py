@@ -1,0 +1,112 @@
+"""The relay: it owns time, decodes each uplink and broadcasts the result.
+
+radio > UplinkReceiver (OFDM > two channel estimates > RelayDecoder > LDPC > XOR)
+      > DownlinkTransmitter (LDPC > mapper > OFDM) > radio
+"""
+
+import logging
+from typing import NamedTuple
+
+from dstc.blocks.base import NODES, Samples
+from dstc.blocks.framing import (
+    NOTHING,
+    SILENCE,
+    Decision,
+    DownlinkTransmitter,
+    Uplink,
+    UplinkReceiver,
+)
+from dstc.blocks.ofdm import PAD, PROBE_MARGIN, Ranging, find_probe
+from dstc.blocks.radio import Capture, Radio
+from dstc.blocks.spacetime import DecoderClass, RelayDecoder
+from dstc.flowgraphs.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+
+class RelayStep(NamedTuple):
+    """What happened in one cycle."""
+
+    cycle: int
+    capture: Capture
+    uplink: Uplink
+
+
+class Relay:
+    """Call `step` for ever; each call handles one cycle."""
+
+    def __init__(
+        self, settings: Settings, radio: Radio, decoder: DecoderClass = RelayDecoder
+    ) -> None:
+        link = settings.link
+        self.frame = link.frame_format()
+        self.cycle = 0  # the next whose uplink is read
+        self.ranging = {node: Ranging(link.pipeline_cycles) for node in NODES}
+        self._radio, self._timing, self._lead = radio, link.cycle, link.lead_cycles
+        self._transmitter = DownlinkTransmitter(self.frame)
+        self._receiver = UplinkReceiver(self.frame, decoder)
+        self._origin: int | None = None  # the radio's time at the start of cycle 0
+
+    def step(self) -> RelayStep:
+        if self._origin is None:
+            self._schedule_from(self._radio.read(None, 1).time + 1)
+        timing, cycle = self._timing, self.cycle
+        prober = NODES[cycle % 2]  # nodes take turns, so that their probes never collide
+        awaits_probe = self.ranging[prober].advance is None
+        first = timing.uplink_start("a")
+        count = (timing.length - PAD if awaits_probe else timing.uplink_end) - first
+        start = self._time_of(cycle) + first
+        capture = self._radio.read(start, count)
+        if capture.time != start:
+            self._resume_after(capture.time + count)
+            return RelayStep(cycle, capture, SILENCE)
+
+        uplink = self._receive(capture.samples)
+        if awaits_probe:
+            position = find_probe(capture.samples[timing.uplink_end - first :], prober)
+            if position is not None:
+                _log.info("node %s joined", prober)
+                self.ranging[prober].probed(position - PROBE_MARGIN)
+        self._broadcast(cycle + 1 + self._lead, uplink.decision)
+        self.cycle += 1
+        return RelayStep(cycle, capture, uplink)
+
+    def _receive(self, samples: Samples) -> Uplink:
+        ranged = [node for node in NODES if self.ranging[node].advance is not None]
+        uplink = self._receiver.receive(samples) if ranged else SILENCE
+        for node in ranged:
+            ranging = self.ranging[node]
+            if node in uplink.paths:
+                ranging.heard(uplink.paths[node].delay)
+            else:
+                ranging.missed()
+            if ranging.advance is None:
+                _log.warning("node %s has gone quiet", node)
+        return uplink
+
+    def _schedule_from(self, now: int) -> None:
+        """Begin the current cycle a lead after `now`, and fill the pipeline with idle downlinks."""
+        lead = self._lead
+        self._origin = now + PAD + (lead - self.cycle) * self._timing.length
+        for cycle in range(self.cycle, self.cycle + lead + 1):
+            self._broadcast(cycle, NOTHING)
+
+    def _resume_after(self, now: int) -> None:
+        """Go on after lost samples or a jump of the radio's clock."""
+        skipped = (now - self._time_of(self.cycle)) // self._timing.length + 1
+        if skipped > 0:  # keep the rhythm, so that the nodes can coast through the gap
+            self.cycle += skipped
+        else:  # the clock went back; cycle numbers must not
+            self.cycle += 1 + self._lead
+            self._schedule_from(now)
+
+    def _time_of(self, cycle: int) -> int:
+        assert self._origin is not None
+        return self._origin + cycle * self._timing.length
+
+    def _broadcast(self, cycle: int, decision: Decision) -> None:
+        advances = {node: ranging.advance for node, ranging in self.ranging.items()}
+        burst = self._transmitter.burst(
+            decision.packet, cycle, combined=decision.nodes, age=1 + self._lead, advances=advances
+        )
+        self._radio.send(self._time_of(cycle) - PAD, burst)

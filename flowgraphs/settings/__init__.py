@@ -1,0 +1,37 @@
+"""Profiles, overrides and code files."""
+
+from typing import TYPE_CHECKING
+
+from dstc.blocks.base import export_lazily
+
+if TYPE_CHECKING:
+    from ._air_settings import parse_fading as parse_fading
+    from ._code_file import CodeFile as CodeFile
+    from ._codes import find_scheme as find_scheme, resolve_code as resolve_code
+    from ._fields import Within as Within
+    from ._files import shipped_profiles as shipped_profiles
+    from ._link_settings import (
+        MIN_SAMPLE_RATE as MIN_SAMPLE_RATE,
+        LinkSettings as LinkSettings,
+        is_singular as is_singular,
+        warn_if_singular as warn_if_singular,
+    )
+    from ._load import load_settings as load_settings, to_tables as to_tables, to_toml as to_toml
+    from ._names import (
+        Fec as Fec,
+        Modulation as Modulation,
+        parse_modulation as parse_modulation,
+        plain as plain,
+        quoted as quoted,
+    )
+    from ._quantities import (
+        DECIBELS as DECIBELS,
+        HERTZ as HERTZ,
+        SAMPLES_PER_SECOND as SAMPLES_PER_SECOND,
+        Unit as Unit,
+        parse_count as parse_count,
+        parse_quantity as parse_quantity,
+    )
+    from ._settings import Settings as Settings
+else:
+    __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -1,0 +1,170 @@
+"""The ``[link]`` section."""
+
+import logging
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
+
+from dstc.blocks.base import InputError
+from dstc.blocks.mapping import Constellation
+from dstc.blocks.ofdm import Cycle
+from dstc.blocks.spacetime import SpaceTimeCode
+from dstc.flowgraphs.settings._code_file import CodeFile
+from dstc.flowgraphs.settings._codes import find_scheme
+from dstc.flowgraphs.settings._fields import DERIVED, Conflict, Section, Within, folder_of
+from dstc.flowgraphs.settings._names import SCHEMES, Fec, Modulation, parse_fec, parse_modulation
+from dstc.flowgraphs.settings._quantities import (
+    CYCLES,
+    HERTZ,
+    MICROSECONDS,
+    MILLISECONDS,
+    SAMPLES_PER_SECOND,
+)
+
+if TYPE_CHECKING:
+    from dstc.blocks.framing import FrameFormat
+
+MIN_SAMPLE_RATE = 250e3
+MAX_LEAD_CYCLES = 100
+MAX_DELAY_US = 1000
+MAX_ROUND_TRIP = 32_000  # samples; a timing advance travels as a signed 16-bit number
+
+
+def _parse_link_scheme(value: object, info: ValidationInfo) -> str:
+    """A scheme's name, or a code file's absolute path."""
+    found = find_scheme(value, SCHEMES, folder_of("link.scheme", info))
+    return found if isinstance(found, str) else str(found.absolute())
+
+
+def _read_code_file(carried: object, info: ValidationInfo) -> CodeFile | None:
+    """The file is read once: a child process or a recording brings its contents along."""
+    scheme = info.data.get("scheme")  # missing if it was refused
+    if scheme is None or scheme in SCHEMES:
+        return None
+    try:
+        return CodeFile.read(Path(scheme)) if carried is None else CodeFile.checked(carried)
+    except InputError as error:
+        raise Conflict(str(error), "link.scheme") from None
+
+
+class LinkSettings(Section):
+    """What the three stations must agree on."""
+
+    scheme: Annotated[str, BeforeValidator(_parse_link_scheme)] = "dstc2"
+    modulation: Annotated[Modulation, BeforeValidator(parse_modulation)] = "qpsk"
+    fec: Annotated[Fec, BeforeValidator(parse_fec)] = "1/2"
+    sample_rate: Annotated[float, Within(MIN_SAMPLE_RATE, 61.44e6, SAMPLES_PER_SECOND)] = 5e6
+    frequency: Annotated[float, Within(1e6, 100e9, HERTZ)] = 2.45e9
+    max_delay_us: Annotated[float, Within(0, MAX_DELAY_US, MICROSECONDS)] = 50.0
+    lead_ms: Annotated[float, Within(0, 10_000, MILLISECONDS)] = 5.0
+    coast_cycles: Annotated[int, Within(0, 1000, CYCLES, whole=True)] = 16
+    code: Annotated[CodeFile | None, BeforeValidator(_read_code_file), DERIVED] = Field(
+        default=None, validate_default=True
+    )
+
+    @property
+    def cycle(self) -> Cycle:
+        return Cycle(self.sample_rate, self.max_delay_us, tdma=self.scheme == "tdma")
+
+    @property
+    def lead_cycles(self) -> int:
+        return self.cycle.cycles_in(self.lead_ms)
+
+    @property
+    def pipeline_cycles(self) -> int:
+        """From a downlink to the first one that can answer the uplink it prompted."""
+        return 2 * self.lead_cycles + 1
+
+    def frame_format(self) -> "FrameFormat":
+        from dstc.blocks.framing import FrameFormat  # loads Numba
+
+        code, rate = self.space_time_code(), self.sample_rate
+        return FrameFormat(code, self.fec, sample_rate=rate, max_delay_us=self.max_delay_us)
+
+    def space_time_code(self) -> SpaceTimeCode:
+        if self.code is not None:
+            return self.code.code(self.scheme)
+        return SpaceTimeCode.named(self.scheme, Constellation.named(self.modulation))
+
+    @model_serializer(mode="wrap")
+    def _omit_absent_code(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        table: dict[str, Any] = dump(self)
+        if self.code is None:
+            table.pop("code", None)
+        return table
+
+    @model_validator(mode="after")
+    def _code_suits_modulation(self) -> Self:
+        try:
+            own = self.space_time_code().constellation.name
+        except InputError as error:
+            raise Conflict(str(error), "link.scheme", "link.modulation") from None
+        if own != self.modulation:
+            raise Conflict(
+                f"{self.scheme} is a code for {own}, not {self.modulation}; "
+                f"set link.modulation to {own}, or give a code for {self.modulation}",
+                "link.scheme",
+                "link.modulation",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _timing_advance_fits(self) -> Self:
+        if self.cycle.max_round_trip > MAX_ROUND_TRIP:
+            most_us = math.floor(MAX_ROUND_TRIP / 2 * 1e6 / self.sample_rate)
+            raise Conflict(
+                f"a delay of {self.max_delay_us:g} us is more than a timing advance can make up at "
+                f"{SAMPLES_PER_SECOND.show(self.sample_rate)}; "
+                f"set link.max_delay_us to at most {most_us}",
+                "link.max_delay_us",
+                "link.sample_rate",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _lead_fits(self) -> Self:
+        cycles = self.lead_cycles
+        if cycles > MAX_LEAD_CYCLES:
+            most_ms = math.floor(MAX_LEAD_CYCLES * self.cycle.seconds * 1e3)
+            raise Conflict(
+                f"a lead of {self.lead_ms:g} ms is {cycles} cycles at "
+                f"{SAMPLES_PER_SECOND.show(self.sample_rate)}, and the limit is {MAX_LEAD_CYCLES}; "
+                f"set link.lead_ms to at most {most_ms}",
+                "link.lead_ms",
+                "link.sample_rate",
+            )
+        return self
+
+
+_log = logging.getLogger(__name__)
+
+# A singular code whose entries were rounded in its file keeps a determinant of about this much.
+# The least of any regular code shipped, Construction 2 with 64-QAM, is far above it.
+_ROUNDING = 1e-6
+
+
+def is_singular(link: LinkSettings) -> bool:
+    """Whether the nodes send at once with a code that leaves removable singular fades."""
+    if link.code is None:
+        return link.scheme == "xor"
+    from dstc.blocks.design import least_determinant  # slow to import
+
+    return least_determinant(link.space_time_code()) < _ROUNDING
+
+
+def warn_if_singular(link: LinkSettings) -> None:
+    if is_singular(link):
+        _log.warning(
+            "the code %s is singular, so codewords collide in some fades at any SNR; "
+            "set link.scheme to dstc2, or see dstc design analyze",
+            link.scheme,
+        )

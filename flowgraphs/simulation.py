@@ -1,0 +1,133 @@
+"""The three stations on the emulated air, stepped in one process."""
+
+from collections import Counter
+
+import numpy as np
+
+from dstc.blocks.base import NODES, STATIONS, NodeName, StationName, other_node
+from dstc.blocks.channel import Medium
+from dstc.blocks.fec import CRC_BYTES, seal
+from dstc.blocks.framing import FrameFormat
+from dstc.blocks.link import BitScorer
+from dstc.blocks.radio import LocalAir
+from dstc.blocks.spacetime import DecoderClass, RelayDecoder
+from dstc.flowgraphs.node import Node, NodeStep
+from dstc.flowgraphs.relay import Relay, RelayStep
+from dstc.flowgraphs.settings import Settings
+
+
+def random_packet(rng: np.random.Generator, frame: FrameFormat, node: NodeName) -> bytes:
+    return seal(rng.bytes(frame.packet_bytes - CRC_BYTES), node)
+
+
+class RandomTraffic:
+    """A fresh packet each cycle, with no ARQ. A packet is intact only if the peer sent it."""
+
+    def __init__(
+        self, frame: FrameFormat, node: NodeName, sent_by: dict[NodeName, set[bytes]], seed: int
+    ) -> None:
+        self.enabled = True
+        self._frame, self._node, self._sent_by = frame, node, sent_by
+        self._rng = np.random.default_rng([seed, NODES.index(node)])
+
+    def next_packet(self) -> bytes | None:
+        if not self.enabled:
+            return None
+        packet = random_packet(self._rng, self._frame, self._node)
+        self._sent_by[self._node].add(packet)
+        return packet
+
+    def receive(self, packet: bytes) -> bool:
+        return packet in self._sent_by[other_node(self._node)]
+
+
+class Tally:
+    """What became of the packets that both nodes sent in the `measured` cycles."""
+
+    def __init__(self, frame: FrameFormat, measured: range) -> None:
+        self._frame = frame
+        self.measured = measured
+        self.sent = 0
+        self.received = dict.fromkeys(NODES, 0)  # by the node that received them
+        self.decoded_by_cycle: Counter[int] = Counter()  # packets, by the relay
+        self.received_by_cycle: Counter[int] = Counter()
+        self.relay_bits = BitScorer()
+
+    def add_node(self, node: NodeName, step: NodeStep) -> None:
+        if step.sent and step.sent.cycle in self.measured:
+            self.sent += 1
+            packed = np.packbits(self._frame.packet_code.encode(step.sent.packet)).tobytes()
+            self.relay_bits.add(node, step.sent.cycle, (node,), packed)
+        if step.received and step.received.cycle in self.measured:
+            self.received[node] += 1
+            self.received_by_cycle[step.received.cycle] += 1
+
+    def add_relay(self, step: RelayStep) -> None:
+        if step.cycle not in self.measured:
+            return
+        decision = step.uplink.decision
+        self.decoded_by_cycle[step.cycle] = len(decision.nodes) * decision.intact
+        if decision.llrs is not None:
+            heard = [arrival.node for arrival in step.uplink.arrivals]
+            packed = np.packbits(decision.llrs < 0).tobytes()
+            self.relay_bits.add("relay", step.cycle, heard, packed)
+        for station in STATIONS:  # the nodes sent before the relay heard
+            self.relay_bits.passed(station, step.cycle + 1)
+
+
+class Simulation:
+    """It remembers every packet, so one is for hundreds of cycles, not millions."""
+
+    def __init__(
+        self, settings: Settings, seed: int = 0, decoder: DecoderClass = RelayDecoder
+    ) -> None:
+        self.settings, self._decoder = settings, decoder
+        self.frame = settings.link.frame_format()
+        self.air = LocalAir(Medium(settings.air_model(), seed))
+        sent_by: dict[NodeName, set[bytes]] = {node: set() for node in NODES}
+        self.traffic = {node: RandomTraffic(self.frame, node, sent_by, seed) for node in NODES}
+        self.stations: dict[StationName, Relay | Node] = {}
+        for name in STATIONS:
+            self.start(name)
+
+    @property
+    def joined(self) -> bool:
+        """Whether both nodes are locked and ranged."""
+        nodes = (station for station in self.stations.values() if isinstance(station, Node))
+        return all(node.advance is not None for node in nodes)
+
+    def start(self, name: StationName, settings: Settings | None = None) -> None:
+        """Start the station, or start it anew."""
+        radio, settings = self.air.radio(name), settings or self.settings
+        self.stations[name] = (
+            Relay(settings, radio, self._decoder)
+            if name == "relay"
+            else Node(name, settings, radio, self.traffic[name])
+        )
+
+    def run(self, cycles: int, tally: Tally | None = None) -> None:
+        end = self.air.now + cycles * self.frame.cycle.length
+        while self.air.now < end:
+            name = min(self.stations, key=self._due)
+            station = self.stations[name]
+            if tally is None:
+                station.step()
+            elif isinstance(station, Relay):
+                tally.add_relay(station.step())
+            elif name != "relay":
+                tally.add_node(name, station.step())
+
+    def count(self, cycles: int) -> Tally:
+        """Follow the packets of `cycles` cycles to the far node."""
+        relay, pipeline = self.stations["relay"], self.settings.link.pipeline_cycles
+        assert isinstance(relay, Relay)
+        first = relay.cycle + pipeline
+        tally = Tally(self.frame, range(first, first + cycles))
+        self.run(cycles + 3 * pipeline, tally)
+        return tally
+
+    def _due(self, name: StationName) -> float:
+        """When the station's next read will end, near enough to order them."""
+        station = self.stations[name]
+        searching = isinstance(station, Node) and station.tracker.clock is None
+        return self.air.radios[name].global_time() + self.frame.cycle.length * (1 + searching / 2)

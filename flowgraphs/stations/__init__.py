@@ -1,1 +1,0 @@
-"""The node and the relay: plain loops over blocks and a radio."""

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from dstc.blocks.framing import DownlinkHeader
+from dstc.blocks.framing._downlink_header import DownlinkHeaderCode, LinkSignature
+from dstc.blocks.framing._uplink_header import UplinkHeaderCode
+from support.signals import noise
+
+HEADER = DownlinkHeader(
+    LinkSignature(1, 2, 1, 1, 0xBEEF, 772), 2**32 - 1, 101, ("b",), {"a": None, "b": -17}
+)
+
+
+def gains(count, snr_db):
+    return np.full(count, 10 ** (snr_db / 20) * 1j, np.complex64)
+
+
+def test_the_downlink_header_survives_far_below_any_payload():
+    code, rng, h = DownlinkHeaderCode(), np.random.default_rng(0), gains(240, -1)
+    sent = h[:, None] * code.encode(HEADER)
+    decoded = [code.decode(sent + noise(rng, sent.shape), h) for _ in range(100)]
+    assert decoded.count(HEADER) >= 99
+
+
+def test_noise_is_never_a_downlink_header():
+    code, rng = DownlinkHeaderCode(), np.random.default_rng(1)
+    for h in (gains(240, 10), gains(240, -np.inf)):
+        assert not any(code.decode(noise(rng, (240, 2)), h) for _ in range(100))
+
+
+@pytest.mark.parametrize(("cycle", "has_packet", "phase"), [(35, True, 3), (35, False, None)])
+def test_an_uplink_header_is_read_under_the_other_nodes_at_40_db_more(cycle, has_packet, phase):
+    a, b, weak = UplinkHeaderCode("a"), UplinkHeaderCode("b"), gains(48, 0)
+    y = weak[:, None] * a.encode(cycle, has_packet) + 100 * b.encode(7, True)
+    assert a.decode(y + noise(np.random.default_rng(2), y.shape), weak).whitening_phase == phase
+
+
+def test_an_absent_node_has_no_uplink_header():
+    code, y = UplinkHeaderCode("a"), noise(np.random.default_rng(3), (48, 2))
+    assert code.decode(y, gains(48, -20)) is None
+    assert code.decode(y, gains(48, 5)) is None

@@ -1,0 +1,109 @@
+"""The checks that need no device."""
+
+import json
+import re
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+
+from dstc.blocks.base import STATIONS, RunError
+from dstc.blocks.framing import UplinkReceiver
+from dstc.blocks.radio import RadioCounters
+from dstc.flowgraphs.app.cli import run_command
+from dstc.flowgraphs.app.doctor import _examination, _speed
+from dstc.flowgraphs.app.doctor._device import _judge_clock
+from dstc.flowgraphs.app.doctor._examination import check_packages
+from dstc.flowgraphs.app.doctor._speed import Work, judge_speed, measure_work
+from dstc.flowgraphs.app.shell import require_consent
+from dstc.flowgraphs.settings import LinkSettings, load_settings
+
+
+@pytest.fixture
+def doctor(monkeypatch, capsys):
+    """Runs the command on a host that has no bindings and takes `work` for each cycle."""
+
+    def no_bindings():
+        raise RunError("not installed;\nsudo apt-get install python3-soapysdr")
+
+    def run(*arguments, work=(1e-3, 1e-3)):
+        monkeypatch.setattr(_examination, "load_bindings", no_bindings)
+        monkeypatch.setattr(_speed, "measure_work", lambda _: Work(*work))
+        return run_command(["doctor", *arguments]), capsys.readouterr().out
+
+    return run
+
+
+def failures(output):
+    report = json.loads(output)
+    failed = [(row["check"], row["station"]) for row in report["checks"] if row["status"] == "fail"]
+    assert report["ok"] == (not failed)
+    return failed
+
+
+def test_an_emulated_profile_needs_no_bindings(doctor):
+    status, output = doctor()
+    assert status == 0
+    assert [line.split()[0] for line in output.splitlines()] == ["ok"] * 3 + ["note"] + ["ok"] * 3
+    assert f"numpy {metadata.version('numpy')}" in output
+
+
+def test_a_hardware_profile_needs_bindings_a_frequency_and_a_gain(doctor):
+    status, output = doctor("--config", "limesdr", "--station", "B", "--json")
+    assert (status, failures(output)) == (1, [("profile", "b"), ("bindings", None)])
+    assert "radio.b.tx_gain_db" in output
+    assert "GHz" not in output
+
+
+def test_stations_on_one_device_get_a_note(doctor):
+    assert re.search(r"^note +profile .*serial=", doctor("--config", "bladerf2")[1], re.M)
+
+
+def test_only_the_slow_station_fails(doctor):
+    status, output = doctor("--json", work=(1e-3, 9e-3))
+    assert (status, failures(output)) == (1, [("speed", "relay")])
+
+
+def test_a_bad_profile_is_bad_input(doctor):
+    assert doctor("--set", "radio.device=uhd") == (2, "")
+
+
+def test_the_remedy_for_a_slow_host_is_a_rate_that_exists():
+    link = LinkSettings()
+    slow, hopeless = (Work(0, load * link.cycle.seconds) for load in (1.4, 100))
+    assert "link.sample_rate below 2.5 MS/s" in judge_speed(link, "relay", slow).detail
+    assert "link.sample_rate" not in judge_speed(link, "relay", hopeless).detail
+
+
+@pytest.mark.parametrize("scheme", ["dstc2", "tdma"])
+def test_the_timed_relay_decodes_both_nodes(scheme, monkeypatch):
+    results, receive = [], UplinkReceiver.receive
+
+    def watched(self, samples):
+        results.append(receive(self, samples))
+        return results[-1]
+
+    monkeypatch.setattr(UplinkReceiver, "receive", watched)
+    assert min(measure_work(LinkSettings(scheme=scheme))) > 0
+    assert all(each.decision.intact and len(each.decision.nodes) == 2 for each in results[-50:])
+
+
+def test_a_missing_package_is_named(monkeypatch):
+    monkeypatch.setattr(metadata, "requires", lambda _: ["lost>=1", 'spare; extra == "test"'])
+    finding = check_packages()
+    assert finding.status == "fail"
+    assert finding.detail.endswith("pip install lost")
+
+
+def test_a_clock_that_stands_still_fails():
+    assert _judge_clock(0.0, RadioCounters(), "a").status == "fail"
+
+
+def test_the_profile_in_the_docs_is_ready_to_transmit(tmp_path):
+    page = (Path(__file__).parents[4] / "docs" / "hardware.md").read_text(encoding="utf-8")
+    (tmp_path / "bench.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.S)[1])
+    settings, shipped = load_settings(str(tmp_path / "bench.toml")), load_settings("usrp-b2xx")
+    for station in STATIONS:
+        require_consent(settings, station)
+        device = settings.radio.of(station).device
+        assert device.startswith(f"{shipped.radio.of(station).device},serial=")

@@ -1,0 +1,107 @@
+"""What the board makes of messages, good and bad."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from dstc.blocks.design import min_distances
+from dstc.flowgraphs.app.monitor import Board, Ledger, Link, describe_link, message
+from dstc.flowgraphs.app.monitor._fade_map import FadeMap
+from dstc.flowgraphs.app.monitor._messages import MAX_MESSAGE_BYTES
+from dstc.flowgraphs.settings import load_settings
+
+
+def link_of(*overrides):
+    return load_settings("ideal", overrides).link
+
+
+def fade_map(link):
+    return FadeMap(Link.model_validate(describe_link(link)))
+
+
+def frame(station="a", cycle=0, parts=None, **status):
+    return json.dumps(message({"station": station, "cycle": cycle, **status}, **parts or {}))
+
+
+MALFORMED = {
+    "empty": b"",
+    "binary": b"\xff\x00",
+    "list": "[]",
+    "nested": "[" * 100_000,
+    "long": frame(padding="x" * MAX_MESSAGE_BYTES),
+    "newer": frame(parts={"version": 2}),
+    "stranger": frame("<b>c</b>"),
+    "negative": frame(cycle=-1),
+    "nan": frame(snr_db=math.nan),
+    "infinite": frame(snr_db=math.inf),
+    "text": frame(snr_db="20"),
+    "view": frame("relay", parts={"view": {"cycle": 1}}),
+    "no time": frame(parts={"link": describe_link(link_of()) | {"cycle_seconds": 0}}),
+}
+
+
+@pytest.mark.parametrize("name", MALFORMED)
+def test_a_malformed_message_is_counted_and_changes_nothing(name):
+    board = Board("test")
+    before = board.state()
+    board.post(MALFORMED[name])
+    assert board.state() == before | {"dropped_messages": 1}
+
+
+def test_a_station_goes_quiet_and_comes_back():
+    now = [0.0]
+    board = Board("test", lambda: now[0])
+    board.post(frame(locked=True, key_of_a_later_release=1))
+    now[0] = 3.0
+    board.post(frame("air"))
+    shown = {name: (s["quiet"], s["lock"]) for name, s in board.state()["stations"].items()}
+    assert shown == {"a": (True, "locked"), "air": (False, "running")}
+    board.post(frame())
+    board.finish()
+    now[0] = 60.0
+    assert not board.state()["stations"]["a"]["quiet"]
+
+
+def test_running_figures_ignore_packets_in_flight_and_survive_a_restart():
+    board, link = Board("test"), describe_link(link_of())
+    sent, arrived = Ledger(0), Ledger(11)
+    for cycle in [*range(3200, 9600), *range(1000)]:
+        sent.reached(cycle)
+        sent.add(cycle + 5)
+        arrived.reached(cycle)
+        arrived.add(cycle - 6, cycle % 4 > 0)
+        if cycle % 37 == 0:
+            board.post(frame("a", cycle, {"sent": sent.closed_blocks()}))
+        if cycle % 53 == 0:
+            parts = {"arrived": arrived.closed_blocks(), "link": link}
+            board.post(frame("b", cycle, parts, locked=True, received_bytes=100 * cycle))
+    state = board.state()
+    assert state["dropped_messages"] == 0
+    assert state["stations"]["b"]["packet_loss"] == pytest.approx(0.25, abs=0.002)
+    assert state["stations"]["b"]["goodput_bps"] == pytest.approx(800 / link["cycle_seconds"])
+    assert state["stations"]["a"]["packet_loss"] is None
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "8psk", "16qam"])
+def test_the_present_distance_is_the_analysed_one(modulation):
+    link = link_of(f"link.modulation={modulation}")
+    ratios, shown = np.random.default_rng(0).normal(size=(20, 2)) @ [1, 1j], fade_map(link)
+    expected = min_distances(link.space_time_code(), ratios)
+    assert [shown.at(ratio)["code"] for ratio in ratios] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("scheme", "removed"), [("xor", False), ("dstc1", True), ("tdma", True)])
+def test_the_map_tells_whether_singular_states_are_removed(scheme, removed):
+    shown = fade_map(link_of(f"link.scheme={scheme}"))
+    document = shown.document
+    assert (document["removed"], len(document["singular"])) == (removed, 12)
+    for point in document["singular"]:
+        distances = shown.at(complex(*point))
+        assert distances["xor"] < 1e-3
+        assert (distances["code"] > 0.3) == removed
+    size, extent, row, column = document["size"], document["extent"], 55, 91
+    ratio = extent * complex(2 * column / (size - 1) - 1, 1 - 2 * row / (size - 1))
+    expected = pytest.approx(shown.at(ratio)["code"], abs=1e-4)
+    assert document["distance"][row * size + column] == expected

@@ -5,7 +5,7 @@ import random
 from contextlib import ExitStack
 
 from dstc.blocks.framing import rehearse_node, rehearse_relay
-from dstc.blocks.radio.soapy._drivers import parse_arguments
+from dstc.blocks.radio.soapy._setup import parse_arguments
 from dstc.flowgraphs.app.shell import AirProgram
 from dstc.flowgraphs.settings import load_settings
 from support.command import read_until, settings, start

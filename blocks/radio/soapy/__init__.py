@@ -8,13 +8,12 @@ if TYPE_CHECKING:
     from ._bindings import load_bindings as load_bindings
     from ._device import SoapyDevice as SoapyDevice, Span as Span
     from ._radio import SoapyRadio as SoapyRadio
-    from ._reader import ChunkReader as ChunkReader
     from ._setup import (
         DIRECTION_NAMES as DIRECTION_NAMES,
         RX as RX,
         TX as TX,
         SoapySetup as SoapySetup,
     )
-    from ._stream import Stream as Stream, Timebase as Timebase
+    from ._stream import ChunkReader as ChunkReader, Stream as Stream, Timebase as Timebase
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 from dstc.blocks.base import InputError, RunError
 from dstc.blocks.radio.soapy._bindings import load_bindings
-from dstc.blocks.radio.soapy._drivers import (
+from dstc.blocks.radio.soapy._setup import (
+    RX,
+    TX,
+    SoapySetup,
     driver_of,
     parse_arguments,
     refuse_unfit_driver,
     unfit_error,
 )
-from dstc.blocks.radio.soapy._setup import RX, TX, SoapySetup
 from dstc.blocks.radio.soapy._tuning import lock_to_reference, true_sample_rate, tune
 
 _log = logging.getLogger(__name__)

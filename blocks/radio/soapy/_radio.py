@@ -10,9 +10,8 @@ from dstc.blocks.base import InputError, Samples
 from dstc.blocks.radio import Capture, EndOfStream, RadioCounters
 from dstc.blocks.radio.soapy._device import SoapyDevice
 from dstc.blocks.radio.soapy._gain import GainControl
-from dstc.blocks.radio.soapy._reader import Chunk, ChunkReader
 from dstc.blocks.radio.soapy._setup import RX, TX, SoapySetup
-from dstc.blocks.radio.soapy._stream import Stream, Timebase
+from dstc.blocks.radio.soapy._stream import Chunk, ChunkReader, Stream, Timebase
 from dstc.blocks.radio.soapy._writer import BurstWriter
 
 _log = logging.getLogger(__name__)
@@ -21,18 +20,29 @@ _log = logging.getLogger(__name__)
 class SoapyRadio:
     """A `Radio` on the SoapySDR device that `setup` names, for use by one thread.
 
-    `read` and `send` raise `EndOfStream` once `stop` is set, and `RunError` if the device fails
-    or falls silent. Every burst that is dropped, for whatever reason, counts as late.
+    Time is the device's own sample count. `read` gives complex64 samples of shape (count,) and
+    `send` takes a burst of shape (count,), both with a full scale of 1 in I and in Q. A burst is
+    clipped to that, and its NaNs become zeros. One that is dropped, for any reason, counts as late.
+
+    Raises `InputError` for a setup that the device cannot have, a device that cannot send timed
+    bursts, or an empty window or burst, and `RunError` if the device does not open, fails or
+    falls silent. `read` and `send` raise `EndOfStream` after `close`, or once `stop` is set.
+
+    >>> try:
+    ...     SoapyRadio(SoapySetup("driver=rtlsdr", 2e6, 915e6, tx_gain_db=0, rx_gain_db=None))
+    ... except InputError as error:
+    ...     print(error)  # doctest: +ELLIPSIS
+    the radio 'driver=rtlsdr' cannot send timed bursts, ... an RTL-SDR has no transmitter. ...
     """
 
-    def __init__(self, setup: SoapySetup, *, stop: threading.Event) -> None:
+    def __init__(self, setup: SoapySetup, *, stop: threading.Event | None = None) -> None:
         if setup.tx_gain_db is None:
             raise InputError(
                 "nothing is transmitted until you choose a TX gain. Set radio.tx_gain_db, starting "
                 "low, on a frequency that you may use or through cables and attenuators."
             )
         self.counters = RadioCounters()
-        self._stop = stop
+        self._stop = stop or threading.Event()
         self._closed = False
         self._unread = Chunk(0, np.zeros(0, np.complex64))  # the rest of the last chunk
         self._device = SoapyDevice(setup)

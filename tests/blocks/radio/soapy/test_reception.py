@@ -3,7 +3,7 @@ import pytest
 
 from dstc.blocks.base import RunError
 from dstc.blocks.radio import EndOfStream, RadioCounters
-from dstc.blocks.radio.soapy import Timebase, _reader
+from dstc.blocks.radio.soapy import Timebase, _stream
 from dstc.blocks.radio.soapy._setup import CORRUPTION, OVERFLOW, STREAM_ERROR, TIMEOUT
 
 
@@ -79,7 +79,7 @@ def test_timestamps_between_samples_or_at_a_minutely_wrong_rate_make_no_gaps():
     ],
 )
 def test_a_dead_device_is_a_run_error(fake, open_radio, monkeypatch, code, message):
-    monkeypatch.setattr(_reader, "SILENCE_S", 0.05)
+    monkeypatch.setattr(_stream, "SILENCE_S", 0.05)
     fake.idle_code = code
     with pytest.raises(RunError, match=message):
         open_radio().read(None, 1)

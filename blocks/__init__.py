@@ -13,7 +13,9 @@ if TYPE_CHECKING:
         AirModel as AirModel,
         Fading as Fading,
         FlatChannel as FlatChannel,
+        FrontEnd as FrontEnd,
         Medium as Medium,
+        NodePath as NodePath,
     )
     from .design import (
         CodeAnalysis as CodeAnalysis,
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
         AirRadio as AirRadio,
         Capture as Capture,
         EndOfStream as EndOfStream,
+        LocalAir as LocalAir,
         Radio as Radio,
         RadioCounters as RadioCounters,
     )

@@ -39,11 +39,12 @@ def power_profile(spread: float) -> NDArray[np.float64]:
 
 def make_taps(model: AirModel, profile: NDArray[np.float64], stream: np.random.Generator) -> Taps:
     """The fading process of one path."""
-    if model.fading.k_db is None:
+    fading = Fading.parse(model.fading)
+    if fading.k_db is None:
         return _FixedTaps(profile, stream)
     if model.doppler_hz:
-        return _JakesTaps(model.fading, profile, model.doppler_hz / model.sample_rate, stream)
-    return _BurstTaps(model.fading, profile, stream)
+        return _JakesTaps(fading, profile, model.doppler_hz / model.sample_rate, stream)
+    return _BurstTaps(fading, profile, stream)
 
 
 @functools.cache

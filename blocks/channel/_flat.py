@@ -4,51 +4,78 @@ import math
 
 import numpy as np
 from numpy import float32 as f32
+from numpy.typing import ArrayLike
 
-from dstc.blocks.base import InputError, Samples, kernel
-from dstc.blocks.channel._models import Fading
-from dstc.blocks.channel._noise import add_noise
-
-_LOWEST_SNR_DB = -300.0  # keeps the noise inside float32
+from dstc.blocks.base import InputError, Samples, as_gains, as_samples, kernel
+from dstc.blocks.channel._models import Fading, check_snr
+from dstc.blocks.channel._noise import add_noise, random_key, random_stream
 
 
 class FlatChannel:
-    """y = sum of h x over the senders + CN(0, 10^(-snr_db / 10)), with one h to a codeword.
+    """y = sum of h x over the senders + CN(0, noise_var), with one h to a codeword.
 
-    Gains have unit mean power. The phase of the line of sight is uniform and drawn anew with each
-    gain, or else 0. A gain without fading is its line of sight alone. Every call draws fresh
-    values, which `key` and the earlier calls determine.
+    The signal model of Muralidharan and Rajan, arXiv:1203.3128, section II. Gains have unit mean
+    power, and noise_var = 10^(-snr_db / 10). The phase of the line of sight is uniform and drawn
+    anew with each gain, or else 0. A gain without fading is its line of sight alone. Every call
+    draws fresh values, which `seed` (a number or a generator) and the earlier calls determine.
+
+    An unknown fading, an SNR of NaN or below -300 dB, and shapes that do not match raise
+    `InputError`. NaN or infinity in a gain or a symbol spoils only the samples that it touches.
+
+    >>> channel = FlatChannel("rician:5", snr_db=20, seed=1)
+    >>> h_a, h_b = channel.fades(3), channel.fades(3)
+    >>> channel.receive((h_a, np.ones((3, 2))), (h_b, np.ones((3, 2)))).shape, channel.noise_var
+    ((3, 2), 0.01)
+    >>> FlatChannel().receive((1j, [1, -1]), (2, [1, 1])).tolist()
+    [(2+1j), (2-1j)]
     """
 
-    def __init__(self, fading: Fading, random_los_phase: bool, snr_db: float, key: int) -> None:
-        if not snr_db >= _LOWEST_SNR_DB:
-            raise InputError(f"the SNR is {snr_db} dB: give a number from {_LOWEST_SNR_DB:g} up")
+    def __init__(
+        self,
+        fading: Fading | str = "rayleigh",
+        snr_db: float = math.inf,
+        seed: int | np.random.Generator = 0,
+        *,
+        random_los_phase: bool = True,
+    ) -> None:
+        check_snr(snr_db)
+        fading = Fading.parse(fading)
+        self.noise_var = math.pow(10.0, -snr_db / 10)
         self._line_of_sight, self._scatter = fading.line_of_sight, fading.scatter
         self._turns = random_los_phase and self._line_of_sight > 0
-        self._noise_var = math.pow(10.0, -snr_db / 10)
-        self._key, self._drawn = key, 0
+        stream = seed if isinstance(seed, np.random.Generator) else random_stream(seed, "flat")
+        self._key, self._drawn = random_key(stream), 0
 
     def fades(self, count: int) -> Samples:
         """Independent gains (count,)."""
-        gains = self._normals(count, self._scatter**2)
+        if not isinstance(count, int | np.integer) or count < 0:
+            raise InputError(f"count is {count!r}: give a whole number, 0 or more")
+        gains = self._normals(int(count), self._scatter**2)
         if self._turns:
-            _add_line_of_sight(gains, self._normals(count, 1.0), self._line_of_sight)
+            _add_line_of_sight(gains, self._normals(int(count), 1.0), self._line_of_sight)
         elif self._line_of_sight:
             gains += self._line_of_sight
         return gains
 
-    def receive(self, *senders: tuple[Samples, Samples]) -> Samples:
-        """What is heard, (N, 2), of senders given as gains (N,) and codewords (N, 2)."""
-        count = len(senders[0][0])
-        heard = self._normals(2 * count, self._noise_var)
-        for gains, codewords in senders:
-            if gains.shape != (count,) or codewords.shape != (count, 2):
-                raise InputError(
-                    f"gains and codewords have shapes {gains.shape} and {codewords.shape}: "
-                    f"give ({count},) and ({count}, 2)"
-                )
-            _add_faded(heard, gains, codewords.reshape(-1))
-        return heard.reshape(count, 2)
+    def receive(self, *senders: tuple[ArrayLike, ArrayLike]) -> Samples:
+        """What is heard of senders given as (h, x), in the shape of x.
+
+        h is a scalar or (N,). x is N codewords (N, K), or N symbols (N,).
+        """
+        if not senders or any(not isinstance(s, tuple | list) or len(s) != 2 for s in senders):
+            raise InputError("give each sender as a pair, as in receive((h_a, x_a), (h_b, x_b))")
+        codewords = [as_samples(x, None) for _, x in senders]
+        if len({x.shape for x in codewords}) > 1:
+            shapes = " and ".join(str(x.shape) for x in codewords)
+            raise InputError(f"the senders' symbols have shapes {shapes}: give all the same")
+        gains = [as_gains("h", h, len(codewords[0])) for h, _ in senders]
+        heard = self._normals(codewords[0].size, self.noise_var)
+        for h, x in zip(gains, codewords, strict=True):
+            if x.shape[1] == 2:
+                _add_faded(heard, h, x.reshape(-1))
+            else:
+                heard += (h[:, None] * x).reshape(-1)
+        return heard.reshape(np.shape(senders[0][1]))
 
     def _normals(self, count: int, variance: float) -> Samples:
         """CN(0, variance). All the parts are independent, so any two of them make a sample."""

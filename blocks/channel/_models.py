@@ -3,14 +3,20 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Self
 
 from dstc.blocks.base import NODES, STATIONS, InputError, NodeName, StationName
+
+_LOWEST_SNR_DB = -300.0  # keeps the noise inside float32
 
 
 @dataclass(frozen=True)
 class Fading:
     """A unit-power gain h = line_of_sight * exp(j phase) + scatter * CN(0, 1).
+
+    K = line_of_sight^2 / scatter^2 is the Rician factor: 0 is Rayleigh fading. A factor of NaN,
+    or a name that `parse` does not know, raises `InputError`.
 
     >>> str(Fading.parse("Rician:5.0")), Fading.parse("rayleigh").scatter
     ('rician:5', 1.0)
@@ -18,10 +24,16 @@ class Fading:
 
     k_db: float | None = None  # line-of-sight over scattered power; None: the gain never changes
 
+    def __post_init__(self) -> None:
+        if self.k_db is not None and (not isinstance(self.k_db, Real) or math.isnan(self.k_db)):
+            raise InputError(f"k_db is {self.k_db!r}: give decibels, or a name to Fading.parse")
+
     @classmethod
-    def parse(cls, text: str) -> Self:
-        """Read `none`, `rayleigh` or `rician:K` with K in dB."""
-        name = text.strip().lower()
+    def parse(cls, text: str | Self) -> Self:
+        """Read `none`, `rayleigh` or `rician:K` with K in dB. A `Fading` is returned as it is."""
+        if isinstance(text, cls):
+            return text
+        name = str(text).strip().lower()
         if name == "none":
             return cls()
         if name == "rayleigh":
@@ -58,6 +70,11 @@ def _amplitude_share(ratio_db: float) -> float:
     """sqrt(r / (r + 1)), without overflow at any ratio."""
     weaker = math.pow(10.0, -abs(ratio_db) / 10)
     return math.sqrt((1.0 if ratio_db >= 0 else weaker) / (1 + weaker))
+
+
+def check_snr(snr_db: float) -> None:
+    if not snr_db >= _LOWEST_SNR_DB:
+        raise InputError(f"the SNR is {snr_db} dB: give a number from {_LOWEST_SNR_DB:g} up")
 
 
 def _require_non_negative(settings: object, *names: str) -> None:
@@ -100,20 +117,34 @@ class NodePath:
 
 @dataclass(frozen=True)
 class AirModel:
-    """Everything between the three stations' samples."""
+    """Everything between the three stations' samples, for a `Medium`.
+
+    A carrier arrives as Y = 10^(gain_db / 20) H X + N, with E|H|^2 = 1 and
+    E|X|^2 / E|N|^2 = 10^(snr_db / 10). Stations left out of `paths` and `front_ends` have no
+    faults. An unknown station or fading, or an impossible number, raises `InputError`.
+
+    >>> model = AirModel(snr_db=20, fading="rician:5", paths={"b": NodePath(gain_db=-6)})
+    >>> model.fading, model.paths["a"].gain_db
+    (Fading(k_db=5.0), 0.0)
+    """
 
     sample_rate: float = 5e6  # Hz
     frequency: float = 2.45e9  # Hz
     snr_db: float = math.inf  # Es/N0 on a carrier, for one transmitter through a unit gain
-    fading: Fading = Fading()
+    fading: Fading | str = Fading()
     delay_spread_us: float = 0.0  # RMS, of an exponential profile
     doppler_hz: float = 0.0  # the largest shift; 0: fading is drawn anew for each burst
-    paths: Mapping[NodeName, NodePath] = field(
-        default_factory=lambda: dict.fromkeys(NODES, NodePath())
-    )
-    front_ends: Mapping[StationName, FrontEnd] = field(
-        default_factory=lambda: dict.fromkeys(STATIONS, FrontEnd())
-    )
+    paths: Mapping[NodeName, NodePath] = field(default_factory=dict)
+    front_ends: Mapping[StationName, FrontEnd] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         _require_non_negative(self, "frequency", "delay_spread_us", "doppler_hz")
+        check_snr(self.snr_db)
+        if not 0 < self.sample_rate < math.inf:
+            raise InputError(f"sample_rate is {self.sample_rate}: give a number of Hz above 0")
+        object.__setattr__(self, "fading", Fading.parse(self.fading))
+        for key, names, usual in ("paths", NODES, NodePath()), ("front_ends", STATIONS, FrontEnd()):
+            given = getattr(self, key)
+            if unknown := [name for name in given if name not in names]:
+                raise InputError(f"{key} has {unknown[0]!r}: use {', '.join(map(repr, names))}")
+            object.__setattr__(self, key, dict.fromkeys(names, usual) | dict(given))

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import zmq
 
-from dstc.blocks.base import InputError, RunError, Samples, StationName
+from dstc.blocks.base import STATIONS, InputError, RunError, Samples, StationName
+from dstc.blocks.channel import AirModel
 from dstc.blocks.radio._air_protocol import (
     COUNTERS,
     MAX_MESSAGE_BYTES,
@@ -49,18 +50,29 @@ class AirRadio:
     It attaches on first use, waiting for the air if need be, and again whenever the air has
     forgotten it. Blocking calls raise `EndOfStream` once `stop` is set or the run is over, and
     `RunError` if the air refuses this station or gives its name to a newcomer.
+
+    `sample_rate` and `frequency`, in Hz, must be the air's. Windows and bursts are (count,), of
+    1 to 262,144 samples; any other shape, or an unknown station, raises `InputError`.
+
+    >>> radio = AirRadio("tcp://127.0.0.1:5710", "a")  # where `dstc air` listens
+    >>> radio.read(None, 0)
+    Traceback (most recent call last):
+    dstc.blocks.base._errors.InputError: a window on the air holds 1 to 262144 samples, not 0
+    >>> radio.close()
     """
 
     def __init__(
         self,
         address: str,
         station: StationName,
-        sample_rate: float,
-        frequency: float,
+        sample_rate: float = AirModel.sample_rate,
+        frequency: float = AirModel.frequency,
         *,
         stop: threading.Event | None = None,
         security: Security = LOCAL_ONLY,
     ) -> None:
+        if station not in STATIONS:
+            raise InputError(f"unknown station {station!r}: use 'a', 'b' or 'relay'")
         self.counters = RadioCounters()
         self._address = address
         self._station = station
@@ -103,6 +115,8 @@ class AirRadio:
 
     def send(self, time: int, burst: Samples) -> None:
         """Queue `burst` to start at `time`. The next read tells whether it was late."""
+        if np.ndim(burst) != 1:
+            raise InputError(f"the burst has shape {np.shape(burst)}: give (count,)")
         _check_length("burst", len(burst))
         self._prepare()
         self._post(encode(self._header(Kind.BURST, len(burst), time), samples=burst))

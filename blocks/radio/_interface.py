@@ -30,7 +30,22 @@ class EndOfStream(Exception):
 
 
 class Radio(Protocol):
-    """Read timestamped samples; send a burst at a timestamp."""
+    """Read timestamped samples; send a burst at a timestamp.
+
+    All that a station knows of the outside: any object with these members will do. Samples are
+    complex64 of shape (count,), and sample n of a capture has the time `capture.time + n`.
+    A radio with no more samples raises `EndOfStream`.
+
+    >>> def repeat(radio: Radio, count: int, delay: int) -> None:
+    ...     time, samples = radio.read(None, count)
+    ...     radio.send(time + count + delay, samples)
+    >>> from dstc.blocks import LocalAir, Medium
+    >>> radio = LocalAir(Medium()).radio("relay")
+    >>> repeat(radio, 100, delay=50)
+    >>> repeat(radio, 100, delay=-50)
+    >>> radio.counters.sent_bursts, radio.counters.late_bursts
+    (2, 1)
+    """
 
     counters: RadioCounters
 

@@ -14,6 +14,10 @@ class LocalAir:
 
     A burst that starts inside a window that was already served is the caller's mistake,
     because its hearer has missed it.
+
+    >>> air = LocalAir(Medium())
+    >>> air.radio("a").read(None, 100).samples.shape
+    (100,)
     """
 
     def __init__(self, medium: Medium) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks.base import NODES, InputError, Labels, Samples, kernel
-from dstc.blocks.channel import Fading, FlatChannel, random_key, random_stream
+from dstc.blocks.channel import Fading, FlatChannel, random_stream
 from dstc.blocks.mapping import AdaptiveCode, Demapper, Mapper, xor_remap
 from dstc.blocks.spacetime import RelayDecoder, SpaceTimeCode
 
@@ -44,7 +44,7 @@ def run_trials(
     if trials < 0:
         raise InputError(f"trials is {trials}: give 0 or more")
     stream = random_stream(0, "trials", *seed)
-    channel = FlatChannel(fading, random_los_phase, snr_db, random_key(stream))
+    channel = FlatChannel(fading, snr_db, stream, random_los_phase=random_los_phase)
     exchange = _Exchange(scheme, channel, stream)
     _keep_heap()
     totals = np.zeros(len(TrialCounts._fields), np.int64)

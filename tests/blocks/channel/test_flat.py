@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from dstc.blocks.base import InputError
-from dstc.blocks.channel import Fading, FlatChannel
+from dstc.blocks.channel import FlatChannel
 
 COUNT = 100_001
 
 
 def channel(fading="rayleigh", random_los_phase=True, snr_db=10.0):
-    return FlatChannel(Fading.parse(fading), random_los_phase, snr_db, key=7)
+    return FlatChannel(fading, snr_db, 7, random_los_phase=random_los_phase)
 
 
 @pytest.mark.parametrize("random_los_phase", [True, False])
@@ -47,5 +47,5 @@ def test_an_impossible_snr_is_refused(snr_db):
 
 
 def test_mismatched_senders_are_refused():
-    with pytest.raises(InputError, match="shapes"):
+    with pytest.raises(InputError, match="shape"):
         channel().receive((np.ones(3, np.complex64), np.ones((2, 2), np.complex64)))

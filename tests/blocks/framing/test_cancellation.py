@@ -15,7 +15,7 @@ def decode(link, snr_db):
     gains = {node: np.full(3888, 10 ** (db / 20), np.complex64) for node, db in snr_db.items()}
     y = noise(rng, (3888, 2))
     for node, packet in packets.items():
-        y += gains[node][:, None] * link.codewords(node, link.packet_code.encode(packet), 5)
+        y += gains[node][:, None] * link.codewords(node, packet, 5)
     arrivals = [Arrival(node, y, gains[node], snr_db[node], 5) for node in snr_db]
     return packets, PacketDecoder(link).decode(arrivals)
 

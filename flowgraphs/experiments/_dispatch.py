@@ -17,7 +17,9 @@ class _Lane:
     def __init__(self, point: Point, seed: int) -> None:
         self.point = point
         self.out: deque[Future[Counts]] = deque()
-        self._seed = seed, fingerprint(point.experiment.conditions)
+        conditions = dict(point.experiment.conditions)
+        conditions.pop("decoder", None)  # so that all detectors meet the same channels
+        self._seed = seed, fingerprint(conditions)
         self._trials = point.counts["trials"]  # counted or out
 
     @property

@@ -94,6 +94,8 @@ def _difference(saved: list[dict[str, object]], wanted: list[dict[str, object]])
     if len(saved) != len(wanted):
         return f"it has {len(saved)} points, not {len(wanted)}"
     for theirs, ours in zip(saved, wanted, strict=True):
+        if (decoder := theirs.get("decoder")) != ours.get("decoder"):
+            return f"its --decoder is {decoder or 'the built-in one'}"
         if theirs.keys() != ours.keys():
             return "another command wrote it"
         for key, value in ours.items():

@@ -11,7 +11,7 @@ from dstc.blocks.framing import rehearse_relay
 from dstc.blocks.link import PACKET_OVERHEAD, RECORD_OVERHEAD
 from dstc.flowgraphs.experiments._intervals import clustered_interval, t_interval
 from dstc.flowgraphs.experiments._point import Counts, Row, code_fingerprint
-from dstc.flowgraphs.settings import Settings, load_settings
+from dstc.flowgraphs.settings import Settings, load_decoder, load_settings
 from dstc.flowgraphs.simulation import Simulation
 
 _RUN_CYCLES = 200  # a batch is one run of the link from a cold start
@@ -24,13 +24,15 @@ class LinkExperiment:
     settings: Settings
     generators: str
     payload_bytes: int  # of a full packet
+    decoder: str | None = None  # MODULE:CLASS
 
     @property
     def conditions(self) -> Mapping[str, object]:
         link = self.settings.link.model_dump(mode="json") | {"generators": self.generators}
         air = self.settings.air.model_dump(mode="json", exclude={"address", "timeout_s"})
         tables = {"link": link, "air": air}
-        return {f"{name}.{key}": tables[name][key] for name in tables for key in tables[name]}
+        keys = {f"{name}.{key}": tables[name][key] for name in tables for key in tables[name]}
+        return keys | ({"decoder": self.decoder} if self.decoder else {})
 
     @property
     def kernels(self) -> str:
@@ -44,7 +46,8 @@ class LinkExperiment:
         return _RUN_CYCLES
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Counts:
-        link = Simulation(self.settings, int(np.random.default_rng(seed).integers(2**63)))
+        air_seed = int(np.random.default_rng(seed).integers(2**63))
+        link = Simulation(self.settings, air_seed, load_decoder(self.decoder))
         for _ in range(_JOIN_PIPELINES):
             link.run(self.settings.link.pipeline_cycles)
             if link.joined:
@@ -87,9 +90,14 @@ class LinkExperiment:
 
 
 def link_experiments(
-    config: str, overrides: Sequence[str], schemes: Sequence[str], snrs: Sequence[float]
+    config: str,
+    overrides: Sequence[str],
+    schemes: Sequence[str],
+    snrs: Sequence[float],
+    decoder: str | None = None,
 ) -> list[LinkExperiment]:
     """One for each scheme at each SNR. With none of either, the profile's own is used."""
+    load_decoder(decoder)  # fails before any work is done
     experiments: dict[tuple[str, float], LinkExperiment] = {}
     for choice in [[f"link.scheme={scheme}"] for scheme in schemes] or [[]]:
         settings = load_settings(config, [*overrides, *choice])
@@ -98,7 +106,10 @@ def link_experiments(
         for snr_db in snrs or [settings.air.snr_db]:
             air = settings.air.model_copy(update={"snr_db": snr_db})
             experiments[settings.link.scheme, snr_db] = LinkExperiment(
-                settings.model_copy(update={"air": air}), code_fingerprint(link.code), payload_bytes
+                settings.model_copy(update={"air": air}),
+                code_fingerprint(link.code),
+                payload_bytes,
+                decoder,
             )
     return list(experiments.values())
 

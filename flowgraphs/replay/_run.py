@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from dstc.blocks.base import InputError, StationName
 from dstc.blocks.radio import EndOfStream
 from dstc.blocks.radio.recording import PlaybackRadio, Recording
+from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.node import Node, NodeStep
 from dstc.flowgraphs.relay import Relay, RelayStep
 from dstc.flowgraphs.replay._bursts import BurstRecord, burst_of
@@ -51,13 +52,14 @@ def run_replay(
     settings: Settings,
     station: StationName | None,
     watch: _Watch = lambda *_: None,
+    decoder: DecoderClass = RelayDecoder,
 ) -> Report:
     """Decode `recording` as `station`: by default its own, or whichever hears something."""
     about = recording.metadata.about
     known = station or about.station
     candidates: tuple[StationName, ...] = (known,) if known else ("relay", "a")
     for name in candidates:
-        if bursts := list(_bursts(recording, settings, name, watch)):
+        if bursts := list(_bursts(recording, settings, name, watch, decoder)):
             break
     packets = [burst.packet_sha256 for burst in bursts if burst.packet_sha256]
     live = [note.packet_sha256 for note in recording.metadata.annotations if note.packet_sha256]
@@ -91,16 +93,20 @@ class _NoTraffic:
 
 
 def _bursts(
-    recording: Recording, settings: Settings, name: StationName, watch: _Watch
+    recording: Recording,
+    settings: Settings,
+    name: StationName,
+    watch: _Watch,
+    decoder: DecoderClass,
 ) -> Iterator[BurstRecord]:
     radio, about = PlaybackRadio(recording), recording.metadata.about
     station: Node | Relay | UplinkTracker
     if name != "relay":
         station = Node(name, settings, radio, _NoTraffic())
     elif about.station == "relay" and recording.length == about.samples:
-        station = Relay(settings, radio)  # from the same first sample it keeps the same time
+        station = Relay(settings, radio, decoder)  # the same first sample gives the same time
     else:
-        station = UplinkTracker(settings.link, radio)
+        station = UplinkTracker(settings.link, radio, decoder)
     with suppress(EndOfStream):
         while True:
             step = station.step()

@@ -6,6 +6,7 @@ from dstc.blocks.base import NODES
 from dstc.blocks.framing import SILENCE, UplinkReceiver
 from dstc.blocks.ofdm import SYMBOL, UPLINK_TRAINING, find_uplink
 from dstc.blocks.radio import Capture, Radio
+from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.settings import LinkSettings
 
@@ -16,9 +17,11 @@ _SLACK = 2 * SYMBOL  # how far before the expected uplink samples are kept
 class UplinkTracker:
     """Finds the first uplink by its training, and follows the rest from cycle to cycle."""
 
-    def __init__(self, link: LinkSettings, radio: Radio) -> None:
+    def __init__(
+        self, link: LinkSettings, radio: Radio, decoder: DecoderClass = RelayDecoder
+    ) -> None:
         self._link, self._radio = link, radio
-        self._receiver = UplinkReceiver(link.frame_format())
+        self._receiver = UplinkReceiver(link.frame_format(), decoder)
         self._length = link.cycle.uplink_end - link.cycle.uplink_start("a")
         self._held = np.zeros(0, np.complex64)
         self._held_from = 0  # times here are indices in the recording

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ._air_settings import parse_fading as parse_fading
     from ._code_file import CodeFile as CodeFile
     from ._codes import find_scheme as find_scheme, resolve_code as resolve_code
+    from ._decoder import load_decoder as load_decoder
     from ._fields import Within as Within
     from ._files import shipped_profiles as shipped_profiles
     from ._link_settings import (

@@ -12,6 +12,7 @@ from dstc.flowgraphs.app.cli._options import (
     DEFAULT_CONFIG,
     MAX_PORT,
     Config,
+    Decoder,
     Json,
     Overrides,
     Realtime,
@@ -52,6 +53,7 @@ def loopback(
     seed: Seed = 0,
     realtime: Realtime = False,
     record: Record = None,
+    decoder: Decoder = None,
     monitor: Annotated[
         bool, typer.Option("--monitor", help="Show the run on a local web page.")
     ] = False,
@@ -82,6 +84,7 @@ def loopback(
         send={node: path for node, path in zip(NODES, (send_a, send_b), strict=True) if path},
         out=out,
         record=record,
+        decoder=decoder,
         cycles=cycles if cycles or send_a or send_b or monitor else _DEFAULT_TEST_CYCLES,
         watched=monitor or report is not None,
     )
@@ -96,13 +99,11 @@ def loopback(
 
 
 def _run(job: "Job", port: int | None, report: Path | None) -> "Outcome":
-    from dstc.flowgraphs.app.loopback import progress_bars, run_loopback
+    from dstc.flowgraphs.app.loopback import progress_bars, run_loopback, show_totals, watching
 
     if not job.watched:
         with progress_bars(job) as watch:
             return run_loopback(job, watch, lambda _: None)
-    from dstc.flowgraphs.app.loopback import show_totals, watching  # slow to import
-
     with watching(job, port, report) as board, progress_bars(job) as watch:
         outcome = run_loopback(job, watch, board.post)
         show_totals(board, outcome.report)

@@ -27,6 +27,10 @@ ReportFile = Annotated[
     Path | None,
     typer.Option("--report", metavar="FILE", help="Write the monitor's views as one HTML file."),
 ]
+Decoder = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:CLASS", help="Your own detector for the relay: CLASS(code)."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
 
 DEFAULT_CONFIG = "loopback"

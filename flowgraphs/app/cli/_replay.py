@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from dstc.blocks.base import InputError, RunError
-from dstc.flowgraphs.app.cli._options import Json, Overrides, ReportFile, print_json
+from dstc.flowgraphs.app.cli._options import Decoder, Json, Overrides, ReportFile, print_json
 
 
 def replay(
@@ -35,26 +35,28 @@ def replay(
     no_verify: Annotated[
         bool, typer.Option("--no-verify", help="Accept a truncated or edited recording.")
     ] = False,
+    decoder: Decoder = None,
     report_path: ReportFile = None,
     as_json: Json = False,
 ) -> None:
     """Run a station's receiver on a recording."""
     from dstc.blocks.radio.recording import Recording
     from dstc.flowgraphs.replay import failure, replay_settings, run_replay
-    from dstc.flowgraphs.settings import SAMPLES_PER_SECOND, parse_quantity
+    from dstc.flowgraphs.settings import SAMPLES_PER_SECOND, load_decoder, parse_quantity
 
     try:
         sample_rate = None if rate is None else parse_quantity(rate, SAMPLES_PER_SECOND)
     except InputError as error:
         raise InputError(f"--rate: {error}") from None
+    detector = load_decoder(decoder)
     with closing(Recording(recording, datatype, sample_rate, verify=not no_verify)) as opened:
         settings = replay_settings(opened, config, overrides or ())
         if report_path is None:
-            report = run_replay(opened, settings, station)
+            report = run_replay(opened, settings, station, decoder=detector)
         else:
             from dstc.flowgraphs.app.monitor import replay_to_file  # slow to import
 
-            report = replay_to_file(opened, settings, station, report_path)
+            report = replay_to_file(opened, settings, station, report_path, detector)
     (print_json if as_json else _print_summary)(report)
     if cause := failure(report):
         raise RunError(f"{recording}: {cause}")

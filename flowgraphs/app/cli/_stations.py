@@ -10,6 +10,7 @@ from dstc.blocks.base import InputError, RunError
 from dstc.flowgraphs.app.cli._options import (
     DEFAULT_CONFIG,
     Config,
+    Decoder,
     Json,
     Overrides,
     Realtime,
@@ -42,13 +43,15 @@ def relay(
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
     record: Record = None,
+    decoder: Decoder = None,
     as_json: Json = False,
 ) -> None:
     """Run the relay until it is stopped."""
     settings = _prepare("relay", config, overrides)
     from dstc.flowgraphs.app.shell import run_relay
+    from dstc.flowgraphs.settings import load_decoder
 
-    status = run_relay(settings, record)
+    status = run_relay(settings, record, load_decoder(decoder))
     if as_json:
         print_json(status)
 

@@ -10,6 +10,7 @@ import typer
 from dstc.flowgraphs.app.cli._options import (
     DEFAULT_CONFIG,
     Config,
+    Decoder,
     Json,
     Overrides,
     Seed,
@@ -134,6 +135,7 @@ def sweep(
     ] = None,
     snr: Snrs = None,
     cycles: Annotated[str, _count("Cycles counted at each point.")] = "2000",
+    decoder: Decoder = None,
     seed: Seed = 0,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -158,7 +160,7 @@ def sweep(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     stop = Stop(parse_amount("--cycles", cycles))
     schemes, snrs = parse_schemes(scheme or ()), parse_snrs(snr or ())
-    experiments = link_experiments(config, overrides or (), schemes, snrs)
+    experiments = link_experiments(config, overrides or (), schemes, snrs, decoder)
     check_outputs([csv, resume], [plot])
     run_sweep(
         experiments,

@@ -12,8 +12,7 @@ import threading
 from contextlib import closing, suppress
 
 from dstc.blocks.base import STATIONS, InputError, RunError, StationName, lasting_objects
-from dstc.flowgraphs.app.loopback._job import Job
-from dstc.flowgraphs.app.loopback._pipe import run_and_tell, tell
+from dstc.flowgraphs.app.loopback._job import Job, run_and_tell, tell
 from dstc.flowgraphs.app.shell import Status, stop_on_signals
 
 

@@ -1,8 +1,10 @@
-"""A loopback as a person sees it: progress bars, then a short report."""
+"""A loopback as a person sees it: progress bars, a short report, and the monitor's page."""
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import Progress, TaskID
@@ -10,8 +12,12 @@ from rich.table import Table
 
 from dstc.blocks.base import NODES, STATIONS, NodeName, other_node
 from dstc.flowgraphs.app.loopback._job import Job
+from dstc.flowgraphs.app.loopback._report import Report
 from dstc.flowgraphs.app.loopback._run import Outcome
 from dstc.flowgraphs.app.shell import Status
+
+if TYPE_CHECKING:
+    from dstc.flowgraphs.app.monitor import Board
 
 
 @contextmanager
@@ -72,3 +78,25 @@ def print_report(outcome: Outcome) -> None:
             if file["direction"] == "received" and file["error"] is None:
                 path = file["path"].encode(errors="backslashreplace").decode()
                 print(f"{path}: {file['size']:,} bytes, SHA-256 {file['sha256'][:16]}... verified")
+
+
+@contextmanager
+def watching(job: Job, port: int | None, report_path: Path | None) -> Iterator["Board"]:
+    """A board for `job`, which is served if there is a `port`."""
+    from dstc.flowgraphs.app.monitor import Board, Link, describe_link, reporting, serving  # slow
+
+    board = Board("dstc loopback")
+    board.show_link(Link.model_validate(describe_link(job.settings.link)))
+    with ExitStack() as stack:
+        url = None if port is None else stack.enter_context(serving(board, port))
+        stack.enter_context(reporting(board, report_path))
+        if url:
+            board.map()  # now, while it takes no time from the link
+            print(f"dstc: the monitor is at {url}", file=sys.stderr)
+        yield board
+
+
+def show_totals(board: "Board", report: Report) -> None:
+    figures = ("packet_loss", "goodput_bps", "received_bytes")
+    totals: Report = {node: {key: report[node][key] for key in figures} for node in NODES}
+    board.show_totals({**totals, "relay": {"packet_loss": report["relay"]["packet_loss"]}})

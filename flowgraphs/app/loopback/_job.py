@@ -1,12 +1,17 @@
-"""What one loopback run is to do. Every child process gets the same description."""
+"""What passes between a loopback and its children: the job one way, lines of JSON the other."""
 
+import json
 import math
+import sys
+import threading
+from functools import cache
 from pathlib import Path
+from typing import BinaryIO
 
 from pydantic import BaseModel
 
 from dstc.blocks.base import NodeName
-from dstc.flowgraphs.app.shell import EVERY_CYCLE
+from dstc.flowgraphs.app.shell import EVERY_CYCLE, Program, Status, run
 from dstc.flowgraphs.settings import Settings
 
 # Test traffic starts after these, by when even a poor link has come up.
@@ -36,6 +41,7 @@ class Job(BaseModel, frozen=True):
     record: Path | None
     cycles: int | None  # of test traffic; with files, the most to try for; None for no limit
     watched: bool  # whether the children send what a monitor shows
+    decoder: str | None = None  # MODULE:CLASS
 
     @property
     def measured(self) -> range:
@@ -59,3 +65,26 @@ class Job(BaseModel, frozen=True):
     @property
     def _round_trip(self) -> int:
         return 2 * self.settings.link.pipeline_cycles
+
+
+_BUFFER_BYTES = 48_000  # many cycles' reports to each wake-up of the parent, and fits in a pipe
+
+
+@cache
+def _pipe() -> BinaryIO:
+    return open(sys.stdout.fileno(), "wb", _BUFFER_BYTES, closefd=False)
+
+
+def tell(kind: str, content: object, *, flush: bool = True) -> None:
+    _pipe().write(json.dumps({kind: content}, default=str).encode() + b"\n")
+    if flush:
+        _pipe().flush()
+
+
+def run_and_tell(program: Program, stop: threading.Event, *, watched: bool) -> Status:
+    def publish(status: Status) -> None:
+        if watched:  # as text, which the board checks as it does any station's
+            tell("monitor", json.dumps(program.message(status), default=str), flush=False)
+        tell("status", status)
+
+    return run(program, stop, publish)

@@ -14,6 +14,7 @@ from dstc.flowgraphs.app.loopback._processes import ROLES, Children
 from dstc.flowgraphs.app.loopback._report import Report, build_report
 from dstc.flowgraphs.app.shell import Status
 from dstc.flowgraphs.ports import FilePort
+from dstc.flowgraphs.settings import load_decoder
 
 _STALLED_CYCLES = 1000  # with files and no limit of the user's: this long with no byte delivered
 _SOCKET_FOLDER_CHARS = 70  # a socket's whole path must fit in about 100
@@ -33,6 +34,7 @@ def run_loopback(
     """
     for sender, path in job.send.items():  # fails at once on a bad file or folder
         FilePort([path], job.out / other_node(sender)).close()
+    load_decoder(job.decoder)
     if job.record is not None:
         from dstc.blocks.radio.recording import require_room  # slow to import
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from dstc.blocks.base import NODES, Bits, NodeName, StationName, other_node
 from dstc.blocks.radio import AirRadio
-from dstc.flowgraphs.app.loopback._job import Job
-from dstc.flowgraphs.app.loopback._pipe import run_and_tell, tell
+from dstc.flowgraphs.app.loopback._job import Job, run_and_tell, tell
 from dstc.flowgraphs.app.shell import (
     NodeProgram,
     RelayProgram,
@@ -21,6 +20,7 @@ from dstc.flowgraphs.app.shell import (
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.ports import FilePort, TestTrafficPort
 from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.settings import load_decoder
 
 _EPOCH = 1  # no process of a loopback restarts, and a random one would change its packets
 
@@ -90,7 +90,7 @@ def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
     context = StationContext(name, radio, job.settings, measured=job.measured, record=job.record)
     with closing(context):
         if name == "relay":
-            relay = (RelayProgram if job.send else _ScoredRelay)(context)
+            relay = (RelayProgram if job.send else _ScoredRelay)(context, load_decoder(job.decoder))
             return run_and_tell(relay, stop, watched=job.watched)
         node = _FileNode(name, context, job, radio) if job.send else _TestNode(name, context, job)
         with closing(node.endpoint):

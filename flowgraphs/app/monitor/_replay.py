@@ -7,6 +7,7 @@ import pathlib
 from dstc.blocks.base import NODES, NodeName, StationName
 from dstc.blocks.ofdm import ChannelEstimate
 from dstc.blocks.radio.recording import Recording
+from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor._board import Board
 from dstc.flowgraphs.app.monitor._compose import Document, describe_link, message
 from dstc.flowgraphs.app.monitor._ledger import packet_loss
@@ -19,12 +20,16 @@ from dstc.flowgraphs.settings import LinkSettings, Settings
 
 
 def replay_to_file(
-    recording: Recording, settings: Settings, station: StationName | None, path: pathlib.Path
+    recording: Recording,
+    settings: Settings,
+    station: StationName | None,
+    path: pathlib.Path,
+    decoder: DecoderClass = RelayDecoder,
 ) -> Report:
     """`replay`, which also writes the page to `path`."""
     board, watcher = Board(f"dstc replay {recording.path.name}"), _Watcher(settings.link)
     with reporting(board, path):
-        report = run_replay(recording, settings, station, watcher.note)
+        report = run_replay(recording, settings, station, watcher.note, decoder)
         watcher.show(board, report)
     return report
 

@@ -3,6 +3,7 @@
 from dstc.blocks.base import NODES, NodeName, load_kernels
 from dstc.blocks.framing import rehearse_relay
 from dstc.blocks.ofdm import ChannelEstimate
+from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor import Document, Ledger, Viewer, message, path_figures
 from dstc.flowgraphs.app.shell._loop import Status
 from dstc.flowgraphs.app.shell._station import StationContext
@@ -14,9 +15,9 @@ _VIEW_PATIENCE_CYCLES = 100  # how long the monitor keeps a burst of both nodes 
 class RelayProgram:
     """A relay, with counts of what it did."""
 
-    def __init__(self, context: StationContext) -> None:
+    def __init__(self, context: StationContext, decoder: DecoderClass = RelayDecoder) -> None:
         load_kernels("station", lambda: rehearse_relay(context.link.frame_format()))
-        self._relay = Relay(context.settings, context.radio)
+        self._relay = Relay(context.settings, context.radio, decoder)
         self._context = context
         self._heard_packets = self._decoded_packets = 0
         self._paths: dict[NodeName, ChannelEstimate] = {}  # as last heard

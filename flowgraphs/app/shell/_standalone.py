@@ -11,6 +11,7 @@ from pathlib import Path
 from dstc.blocks.base import NodeName, StationName, load_kernels
 from dstc.blocks.framing import rehearse_node, rehearse_relay
 from dstc.blocks.radio import EndOfStream
+from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor import Publisher
 from dstc.flowgraphs.app.shell._air import AirProgram
 from dstc.flowgraphs.app.shell._loop import EVERY_CYCLE, Program, Status, run, stop_on_signals
@@ -41,13 +42,16 @@ def run_air(settings: Settings, seed: int, realtime: bool) -> Status:
         return _run_monitored(program, settings, stop, lambda _: None)
 
 
-def run_relay(settings: Settings, record: Path | None) -> Status:
+def run_relay(
+    settings: Settings, record: Path | None, decoder: DecoderClass = RelayDecoder
+) -> Status:
     stop = stop_on_signals()
+    decoder(settings.link.frame_format().code)  # fails before the radio is opened
     with (
         _station(settings, "relay", record, stop) as context,
         status_line(settings.link.cycle.seconds) as show,
     ):
-        return _run_monitored(RelayProgram(context), settings, stop, show)
+        return _run_monitored(RelayProgram(context, decoder), settings, stop, show)
 
 
 def run_node(

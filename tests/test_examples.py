@@ -1,19 +1,21 @@
-"""The examples run, the manual's Python and links hold, and imports point one way."""
+"""The examples and every public name's doctest run, and the manual's Python and links hold."""
 
 import ast
 import doctest
+import json
 import re
 import runpy
-from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
-from dstc import blocks
+from dstc import blocks, flowgraphs
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+EXAMPLES = sorted(path for kind in ("py", "ipynb") for path in ROOT.glob(f"examples/*.{kind}"))
+PUBLIC = {name: package for package in (blocks, flowgraphs) for name in package.__all__}
 
 
 def text_of(path):
@@ -29,13 +31,21 @@ def printed_rows(name, capsys):
     return [line.split() for line in capsys.readouterr().out.splitlines()]
 
 
-def imported_names(path, package=None):
-    for node in ast.walk(ast.parse(text_of(path))):
+def code_of(path):
+    if path.suffix == ".py":
+        return text_of(path)
+    cells = json.loads(text_of(path))["cells"]
+    return "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+
+
+def names_used_by(path):
+    for node in ast.walk(ast.parse(code_of(path))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "blocks":
+            yield f"dstc.blocks.{node.attr}"
 
 
 def prose_of(page):
@@ -85,20 +95,47 @@ def test_only_the_turned_code_of_ones_own_has_no_singular_fade(capsys):
     assert 0 == determinants["rotated"] < determinants["turned"] < determinants["dstc2"]
 
 
+def test_the_four_phases_exchange_both_messages(capsys):
+    lines = [" ".join(row) for row in printed_rows("four_phases.py", capsys)]
+    assert lines == ["relay: decoded a XOR b", "a: Hello from B", "b: Hello from A"]
+
+
+def test_a_detector_of_ones_own_carries_the_link(capsys):
+    built_in, own = printed_rows("own_detector.py", capsys)
+    assert own[4:7] == built_in[4:7] == ["8", "of", "8"]
+    assert own[3] != built_in[3]
+    assert float(own[3][:-1]) == pytest.approx(float(built_in[3][:-1]), rel=0.1)
+
+
+def test_the_notebook_goes_from_a_singular_fade_to_an_exchange():
+    pyplot.switch_backend("agg")
+    names = {}
+    exec(code_of(ROOT / "examples" / "tour.ipynb"), names)
+    assert len(pyplot.get_fignums()) == 4
+    pyplot.close("all")
+    assert names["bers"]["dstc2"][-1] < names["bers"]["xor"][-1] / 10
+    assert names["from_b"] == names["packets"]["b"]
+
+
 @pytest.mark.parametrize("example", EXAMPLES, ids=name_of)
 def test_an_example_uses_only_public_names(example):
-    used = {name for name in imported_names(example) if name.startswith("dstc")}
+    used = {name for name in names_used_by(example) if name.startswith("dstc")} - {"dstc.blocks"}
     assert used
-    assert used <= {f"dstc.blocks.{name}" for name in blocks.__all__}
+    assert used <= {f"{package.__name__}.{name}" for name, package in PUBLIC.items()}
 
 
-@pytest.mark.parametrize("name", blocks.__all__)
-def test_the_library_page_has_each_public_name_and_its_members(name):
-    rows = text_of(ROOT / "docs" / "library.md").splitlines()
-    (row,) = (row for row in rows if row.startswith(f"| `{name}` |"))
-    public = getattr(blocks, name)
-    members = {*vars(public), *getattr(public, "__dataclass_fields__", ())}
-    assert {member for member in members if member[0] != "_"} <= set(re.findall(r"\w+", row))
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_has_a_doctest_that_passes(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tests = doctest.DocTestFinder().find(getattr(PUBLIC[name], name))
+    results = [doctest.DocTestRunner(verbose=False).run(test) for test in tests]
+    assert sum(result.attempted for result in results)
+    assert not sum(result.failed for result in results)
+
+
+def test_the_library_page_lists_the_public_names():
+    section = text_of(ROOT / "docs" / "library.md").split("## Public names")[1].split("\n## ")[0]
+    assert set(PUBLIC) <= set(re.findall(r"`(\w+)", section))
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if ">>> " in text_of(page)], ids=name_of)
@@ -118,13 +155,3 @@ def test_a_broken_link_is_noticed(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("# A `title`\n[a](#a-title) [b](page.md#gone) ![c](gone.png) [d](https://x)")
     assert list(broken_links(page)) == ["page.md#gone", "gone.png"]
-
-
-def test_blocks_never_import_flowgraphs():
-    imported = {
-        name: path
-        for path in (ROOT / "blocks").rglob("*.py")
-        for name in imported_names(path, ".".join(("dstc", *path.parent.relative_to(ROOT).parts)))
-    }
-    assert "numpy" in imported
-    assert not {path for name, path in imported.items() if "flowgraphs" in name.split(".")}

@@ -6,26 +6,10 @@ from _timing import cpu_rate
 
 from dstc.blocks.base import NODES, Samples
 from dstc.blocks.fec import crc_passes
-from dstc.blocks.framing import (
-    DownlinkHeader,
-    DownlinkReceiver,
-    DownlinkTransmitter,
-    FrameFormat,
-    UplinkReceiver,
-    UplinkTransmitter,
-)
+from dstc.blocks.framing import Bench
 from dstc.blocks.mapping import xor_remap
-from dstc.blocks.ofdm import (
-    CARRIER_AMPLITUDE,
-    DOWNLINK,
-    PAD,
-    SYMBOL,
-    UPLINK,
-    Offsets,
-    find_downlink,
-)
-from dstc.flowgraphs.settings import load_settings
-from dstc.flowgraphs.simulation import random_packet
+from dstc.blocks.ofdm import DOWNLINK, PAD, SYMBOL, UPLINK, Offsets, find_downlink
+from dstc.flowgraphs import load_settings
 
 PAYLOAD_BYTES = 1944  # with the CRC
 NODE_SNR_DB, RELAY_SNR_DB = 25, 20
@@ -36,16 +20,13 @@ BURSTS = 16
 
 def node_rate(seconds: float, *, search: bool) -> float:
     """With `search`, each burst is first found within the gap before it, as the peers' are."""
-    link, rng = _link("none"), np.random.default_rng(1)
-    require(link.packet_code.packet_bytes == PAYLOAD_BYTES, "the peers' packets differ from ours")
-    transmitter, receiver = DownlinkTransmitter(link), DownlinkReceiver(link)
-    bursts = []
+    bench = _bench("none", NODE_SNR_DB, seed=1)
+    require(bench.frame.packet_bytes == PAYLOAD_BYTES, "the peers' packets differ from ours")
+    receiver, bursts = bench.node_receiver, []
     for cycle in range(BURSTS):
-        packet = random_packet(rng, link, "a")
-        header = DownlinkHeader(link.signature, cycle, 1, ("a",), dict.fromkeys(NODES))
-        burst = np.pad(transmitter.burst(header, packet), SYMBOL)
-        burst = burst * np.exp(2j * np.pi * (FREQUENCY * np.arange(len(burst)) + rng.random()))
-        bursts.append((_with_noise(burst, NODE_SNR_DB, rng), packet))
+        packet = bench.packet("a")
+        burst = bench.relay_transmitter.burst(packet, cycle, combined=("a",))
+        bursts.append((bench.heard(np.pad(burst, SYMBOL), FREQUENCY), packet))
 
     def work() -> None:
         for samples, sent in bursts:
@@ -59,17 +40,12 @@ def node_rate(seconds: float, *, search: bool) -> float:
 
 def relay_rate(seconds: float) -> float:
     """Both nodes arrive at equal strength, with new phases in each burst."""
-    link, rng = _link("1/2"), np.random.default_rng(2)
-    receiver = UplinkReceiver(link)
-    bursts = []
+    bench = _bench("1/2", RELAY_SNR_DB, seed=2)
+    receiver, bursts = bench.relay_receiver, []
     for cycle in range(BURSTS):
-        packets = [random_packet(rng, link, node) for node in NODES]
-        both = np.zeros(UPLINK + 2 * PAD, complex)
-        for node, packet, sign in zip(NODES, packets, (1, -1), strict=True):
-            coded, offsets = link.packet_code.encode(packet), Offsets(sign * RESIDUAL_FREQUENCY)
-            burst = UplinkTransmitter(link, node).burst(cycle, coded, offsets)
-            both += burst * np.exp(2j * np.pi * rng.random())
-        bursts.append((_with_noise(both, RELAY_SNR_DB, rng)[PAD:], xor_remap(*packets)))
+        packets = {node: bench.packet(node) for node in NODES}
+        samples = bench.uplink(packets, cycle, RESIDUAL_FREQUENCY)
+        bursts.append((samples, xor_remap(*packets.values())))
 
     def work() -> None:
         for samples, sent in bursts:
@@ -79,8 +55,8 @@ def relay_rate(seconds: float) -> float:
     return cpu_rate(work, BURSTS * UPLINK, seconds)
 
 
-def _link(fec: str) -> FrameFormat:
-    return FrameFormat(load_settings("ideal", [f"link.fec={fec}"]).link)
+def _bench(fec: str, snr_db: float, seed: int) -> Bench:
+    return Bench(load_settings("ideal", [f"link.fec={fec}"]).link.frame_format(), snr_db, seed)
 
 
 def _find(samples: Samples) -> tuple[int, Offsets]:
@@ -89,8 +65,3 @@ def _find(samples: Samples) -> tuple[int, Offsets]:
         raise SystemExit("benchmark failed: our node did not find a burst")
     start = round(detection.start)
     return start, Offsets(detection.frequency, detection.start - start)
-
-
-def _with_noise(burst: Samples, snr_db: float, rng: np.random.Generator) -> Samples:
-    deviation = CARRIER_AMPLITUDE * 10 ** (-snr_db / 20) / np.sqrt(2)
-    return (burst + rng.normal(0, deviation, 2 * len(burst)).view(complex)).astype(np.complex64)

@@ -21,13 +21,13 @@ CYCLES, SETTLING_CYCLES = 300, 40
 SLEEP_S = 0.005
 STATIONS = {"Node": 2, "Relay": 1, "Air": 1}  # how many there are of each
 REST = "Everything else"
-_AT, _BLOCKS = "dstc.flowgraphs.stations.", "dstc.blocks."
+_AT, _BLOCKS = "dstc.blocks.framing.", "dstc.blocks."
 _READ = "dstc.blocks.radio._local.LocalAir.receive"
 
 # Calls that hand over to a station, or to None for what only this harness does.
 ENTRIES = {
-    f"{_AT}_node.Node.step": "Node",
-    f"{_AT}_relay.Relay.step": "Relay",
+    "dstc.flowgraphs.Node.step": "Node",
+    "dstc.flowgraphs.Relay.step": "Relay",
     f"{_BLOCKS}channel._medium.Medium.receive": "Air",
     f"{_BLOCKS}channel._medium.Medium.transmit": "Air",
     "dstc.blocks.radio._local.LocalRadio.read": None,
@@ -44,17 +44,17 @@ STAGES = {
     f"{_AT}_downlink.DownlinkReceiver.receive": "Header decoding",
     f"{_AT}_uplink.UplinkReceiver.receive": "Header decoding",
     f"{_AT}_downlink.DownlinkReceiver.packet": "Demapping and unwhitening",
-    f"{_AT}_packet_decoder.PacketDecoder.decode": "Unwhitening, CRC and fallback",
-    f"{_BLOCKS}coding._relay_decoder.RelayDecoder.xor_llrs": "Joint detection",
-    f"{_BLOCKS}coding._packet_code.PacketCode.decode": "Deinterleaving and LDPC decoding",
-    f"{_BLOCKS}coding._packet_code.PacketCode.encode": "LDPC encoding and interleaving",
+    f"{_AT}_cancellation.PacketDecoder.decode": "Unwhitening, CRC and fallback",
+    f"{_BLOCKS}spacetime.RelayDecoder.xor_llrs": "Joint detection",
+    f"{_BLOCKS}fec.PacketCode.decode": "Deinterleaving and LDPC decoding",
+    f"{_BLOCKS}fec.PacketCode.encode": "LDPC encoding and interleaving",
     f"{_AT}_downlink.DownlinkTransmitter.burst": "Header, mapping and framing",
     f"{_AT}_uplink.UplinkTransmitter.burst": "Header, mapping and framing",
     f"{_AT}_downlink.modulate": "OFDM modulation",
     f"{_AT}_uplink.modulate": "OFDM modulation",
-    f"{_BLOCKS}channel._medium.Burst": "Taking in bursts",
-    f"{_BLOCKS}channel._path.Path.carry": "Taking in bursts",
-    f"{_BLOCKS}channel._path.Path.add_to": "Rendering bursts through their paths",
+    f"{_BLOCKS}channel._medium.Transmission": "Taking in bursts",
+    f"{_BLOCKS}channel._path.PropagationPath.carry": "Taking in bursts",
+    f"{_BLOCKS}channel._path.PropagationPath.add_to": "Rendering bursts through their paths",
     f"{_BLOCKS}channel._front_end.Transceiver.capture": "Noise and receiver faults",
 }
 

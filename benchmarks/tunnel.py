@@ -11,7 +11,6 @@ import sys
 import tempfile
 from contextlib import ExitStack
 
-from dstc.blocks.framing import FrameFormat
 from dstc.blocks.link import PACKET_OVERHEAD, RECORD_OVERHEAD
 from dstc.flowgraphs.settings import load_settings
 from support.command import DSTC, read_until, settings
@@ -32,9 +31,9 @@ def start(cleanup: ExitStack, *command: str, **options: int) -> subprocess.Popen
 
 def loss_free_goodput(overrides: list[str]) -> float:
     """Bits per second, one way, if every packet were full and arrived."""
-    link = FrameFormat(load_settings(PROFILE, overrides).link)
-    payload = link.packet_code.packet_bytes - PACKET_OVERHEAD - RECORD_OVERHEAD
-    return 8 * payload * link.settings.sample_rate / link.cycle.length
+    link = load_settings(PROFILE, overrides).link
+    payload = link.frame_format().packet_bytes - PACKET_OVERHEAD - RECORD_OVERHEAD
+    return 8 * payload * link.sample_rate / link.cycle.length
 
 
 def measure_ping(a: Namespace) -> None:

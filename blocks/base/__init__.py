@@ -5,15 +5,13 @@ from typing import TYPE_CHECKING
 from dstc.blocks.base._lazy import export_lazily as export_lazily
 
 if TYPE_CHECKING:
-    from ._arguments import (
-        as_bits as as_bits,
-        as_gains as as_gains,
-        as_noise as as_noise,
-        as_samples as as_samples,
-    )
-    from ._compile import load_kernels as load_kernels
     from ._errors import InputError as InputError, RunError as RunError
-    from ._jit import inlined as inlined, kernel as kernel, read_only as read_only
+    from ._jit import (
+        inlined as inlined,
+        kernel as kernel,
+        load_kernels as load_kernels,
+        read_only as read_only,
+    )
     from ._process import lasting_objects as lasting_objects, take_turns as take_turns
     from ._sequences import (
         known_bits as known_bits,
@@ -29,6 +27,10 @@ if TYPE_CHECKING:
         NodeName as NodeName,
         Samples as Samples,
         StationName as StationName,
+        as_bits as as_bits,
+        as_gains as as_gains,
+        as_noise as as_noise,
+        as_samples as as_samples,
         checked_node as checked_node,
         other_node as other_node,
     )

@@ -1,9 +1,9 @@
-"""Array and name types that the blocks share."""
+"""The types that blocks share, and checks that bring arguments to the form that kernels take."""
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from dstc.blocks.base._errors import InputError
 
@@ -11,6 +11,7 @@ Samples: TypeAlias = NDArray[np.complex64]
 Bits: TypeAlias = NDArray[np.uint8]  # one bit to an element
 Labels: TypeAlias = NDArray[np.uint8]  # one constellation label to an element
 Llrs: TypeAlias = NDArray[np.float32]  # log P(0) / P(1): positive means 0
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 NodeName: TypeAlias = Literal["a", "b"]
 StationName: TypeAlias = Literal["a", "b", "relay"]
@@ -29,3 +30,59 @@ def checked_node(node: NodeName) -> NodeName:
     if node not in NODES:
         raise InputError(f"unknown node {node!r}: use 'a' or 'b'")
     return node
+
+
+def as_samples(y: ArrayLike, width: int | None = 2) -> Samples:
+    """`y` as (N, width), or with any number of columns for None."""
+    samples = _as_array("y", y, np.complex64)
+    if width is None and samples.ndim == 1:
+        return samples[:, None]
+    if samples.ndim != 2 or width not in (None, samples.shape[1]):
+        raise InputError(
+            f"y has shape {samples.shape}: give (N, {width or 'K'}), a row for each channel gain"
+        )
+    return samples
+
+
+def as_gains(name: str, gains: ArrayLike, count: int) -> Samples:
+    """One gain for each of `count` rows; a scalar is repeated."""
+    array = _per_row(name, _as_array(name, gains, np.complex64), count)
+    return array if array.ndim else np.full(count, array)
+
+
+def as_noise(noise_var: ArrayLike, count: int) -> NDArray[np.float64]:
+    """One variance, shape (1,), or one for each of `count` rows."""
+    array = _per_row("noise_var", _as_array("noise_var", noise_var, np.float64), count)
+    if (array <= 0).any() if array.ndim else float(array) <= 0:
+        raise InputError("noise_var is zero or negative: give the noise power E|n|^2, above 0")
+    return array.reshape(-1)
+
+
+def _per_row(name: str, array: NDArray[_Scalar], count: int) -> NDArray[_Scalar]:
+    if array.shape not in ((), (count,)):
+        raise InputError(
+            f"{name} has shape {array.shape}: give a scalar, or shape ({count},) to match y"
+        )
+    return array
+
+
+def _as_array(name: str, values: ArrayLike, dtype: type[_Scalar]) -> NDArray[_Scalar]:
+    """Copies unless aligned, contiguous and writable: Numba compiles anew for any other kind."""
+    try:
+        array: NDArray[Any] = np.asarray(values)
+        if array.dtype == dtype and array.flags.carray:
+            return array
+        with np.errstate(over="ignore", invalid="ignore"):  # too large counts as infinite
+            return array.astype(dtype, order="C", casting="same_kind")
+    except (TypeError, ValueError):
+        kind = "complex" if dtype is np.complex64 else "real"
+        raise InputError(f"{name} must be a regular array of {kind} numbers") from None
+
+
+def as_bits(bits: ArrayLike) -> Bits:
+    """`bits` as contiguous, writable uint8, if all are 0 or 1."""
+    array = np.asarray(bits)
+    plain = array.dtype == np.uint8 and array.flags.carray
+    if not (array.max(initial=0) <= 1 if plain else np.isin(array, (0, 1)).all()):
+        raise InputError("bits must be zeros and ones")
+    return array if plain else array.real.astype(np.uint8, order="C")

@@ -40,7 +40,14 @@ def load_settings(
 ) -> Settings:
     """The settings of a profile name or file, changed by `section.key=value` strings in order.
 
-    A scheme among the paths in `code_files` is not read from disk: its document is given there.
+    A shipped profile's name wins over a file's. The result is frozen, with `link`, `air` and
+    `radio` among its sections. A scheme among the paths in `code_files` is not read from disk: its
+    document is given there. An unknown key, a bad value or an unreadable file raises ValueError,
+    which names the source, the key and the remedy.
+
+    >>> link = load_settings("ideal", ["link.scheme=xor", "link.sample_rate=2M"]).link
+    >>> link.scheme, link.sample_rate
+    ('xor', 2000000.0)
     """
     entries = _read_chain(find_profile(config, Path()), ())
     for override in overrides:

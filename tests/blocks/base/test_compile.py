@@ -5,8 +5,7 @@ import sys
 
 KERNEL = """
 import logging
-from dstc.blocks.base._jit import kernel
-from dstc.blocks.base._compile import load_kernels
+from dstc.blocks.base import kernel, load_kernels
 
 @kernel
 def double(x):

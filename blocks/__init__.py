@@ -46,6 +46,10 @@ if TYPE_CHECKING:
     )
     from .radio.recording import PlaybackRadio as PlaybackRadio, Recording as Recording
     from .radio.soapy import SoapyRadio as SoapyRadio, SoapySetup as SoapySetup
-    from .spacetime import RelayDecoder as RelayDecoder, SpaceTimeCode as SpaceTimeCode
+    from .spacetime import (
+        ReferenceDecoder as ReferenceDecoder,
+        RelayDecoder as RelayDecoder,
+        SpaceTimeCode as SpaceTimeCode,
+    )
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

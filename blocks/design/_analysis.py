@@ -5,13 +5,19 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstc.blocks.base import NODES, InputError
+from dstc.blocks.base import NODES
 from dstc.blocks.design._determinant import least_determinant
 from dstc.blocks.design._differences import Complexes, Reals, difference_rows, symbol_differences
 from dstc.blocks.design._directions import lengths
 from dstc.blocks.design._distance import min_distances, singular_fade_states
 from dstc.blocks.mapping import find_grid
-from dstc.blocks.spacetime import SpaceTimeCode, are_orthogonal, generator_of, unitary_gain
+from dstc.blocks.spacetime import (
+    SpaceTimeCode,
+    are_orthogonal,
+    checked_code,
+    generator_of,
+    unitary_gain,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,15 +59,14 @@ class CodeAnalysis:
 
 
 def analyze_code(code: SpaceTimeCode) -> CodeAnalysis:
-    """Judge `code` by the paper's criteria and by its least determinant.
+    """Judge `code` by the criteria of the paper's Section III-B, and by its least determinant.
 
     >>> from dstc.blocks import Constellation
     >>> result = analyze_code(SpaceTimeCode.named("dstc2", Constellation.named("qpsk")))
     >>> result.singularity_minimal, round(result.coding_gain, 4), round(result.min_determinant, 4)
     (True, 1.4142, 0.671)
     """
-    if not isinstance(code, SpaceTimeCode):
-        raise InputError(f"{code!r} is not a SpaceTimeCode: make one with SpaceTimeCode.named()")
+    checked_code(code)
     lone_errors = [lengths(difference_rows(code, node, reduced=True)) for node in NODES]
     coding_gain = min(float(distances.min()) for distances in lone_errors)
     # A node's own errors give its axis, or the whole plane if they cannot be seen at all.

@@ -17,7 +17,7 @@ from dstc.blocks.spacetime import SpaceTimeCode
 def least_determinant(code: SpaceTimeCode) -> float:
     """The least |det [dx_a @ generator_a; dx_b @ generator_b]| over non-zero dx_a and dx_b.
 
-    It is exactly 0.0 for a code that is not singularity minimal.
+    It is exactly 0.0 for a code that is not singularity minimal (Section III-B).
 
     >>> from dstc.blocks import Constellation
     >>> qpsk = Constellation.named("qpsk")

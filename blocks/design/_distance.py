@@ -114,8 +114,8 @@ def _joint_errors(
 def singular_fade_states(code: SpaceTimeCode) -> Complexes:
     """Each distinct r with a + r b = 0 for non-zero difference rows a of A and b of B.
 
-    These are the removable singular fade subspaces <[1, r]>, in order of |r|. The two that no
-    code removes, r = 0 and r = infinity, are left out.
+    These are the removable singular fade subspaces <[1, r]> of Section III, in order of |r|. The
+    two that no code removes, r = 0 and r = infinity, are left out.
 
     >>> from dstc.blocks import Constellation
     >>> states = singular_fade_states(SpaceTimeCode.named("xor", Constellation.named("bpsk")))

@@ -1,9 +1,9 @@
 """The IEEE 802.11n LDPC codes."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from dstc.blocks.base import Bits, InputError, Llrs
+from dstc.blocks.base import Bits, InputError, Llrs, as_bits
 from dstc.blocks.fec import _ldpc_kernels as kernels
 from dstc.blocks.fec._ldpc_tables import BASE_MATRICES
 
@@ -12,7 +12,16 @@ class LdpcCode:
     """The codewords c with H c = 0 over GF(2): `info_length` information bits, then parity.
 
     Length 1944 has rates "1/2", "2/3", "3/4" and "5/6"; length 648 has "1/2". Calls keep no
-    state, so threads may share a code.
+    state, so threads may share a code. Another length or rate, a wrong shape, bits other than 0
+    and 1, or LLRs that are not real numbers raise ValueError.
+
+    >>> code = LdpcCode(648, "1/2")
+    >>> bits = np.random.default_rng(0).integers(2, size=(1, code.info_length))
+    >>> llrs = 4.0 - 8.0 * code.encode(bits)
+    >>> llrs[0, :20] *= -1
+    >>> decoded, ok = code.decode(llrs)
+    >>> np.array_equal(decoded, bits), ok.tolist()
+    (True, [True])
     """
 
     def __init__(self, length: int, rate: str) -> None:
@@ -23,15 +32,15 @@ class LdpcCode:
         self._layers = np.append(0, np.cumsum(np.count_nonzero(base >= 0, axis=1)))
         self._edges, self._rest = _edge_table(base, z)
 
-    def encode(self, bits: Bits) -> Bits:
+    def encode(self, bits: ArrayLike) -> Bits:
         """Codewords (B, length) for `bits` (B, info_length), each 0 or 1."""
-        bits = np.ascontiguousarray(bits, np.uint8)
+        bits = as_bits(bits)
         _check_rows(bits.shape, self.info_length, "bits")
         codewords = np.empty((len(bits), self.length), np.uint8)
         kernels.encode(bits, self._layers, self._edges, codewords)
         return codewords
 
-    def decode(self, llrs: Llrs, *, give_up: bool = False) -> tuple[Bits, NDArray[np.bool_]]:
+    def decode(self, llrs: ArrayLike, *, give_up: bool = False) -> tuple[Bits, NDArray[np.bool_]]:
         """Bits (B, info_length) and `ok` (B,) for `llrs` (B, length), by layered offset min-sum.
 
         Each check takes its offset from its three weakest bits, which is close to sum-product
@@ -42,7 +51,7 @@ class LdpcCode:
         `give_up` is for callers that need every row or none: a hopeless row is dropped early,
         and all rows after the first failure come back as zeros, not ok.
         """
-        llrs = np.ascontiguousarray(llrs, np.float32)
+        llrs = _as_llrs(llrs)
         _check_rows(llrs.shape, self.length, "LLRs")
         bits = np.zeros((len(llrs), self.info_length), np.uint8)
         ok = np.zeros(len(llrs), np.bool_)
@@ -74,6 +83,16 @@ def _edge_table(base: kernels.Indices, z: int) -> tuple[kernels.Indices, kernels
     edges[kernels.IN_TURN] += (shifts - shifts_before) % z
     edges[kernels.AT_REST] += (shifts - rest[columns]) % z
     return edges, rest
+
+
+def _as_llrs(llrs: ArrayLike) -> Llrs:
+    array = np.asarray(llrs)
+    if array.dtype == np.float32 and array.flags.carray:
+        return array
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"LLRs are of type {array.dtype}: give real numbers, ln P(0) / P(1)")
+    with np.errstate(over="ignore"):  # too large counts as infinite
+        return array.astype(np.float32, order="C")
 
 
 def _check_rows(shape: tuple[int, ...], width: int, what: str) -> None:

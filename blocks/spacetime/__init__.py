@@ -9,14 +9,14 @@ if TYPE_CHECKING:
         CODE_NAMES as CODE_NAMES,
         Matrix as Matrix,
         SpaceTimeCode as SpaceTimeCode,
-        generator_of as generator_of,
-    )
-    from ._relay_decoder import DecoderClass as DecoderClass, RelayDecoder as RelayDecoder
-    from ._search import (
         are_orthogonal as are_orthogonal,
-        lone_llrs as lone_llrs,
+        checked_code as checked_code,
+        generator_of as generator_of,
+        unitary as unitary,
         unitary_gain as unitary_gain,
     )
-    from ._searched import unitary as unitary
+    from ._reference_decoder import ReferenceDecoder as ReferenceDecoder
+    from ._relay_decoder import DecoderClass as DecoderClass, RelayDecoder as RelayDecoder
+    from ._search import lone_llrs as lone_llrs
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -8,19 +8,26 @@ from numpy.typing import ArrayLike, NDArray
 
 from dstc.blocks.base import NODES, InputError, NodeName, Samples, checked_node
 from dstc.blocks.mapping import Constellation, checked_constellation
-from dstc.blocks.spacetime._searched import searched_generators
 
 Matrix: TypeAlias = NDArray[np.complex128]
 _Generators: TypeAlias = tuple[ArrayLike, ArrayLike]
 
 _LARGEST_ENTRY = 1e9  # keeps every squared distance well inside float32
+ROUNDING = 2e-7  # a relative error that float32 cannot see
+# Stations of different releases must agree on these, so a better code needs a new name.
+SEARCHED_ANGLES = {
+    "qpsk": (0.4343, 1.1257, 1.5175),
+    "8psk": (0.603, 0.9615, 2.5323),
+    "16qam": (0.2193, 1.014, 1.0141),
+}
 
 
 class SpaceTimeCode:
     """A 2x2 code spread over two nodes: each sends ``[x1 x2] @ generator`` in two channel uses.
 
-    The generators may have any rank, and are used as given. Unitary ones keep the transmit
-    energy at one per channel use, and decode fastest.
+    Those are the phases MA1 and MA2, and the rows of the paper's equation (1). The generators may
+    have any rank, and are used as given. Unitary ones keep the transmit energy at one per channel
+    use, give the most coding gain (Proposition 2), and decode fastest (Proposition 3).
 
     >>> code = SpaceTimeCode.named("dstc2", Constellation.named("qpsk"))
     >>> code.encode("a", [[0, 1]]).tolist() == [[1, 1j]]
@@ -98,6 +105,26 @@ def codebook(code: SpaceTimeCode, node: NodeName) -> Matrix:
     return words.reshape(-1, 2)
 
 
+def unitary_gain(generator: Matrix) -> float:
+    """c if `generator` is c times a unitary matrix, and otherwise 0."""
+    gram = generator @ generator.conj().T
+    power = gram.trace().real / 2
+    is_unitary = np.abs(gram - power * np.eye(2)).max() <= ROUNDING * power
+    return float(np.sqrt(power)) if is_unitary else 0.0
+
+
+def are_orthogonal(generator_a: Matrix, generator_b: Matrix) -> bool:
+    """Whether every codeword of one generator is orthogonal to every codeword of the other."""
+    overlap = np.linalg.norm(generator_a @ generator_b.conj().T)
+    return bool(overlap <= ROUNDING * np.linalg.norm(generator_a) * np.linalg.norm(generator_b))
+
+
+def checked_code(code: object) -> SpaceTimeCode:
+    if not isinstance(code, SpaceTimeCode):
+        raise InputError(f"{code!r} is not a SpaceTimeCode: make one with SpaceTimeCode.named()")
+    return code
+
+
 def _by_label_bytes(words: Matrix) -> Samples:
     """The codebook with labels (l1, l2) in row l1 + 256 l2, so that their two bytes index it."""
     size = round(len(words) ** 0.5)
@@ -133,6 +160,7 @@ def _checked_labels(labels: ArrayLike, size: int) -> NDArray[np.uint8]:
 
 
 def _construction_1(_: Constellation) -> _Generators:
+    """Construction 1: singularity minimal for points in Z[j], such as QAM."""
     phi = (1 + np.array([1, -1]) * np.sqrt(5)) / 2  # the golden ratio and its conjugate
     alpha = 1 + 1j - 1j * phi
     generator = np.array([alpha, alpha * phi]) / np.sqrt(5)
@@ -140,6 +168,7 @@ def _construction_1(_: Constellation) -> _Generators:
 
 
 def _construction_2(constellation: Constellation) -> _Generators:
+    """Construction 2, with the angle theta of Lemma 2."""
     points = constellation.points
     is_psk = np.allclose(np.abs(points), 1)
     turn = np.exp(1j * np.pi / (len(points) if is_psk else 4))
@@ -148,10 +177,27 @@ def _construction_2(constellation: Constellation) -> _Generators:
 
 
 def _rank_one(spread: ArrayLike) -> _Generators:
-    """Each node sends x1 + e^j x2 along its own row of `spread`."""
+    """Proposition 1: each node sends x1 + e^j x2 along its own row of `spread`."""
     row_a, row_b = np.asarray(spread)
     combine = np.array([1, np.exp(1j)])
     return np.outer(combine, row_a), np.outer(combine, row_b)
+
+
+def unitary(mix: float, row_phase: float, column_phase: float) -> Matrix:
+    """A rotation by `mix`, with its second row and its second column turned by these phases."""
+    cos, sin = np.cos(mix), np.sin(mix)
+    phases = np.add.outer([0, row_phase], [0, column_phase])
+    return np.asarray(np.array([[cos, -sin], [sin, cos]]) * np.exp(1j * phases))
+
+
+def _searched(constellation: Constellation) -> _Generators:
+    """What ``dstc design search --modulation M`` finds with its defaults."""
+    if constellation.name not in SEARCHED_ANGLES:
+        raise InputError(
+            f"the scheme searched has codes for {', '.join(SEARCHED_ANGLES)}, but none for "
+            f"{constellation.name}; use one of those, or the scheme dstc1 or dstc2"
+        )
+    return np.eye(2), unitary(*SEARCHED_ANGLES[constellation.name])
 
 
 def _uncoded(_: Constellation) -> _Generators:
@@ -163,7 +209,7 @@ _BUILDERS: dict[str, Callable[[Constellation], _Generators]] = {
     "dstc2": _construction_2,
     "xor": _uncoded,
     "tdma": _uncoded,
-    "searched": searched_generators,
+    "searched": _searched,
     "example10": lambda _: _rank_one(np.eye(2)),
     "example11": lambda _: _rank_one(np.array([[1, 1], [-1, 1]]) / np.sqrt(2)),
 }

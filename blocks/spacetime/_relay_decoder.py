@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from dstc.blocks.base import (
     NODES,
-    InputError,
     Labels,
     Llrs,
     NodeName,
@@ -18,8 +17,8 @@ from dstc.blocks.base import (
     as_samples,
     checked_node,
 )
-from dstc.blocks.spacetime._code import SpaceTimeCode
-from dstc.blocks.spacetime._search import Search, are_orthogonal, unitary_gain
+from dstc.blocks.spacetime._code import SpaceTimeCode, are_orthogonal, checked_code, unitary_gain
+from dstc.blocks.spacetime._search import Search
 
 
 class RelayDecoder:
@@ -33,8 +32,9 @@ class RelayDecoder:
     means 0.
 
     With M points and a unitary generator, a codeword costs O(M^2) for BPSK, QPSK and square QAM,
-    and O(M^3) for other constellations. With no unitary generator it costs O(M^4), unless the two
-    nodes' codewords are orthogonal, when it is O(M^2).
+    and O(M^3) for other constellations (the paper's Proposition 3; `ReferenceDecoder` spells it
+    out). With no unitary generator it costs O(M^4), unless the two nodes' codewords are
+    orthogonal, when it is O(M^2).
 
     Samples and gains are taken as complex64, at any scale, and either gain may be zero. A codeword
     with NaN or infinity in `y` or a gain gets labels 0 and LLRs 0, and does not affect its
@@ -51,10 +51,7 @@ class RelayDecoder:
     """
 
     def __init__(self, code: SpaceTimeCode) -> None:
-        if not isinstance(code, SpaceTimeCode):
-            raise InputError(
-                f"{code!r} is not a SpaceTimeCode: make one with SpaceTimeCode.named()"
-            )
+        checked_code(code)
         # Nodes that do not interfere are each searched as if the other were silent.
         self._orthogonal = are_orthogonal(code.generator_a, code.generator_b)
         self._searches = {node: Search(code, node, alone=self._orthogonal) for node in NODES}
@@ -62,7 +59,7 @@ class RelayDecoder:
 
     def decode(self, y: ArrayLike, h_a: ArrayLike, h_b: ArrayLike) -> tuple[Labels, Labels]:
         """The most likely labels of A and of B: two uint8 arrays (N, 2)."""
-        y, h_a, h_b = _checked(y, h_a, h_b)
+        y, h_a, h_b = checked_signals(y, h_a, h_b)
         search_a, search_b = self._searches["a"], self._searches["b"]
         if self._orthogonal:
             return search_a.labels(y, h_a, h_b)[0], search_b.labels(y, h_b, h_a)[0]
@@ -97,7 +94,7 @@ class RelayDecoder:
         noise_var: ArrayLike,
         xor: bool,
     ) -> Llrs:
-        y, h_a, h_b = _checked(y, h_a, h_b)
+        y, h_a, h_b = checked_signals(y, h_a, h_b)
         h_own, h_other = (h_a, h_b) if own == "a" else (h_b, h_a)
         return self._searches[own].llrs(y, h_own, h_other, as_noise(noise_var, len(y)), xor)
 
@@ -105,6 +102,8 @@ class RelayDecoder:
 DecoderClass: TypeAlias = Callable[[SpaceTimeCode], RelayDecoder]  # or any with its methods
 
 
-def _checked(y: ArrayLike, h_a: ArrayLike, h_b: ArrayLike) -> tuple[Samples, Samples, Samples]:
+def checked_signals(
+    y: ArrayLike, h_a: ArrayLike, h_b: ArrayLike
+) -> tuple[Samples, Samples, Samples]:
     samples = as_samples(y)
     return samples, as_gains("h_a", h_a, len(samples)), as_gains("h_b", h_b, len(samples))

@@ -17,13 +17,19 @@ from dstc.blocks.base import (
     other_node,
 )
 from dstc.blocks.mapping import find_grid
-from dstc.blocks.spacetime._code import Matrix, SpaceTimeCode, codebook, generator_of
+from dstc.blocks.spacetime._code import (
+    ROUNDING,
+    Matrix,
+    SpaceTimeCode,
+    codebook,
+    generator_of,
+    unitary_gain,
+)
 from dstc.blocks.spacetime._listing import listing_kernels
 from dstc.blocks.spacetime._slicing import KERNELS_BY_DEPTH
 from dstc.blocks.spacetime._tiles import Doubles, Floats, load_tiles, store_labels, store_llrs
 
 _BATCH = 8192  # codewords whose tiles stay in the processor's cache
-_ROUNDING = 2e-7  # a relative error that float32 cannot see
 
 
 class Search:
@@ -87,30 +93,16 @@ class Search:
             yield part, *load_tiles(y[part].reshape(-1), h_own[part], h_other[part], self._axes)
 
 
-def unitary_gain(generator: Matrix) -> float:
-    """c if `generator` is c times a unitary matrix, and otherwise 0."""
-    gram = generator @ generator.conj().T
-    power = gram.trace().real / 2
-    is_unitary = np.abs(gram - power * np.eye(2)).max() <= _ROUNDING * power
-    return float(np.sqrt(power)) if is_unitary else 0.0
-
-
 def _row_space(generator: Matrix) -> Matrix:
     """Orthonormal columns, zeroed where no codeword reaches: energy there only costs precision."""
     _, strengths, directions = np.linalg.svd(generator)
-    basis: Matrix = directions.conj().T * (strengths > _ROUNDING * strengths[0])
+    basis: Matrix = directions.conj().T * (strengths > ROUNDING * strengths[0])
     return basis
 
 
 def _real_weights(values: Matrix) -> Floats:
     """Re(x * value) as weights of Re x and Im x, on a new last axis."""
     return np.ascontiguousarray(np.stack([values.real, -values.imag], axis=-1), np.float32)
-
-
-def are_orthogonal(generator_a: Matrix, generator_b: Matrix) -> bool:
-    """Whether every codeword of one generator is orthogonal to every codeword of the other."""
-    overlap = np.linalg.norm(generator_a @ generator_b.conj().T)
-    return bool(overlap <= _ROUNDING * np.linalg.norm(generator_a) * np.linalg.norm(generator_b))
 
 
 def lone_llrs(

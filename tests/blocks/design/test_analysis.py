@@ -180,9 +180,7 @@ def test_bad_input_is_explained(call, text):
         call()
 
 
-@pytest.mark.parametrize(
-    "module", ["_analysis", "_collocated", "_determinant", "_distance", "_fade_states"]
-)
+@pytest.mark.parametrize("module", ["_analysis", "_collocated", "_determinant", "_distance"])
 def test_doctests(module):
     result = doctest.testmod(import_module(f"dstc.blocks.design.{module}"))
     assert result.attempted

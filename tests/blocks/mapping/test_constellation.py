@@ -83,7 +83,9 @@ def test_constellations_and_codes_do_not_import_numba():
     assert "numba" not in subprocess.check_output([sys.executable, "-c", script], text=True).split()
 
 
-@pytest.mark.parametrize("name", ["Constellation", "SpaceTimeCode", "RelayDecoder"])
+@pytest.mark.parametrize(
+    "name", ["Constellation", "SpaceTimeCode", "RelayDecoder", "ReferenceDecoder", "LdpcCode"]
+)
 def test_the_example_in_each_public_class_runs(name):
     result = doctest.testmod(sys.modules[getattr(blocks, name).__module__])
     assert result.attempted

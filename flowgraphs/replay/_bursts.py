@@ -23,7 +23,9 @@ class BurstRecord(NamedTuple):
     packet_sha256: str | None  # None unless its CRC passed
 
     def annotation(self) -> Annotation:
-        return Annotation.model_validate(self._asdict())
+        return Annotation(
+            self.start, self.length, self.label, self.cycle, self.nodes, self.packet_sha256
+        )
 
 
 def burst_of(step: RelayStep | NodeStep, link: LinkSettings, position: int) -> BurstRecord | None:

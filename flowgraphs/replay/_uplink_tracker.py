@@ -4,13 +4,12 @@ import numpy as np
 
 from dstc.blocks.base import NODES
 from dstc.blocks.framing import SILENCE, UplinkReceiver
-from dstc.blocks.ofdm import SYMBOL, UPLINK_TRAINING, find_uplink
+from dstc.blocks.ofdm import SYMBOL, UPLINK_TRAINING, RelayClock, find_uplink
 from dstc.blocks.radio import Capture, Radio
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.settings import LinkSettings
 
-_TIME_GAIN = 0.25  # the share of each measured delay that is taken
 _SLACK = 2 * SYMBOL  # how far before the expected uplink samples are kept
 
 
@@ -25,23 +24,25 @@ class UplinkTracker:
         self._length = link.cycle.uplink_end - link.cycle.uplink_start("a")
         self._held = np.zeros(0, np.complex64)
         self._held_from = 0  # times here are indices in the recording
-        self._due: float | None = None
+        self._clock: RelayClock | None = None  # its time is when the next uplink is due
         self._cycle = self._missed = 0
 
     def step(self) -> RelayStep:
-        if self._due is None:
-            self._due, self._missed = self._search(), 0
-        if self._due is None:
+        if self._clock is None and (found := self._search()) is not None:
+            carrier = self._link.frequency / self._link.sample_rate
+            self._clock, self._missed = RelayClock(carrier, found, 0.0), 0
+        if self._clock is None:
             return RelayStep(self._cycle, Capture(self._held_from, self._held), SILENCE)
-        start = round(self._due)
+        start, _ = self._clock.place(0)
         self._hold(start - _SLACK, start + self._length)
         capture = Capture(start, self._held[start - self._held_from :][: self._length])
         uplink = self._receiver.receive(capture.samples)
         delays = [path.delay for path in uplink.paths.values()]
         self._missed = 0 if delays else self._missed + 1
-        self._due += self._link.cycle.length + _TIME_GAIN * sum(delays) / max(1, len(delays))
+        self._clock.correct(sum(delays) / max(1, len(delays)), 0.0)
+        self._clock.advance(self._link.cycle.length)
         if self._missed > self._link.coast_cycles:
-            self._due = None
+            self._clock = None
         self._cycle += 1
         return RelayStep(self._cycle - 1, capture, uplink)
 

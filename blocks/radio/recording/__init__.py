@@ -6,8 +6,7 @@ from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
     from ._metadata import Annotation as Annotation
-    from ._playback import PlaybackRadio as PlaybackRadio
     from ._recorder import RecordingRadio as RecordingRadio, require_room as require_room
-    from ._recording import Recording as Recording
+    from ._recording import PlaybackRadio as PlaybackRadio, Recording as Recording
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

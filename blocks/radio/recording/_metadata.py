@@ -4,60 +4,147 @@ Recordings are stored, so every version of the extension must stay readable.
 """
 
 import json
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, TypeVar
 
-from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
-
-from dstc.blocks.base import InputError, NodeName, StationName
+from dstc.blocks.base import NODES, InputError, NodeName, StationName
 
 FORMAT_VERSION = 1
 EXTENSION = {"name": "dstc", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
 
+_Check = Callable[[Any], Any]  # returns the value to keep, or raises ValueError
+_Section = TypeVar("_Section", bound="_Fields")
 
-class _Fields(BaseModel, frozen=True, populate_by_name=True, allow_inf_nan=False):
+
+def _of_type(kind: type, words: str) -> _Check:
+    def check(value: object) -> object:
+        if not isinstance(value, kind):
+            raise ValueError(f"should be {words}")
+        return value
+
+    return check
+
+
+_text, _table, _list = _of_type(str, "text"), _of_type(dict, "an object"), _of_type(list, "a list")
+
+
+def _number(value: Any) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if math.isfinite(number := float(value)):
+            return number
+    raise ValueError("should be a finite number")
+
+
+def _positive(value: object) -> float:
+    if (number := _number(value)) <= 0:
+        raise ValueError("should be greater than 0")
+    return number
+
+
+def _integer(value: object) -> int:
+    if not (number := _number(value)).is_integer():
+        raise ValueError("should be a whole number")
+    return value if isinstance(value, int) else int(number)
+
+
+def _count(value: object) -> int:
+    if (number := _integer(value)) < 0:
+        raise ValueError("should not be negative")
+    return number
+
+
+def _one_of(*names: str) -> _Check:
+    def check(value: object) -> object:
+        if value not in names:
+            raise ValueError(f"should be one of {', '.join(names)}")
+        return value
+
+    return check
+
+
+def _each(check: _Check) -> _Check:
+    return lambda items: [_within(n, check, item) for n, item in enumerate(_list(items))]
+
+
+def _within(place: object, check: _Check, value: object) -> Any:
+    try:
+        return check(value)
+    except ValueError as error:
+        joint = " >" if ": " in str(error) else ":"
+        raise ValueError(f"{place}{joint} {error}") from None
+
+
+def _key(name: str, check: _Check, default: object = None) -> Any:
+    return field(default=default, metadata={"key": name, "check": check})
+
+
+@dataclass(frozen=True)
+class _Fields:
     """Other tools' fields are ignored."""
 
+    @classmethod
+    def from_sigmf(cls: type[_Section], document: Any) -> _Section:
+        values, document = {}, _table(document)
+        for item in fields(cls):
+            key = item.metadata["key"]
+            if document.get(key) is not None:
+                values[item.name] = _within(key, item.metadata["check"], document[key])
+            elif item.default is MISSING:
+                raise ValueError(f"{key}: is missing")
+        return cls(**values)
+
     def to_sigmf(self) -> dict[str, Any]:
-        return self.model_dump(by_alias=True, exclude_none=True, exclude_unset=True)
+        values = ((item, getattr(self, item.name)) for item in fields(self))
+        return {item.metadata["key"]: value for item, value in values if value != item.default}
 
 
-class Global(_Fields, frozen=True):
-    datatype: str = Field(alias="core:datatype")
-    sample_rate: float | None = Field(None, alias="core:sample_rate", gt=0)
-    channels: int = Field(1, alias="core:num_channels")
-    offset: NonNegativeInt = Field(0, alias="core:offset")
-    dataset: str | None = Field(None, alias="core:dataset")
-    trailing_bytes: NonNegativeInt = Field(0, alias="core:trailing_bytes")
-    sha512: str | None = Field(None, alias="core:sha512")
-    version: int | None = Field(None, alias="dstc:version")
-    station: StationName | None = Field(None, alias="dstc:station")
-    link: dict[str, Any] | None = Field(None, alias="dstc:link")
-    samples: NonNegativeInt | None = Field(None, alias="dstc:samples")
+@dataclass(frozen=True)
+class Global(_Fields):
+    datatype: str = _key("core:datatype", _text, MISSING)
+    sample_rate: float | None = _key("core:sample_rate", _positive)
+    channels: int = _key("core:num_channels", _integer, 1)
+    offset: int = _key("core:offset", _count, 0)
+    dataset: str | None = _key("core:dataset", _text)
+    trailing_bytes: int = _key("core:trailing_bytes", _count, 0)
+    sha512: str | None = _key("core:sha512", _text)
+    version: int | None = _key("dstc:version", _integer)
+    station: StationName | None = _key("dstc:station", _one_of("relay", *NODES))
+    link: dict[str, Any] | None = _key("dstc:link", _table)
+    samples: int | None = _key("dstc:samples", _count)
 
 
-class CaptureSegment(_Fields, frozen=True):
+@dataclass(frozen=True)
+class CaptureSegment(_Fields):
     """A SigMF capture: a stretch with no samples missing."""
 
-    start: NonNegativeInt = Field(0, alias="core:sample_start")
-    frequency: float | None = Field(None, alias="core:frequency")
-    header_bytes: NonNegativeInt = Field(0, alias="core:header_bytes")
-    global_index: int | None = Field(None, alias="core:global_index")
-    time: int | None = Field(None, alias="dstc:time")  # the radio's clock, which may go back
+    start: int = _key("core:sample_start", _count, 0)
+    frequency: float | None = _key("core:frequency", _number)
+    header_bytes: int = _key("core:header_bytes", _count, 0)
+    global_index: int | None = _key("core:global_index", _integer)
+    time: int | None = _key("dstc:time", _integer)  # the radio's clock, which may go back
+
+    def to_sigmf(self) -> dict[str, Any]:
+        return {"core:sample_start": self.start} | super().to_sigmf()
 
 
-class Annotation(_Fields, frozen=True):
-    start: NonNegativeInt = Field(alias="core:sample_start")
-    length: NonNegativeInt = Field(0, alias="core:sample_count")
-    label: str | None = Field(None, alias="core:label")
-    cycle: int | None = Field(None, alias="dstc:cycle")
-    nodes: list[NodeName] | None = Field(None, alias="dstc:nodes")
-    packet_sha256: str | None = Field(None, alias="dstc:packet_sha256")
+@dataclass(frozen=True)
+class Annotation(_Fields):
+    start: int = _key("core:sample_start", _count, MISSING)
+    length: int = _key("core:sample_count", _count, 0)
+    label: str | None = _key("core:label", _text)
+    cycle: int | None = _key("dstc:cycle", _integer)
+    nodes: Sequence[NodeName] | None = _key("dstc:nodes", _each(_one_of(*NODES)))
+    packet_sha256: str | None = _key("dstc:packet_sha256", _text)
 
 
-class Metadata(_Fields, frozen=True):
-    about: Global = Field(alias="global")
-    captures: list[CaptureSegment] = []
-    annotations: list[Annotation] = []
+@dataclass(frozen=True)
+class Metadata(_Fields):
+    about: Global = _key("global", Global.from_sigmf, MISSING)
+    captures: Sequence[CaptureSegment] = _key("captures", _each(CaptureSegment.from_sigmf), ())
+    annotations: Sequence[Annotation] = _key("annotations", _each(Annotation.from_sigmf), ())
 
 
 def parse_metadata(text: bytes, name: object) -> Metadata:
@@ -74,8 +161,6 @@ def parse_metadata(text: bytes, name: object) -> Metadata:
             f"{FORMAT_VERSION}; upgrade dstc-relay"
         )
     try:
-        return Metadata.model_validate(document)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        where = " > ".join(map(str, problem["loc"])) or "the document"
-        raise InputError(f"{name} is not valid SigMF: {where}: {problem['msg']}") from None
+        return Metadata.from_sigmf(document)
+    except ValueError as error:
+        raise InputError(f"{name} is not valid SigMF: {error}") from None

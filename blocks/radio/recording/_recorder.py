@@ -83,23 +83,21 @@ class RecordingRadio:
         return capture
 
     def _start_segment(self, time: int) -> None:
-        fields = {"start": self._samples, "frequency": self._link["frequency"], "time": time}
+        segment = CaptureSegment(self._samples, self._link["frequency"], time=time)
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
-        self._segments.append(
-            CaptureSegment.model_validate(fields).to_sigmf() | {"core:datetime": now}
-        )
+        self._segments.append(segment.to_sigmf() | {"core:datetime": now})
         if not self._samples:
             self._write_metadata()
 
-    def _write_metadata(self, **totals: object) -> None:
-        fields = {
-            "datatype": "cf32_le",
-            "sample_rate": self._link["sample_rate"],
-            "version": FORMAT_VERSION,
-            "station": self._station,
-            "link": self._link,
-        }
-        about = Global.model_validate(fields | totals).to_sigmf()
+    def _write_metadata(self, **totals: Any) -> None:
+        about = Global(
+            "cf32_le",
+            self._link["sample_rate"],
+            version=FORMAT_VERSION,
+            station=self._station,
+            link=self._link,
+            **totals,
+        ).to_sigmf()
         about |= {"core:recorder": "dstc-relay", "core:extensions": [EXTENSION]}
         document = {"global": about, "captures": self._segments, "annotations": self._annotations}
         draft = self._meta_path.with_suffix(".partial")  # a full disk must not cost the earlier one

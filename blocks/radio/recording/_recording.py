@@ -1,4 +1,4 @@
-"""An open recording, checked against its metadata."""
+"""An open recording, checked against its metadata, and the radio that plays it."""
 
 import hashlib
 import lzma
@@ -6,13 +6,17 @@ import re
 import tarfile
 import zipfile
 import zlib
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from dstc.blocks.base import InputError, Samples
+from dstc.blocks.radio import Capture, EndOfStream, GaplessReader, RadioCounters
 from dstc.blocks.radio.recording._containers import Contents, open_contents
 from dstc.blocks.radio.recording._metadata import CaptureSegment, Global, Metadata
 
@@ -24,13 +28,27 @@ class Recording:
     """The samples at `path`, read in bounded memory.
 
     `datatype` and `sample_rate` describe a raw file; with metadata they must agree with it.
-    Unless `verify` is false, the data must be whole and match its checksum.
+    Unless `verify` is false, the data must be whole and match its checksum. A file that is
+    missing, damaged or at odds with its metadata raises InputError.
+
+    >>> import tempfile
+    >>> with tempfile.NamedTemporaryFile() as file:
+    ...     np.array([64, 0, 0, -32], np.int8).tofile(file.name)
+    ...     recording = Recording(file.name, "ci8", 1e6)
+    >>> recording.read(0, recording.length).tolist()
+    [(0.5+0j), -0.25j]
+    >>> recording.close()
     """
 
     def __init__(
-        self, path: Path, datatype: str | None, sample_rate: float | None, *, verify: bool = True
+        self,
+        path: Path | str,
+        datatype: str | None = None,
+        sample_rate: float | None = None,
+        *,
+        verify: bool = True,
     ) -> None:
-        self.path = path
+        self.path = path = Path(path)
         with ExitStack() as stack, self._explained():
             self._contents = open_contents(path, stack)
             self.metadata = self._contents.metadata or _raw_metadata(path, datatype)
@@ -48,7 +66,7 @@ class Recording:
             self.close = stack.pop_all().close
 
     def read(self, start: int, count: int) -> Samples:
-        """`count` samples from index `start`, within one segment. Integers are scaled to 1."""
+        """(count,) complex64 from index `start`, within one segment. Integers are scaled to 1."""
         size = 2 * self._part.itemsize
         headers = sum(part.header_bytes for part in self.segments if part.start <= start)
         with self._explained():
@@ -77,10 +95,62 @@ class Recording:
             raise InputError(f"cannot read {name}: {error.strerror or error}") from None
 
 
+class PlaybackRadio:
+    """A `Radio` that hears `recording`, or the file at that path. What it sends goes nowhere.
+
+    Captures are (count,) complex64. A window that runs past the end is filled with zeros, so that
+    a last burst is not lost, and the next raises EndOfStream. A bad file raises InputError.
+
+    >>> import tempfile
+    >>> with tempfile.NamedTemporaryFile() as file:
+    ...     np.arange(3, dtype=np.complex64).tofile(file.name)
+    ...     recording = Recording(file.name, "cf32", 1e6)
+    >>> PlaybackRadio(recording).read(None, 4).samples.real.tolist()
+    [0.0, 1.0, 2.0, 0.0]
+    >>> recording.close()
+    """
+
+    def __init__(self, recording: Recording | Path | str) -> None:
+        self._opened_here = not isinstance(recording, Recording)
+        if not isinstance(recording, Recording):
+            recording = Recording(recording)
+        self.counters = RadioCounters()
+        self.position = 0  # the index in the recording of the last capture's first sample
+        self._recording = recording
+        self._starts = [segment.start for segment in recording.segments]
+        self._next_index = 0
+        self._reader = GaplessReader(self._read_next)
+
+    def read(self, start: int | None, count: int) -> Capture:
+        return self._reader.read(start, count)
+
+    def send(self, time: int, burst: Samples) -> None:
+        self.counters.sent_bursts += 1
+
+    def close(self) -> None:
+        """A `Recording` that was passed in stays open for its owner."""
+        if self._opened_here:
+            self._recording.close()
+
+    def _read_next(self, count: int) -> Capture:
+        first = self._next_index
+        if first >= self._recording.length:
+            raise EndOfStream("the recording is over")
+        self.position, self._next_index = first, first + count
+        end = min(first + count, self._recording.length)
+        number = bisect_right(self._starts, first) - 1
+        cuts = [first, *self._starts[number + 1 : bisect_right(self._starts, end - 1)], end]
+        samples = np.zeros(count, np.complex64)
+        for start, stop in pairwise(cuts):
+            samples[start - first : stop - first] = self._recording.read(start, stop - start)
+        segment = self._recording.segments[number]
+        return Capture((segment.time or 0) + first - segment.start, samples)
+
+
 def _raw_metadata(path: Path, datatype: str | None) -> Metadata:
     if datatype is None:
         raise InputError(f"{path} has no .sigmf-meta file; for a raw file give --type and --rate")
-    return Metadata.model_validate({"global": {"core:datatype": datatype}})
+    return Metadata(Global(datatype))
 
 
 def _agreed_rate(path: Path, about: Global, given: float | None) -> float:
@@ -106,7 +176,7 @@ def _part_type(datatype: str, source: object) -> np.dtype[np.generic]:
 
 def _segments(metadata: Metadata) -> list[CaptureSegment]:
     """The captures in order, from index 0 of the data, each with its time."""
-    whole = CaptureSegment.model_validate({"time": 0})
+    whole = CaptureSegment(time=0)
     captures = sorted(metadata.captures, key=lambda capture: capture.start) or [whole]
     offset = min(metadata.about.offset, captures[0].start)
     segments: list[CaptureSegment] = []
@@ -115,7 +185,7 @@ def _segments(metadata: Metadata) -> list[CaptureSegment]:
         start = capture.start - offset
         stated = capture.global_index if capture.time is None else capture.time
         skipped = skipped if stated is None else stated - start
-        segments.append(capture.model_copy(update={"start": start, "time": start + skipped}))
+        segments.append(replace(capture, start=start, time=start + skipped))
     return [whole, *segments] if segments[0].start else segments
 
 

@@ -34,8 +34,7 @@ def test_playback_repeats_the_live_captures_across_gaps_and_resets(tmp_path):
     with closing(RecordingRadio(Jumping(), tmp_path, "a", LINK)) as recorder:
         live = captures(recorder)
     assert [time for time, _ in live] == [1000, 1100, 2000, 2050, 90_000, 135, 140]
-    with closing(Recording(tmp_path, None, None)) as recording:
-        radio = PlaybackRadio(recording)
+    with closing(PlaybackRadio(str(tmp_path))) as radio:
         assert captures(radio) == live
         with pytest.raises(EndOfStream):
             radio.read(None, 1)

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import sys
 import tarfile
 import zipfile
 from contextlib import closing
@@ -15,7 +16,7 @@ import sigmf
 from dstc.blocks.base import InputError
 from dstc.blocks.radio.recording import Recording
 from dstc.flowgraphs.replay import failure, replay_settings, run_replay
-from support.command import DSTC, assert_clear_error, dstc, dstc_json, settings
+from support.command import assert_clear_error, dstc, dstc_json, settings
 
 
 @pytest.fixture(scope="module")
@@ -54,8 +55,8 @@ def edit(meta, **fields):
 
 
 def test_recordings_pass_sigmf_validate(live):
-    validator = Path(DSTC).with_name("sigmf_validate")
-    done = subprocess.run([validator, *live.glob("*.sigmf-meta")], capture_output=True, text=True)
+    validate = [sys.executable, "-m", "sigmf.validate", *live.glob("*.sigmf-meta")]
+    done = subprocess.run(validate, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert sigmf.fromfile(live / "a").get_global_field("dstc:link")["scheme"] == "dstc1"
 

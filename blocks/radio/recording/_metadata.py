@@ -3,6 +3,8 @@
 Recordings are stored, so every version of the extension must stay readable.
 """
 
+# ruff: noqa: RUF009 (`_key` is `field` by another name)
+
 import json
 import math
 from collections.abc import Callable, Sequence

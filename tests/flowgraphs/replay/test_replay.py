@@ -55,8 +55,8 @@ def edit(meta, **fields):
 
 
 def test_recordings_pass_sigmf_validate(live):
-    validate = [sys.executable, "-m", "sigmf.validate", *live.glob("*.sigmf-meta")]
-    done = subprocess.run(validate, capture_output=True, text=True)
+    validate = [sys.executable, "-c", "from sigmf.validate import main; main()"]
+    done = subprocess.run([*validate, *live.glob("*.sigmf-meta")], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert sigmf.fromfile(live / "a").get_global_field("dstc:link")["scheme"] == "dstc1"
 

@@ -47,7 +47,18 @@ class NodeStep(NamedTuple):
 
 
 class Node:
-    """Call `step` for ever; once locked, each call handles one cycle."""
+    """Node "a" or "b" on any `radio`. Call `step` for ever; once locked, each call is one cycle.
+
+    It sends the packets of `traffic`, and hands it a = (a XOR b) XOR b from each broadcast. Noise
+    or silence leaves it searching; a relay with other settings raises RuntimeError.
+
+    >>> from dstc.flowgraphs import Simulation, load_settings
+    >>> link = Simulation(load_settings("ideal"))
+    >>> link.run(20)
+    >>> node = link.stations["a"]
+    >>> isinstance(node, Node), node.advance
+    (True, 0)
+    """
 
     def __init__(self, name: NodeName, settings: Settings, radio: Radio, traffic: Traffic) -> None:
         link = settings.link

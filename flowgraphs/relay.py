@@ -33,7 +33,17 @@ class RelayStep(NamedTuple):
 
 
 class Relay:
-    """Call `step` for ever; each call handles one cycle."""
+    """The relay on any `radio`. Call `step` for ever; each call is one cycle.
+
+    `decoder(code)` makes its joint detector. It broadcasts a XOR b, one packet alone if the other
+    is lost, and only a header if it hears nothing.
+
+    >>> from dstc.flowgraphs import Simulation, load_settings
+    >>> link = Simulation(load_settings("ideal"))
+    >>> link.run(20)
+    >>> [step.uplink.decision.nodes for _, step in link.steps(1) if isinstance(step, RelayStep)]
+    [('a', 'b')]
+    """
 
     def __init__(
         self, settings: Settings, radio: Radio, decoder: DecoderClass = RelayDecoder

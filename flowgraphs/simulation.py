@@ -1,6 +1,7 @@
 """The three stations on the emulated air, stepped in one process."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -76,7 +77,17 @@ class Tally:
 
 
 class Simulation:
-    """It remembers every packet, so one is for hundreds of cycles, not millions."""
+    """The relay and both nodes of `settings`, stepped in turn through the emulated air.
+
+    Each node sends a random packet in every cycle, with no ARQ. The same `seed` gives the same
+    run. `decoder(code)` makes the relay's detector. A link that cannot come up counts nothing.
+
+    >>> from dstc.flowgraphs import load_settings
+    >>> link = Simulation(load_settings("ideal"), seed=1)
+    >>> link.run(20)
+    >>> link.joined, link.count(10).received
+    (True, {'a': 10, 'b': 10})
+    """
 
     def __init__(
         self, settings: Settings, seed: int = 0, decoder: DecoderClass = RelayDecoder
@@ -105,17 +116,19 @@ class Simulation:
             else Node(name, settings, radio, self.traffic[name])
         )
 
-    def run(self, cycles: int, tally: Tally | None = None) -> None:
+    def steps(self, cycles: int) -> Iterator[tuple[StationName, RelayStep | NodeStep]]:
+        """Run for `cycles` cycles, and yield each station's name and what it did in each."""
         end = self.air.now + cycles * self.frame.cycle.length
         while self.air.now < end:
             name = min(self.stations, key=self._due)
-            station = self.stations[name]
-            if tally is None:
-                station.step()
-            elif isinstance(station, Relay):
-                tally.add_relay(station.step())
-            elif name != "relay":
-                tally.add_node(name, station.step())
+            yield name, self.stations[name].step()
+
+    def run(self, cycles: int, tally: Tally | None = None) -> None:
+        for name, step in self.steps(cycles):
+            if tally is not None and isinstance(step, RelayStep):
+                tally.add_relay(step)
+            elif tally is not None and isinstance(step, NodeStep) and name != "relay":
+                tally.add_node(name, step)
 
     def count(self, cycles: int) -> Tally:
         """Follow the packets of `cycles` cycles to the far node."""

@@ -27,6 +27,7 @@ from dstc.flowgraphs.settings._quantities import (
     HERTZ,
     MICROSECONDS,
     MILLISECONDS,
+    NO_UNIT,
     SAMPLES_PER_SECOND,
 )
 
@@ -67,6 +68,7 @@ class LinkSettings(Section):
     max_delay_us: Annotated[float, Within(0, MAX_DELAY_US, MICROSECONDS)] = 50.0
     lead_ms: Annotated[float, Within(0, 10_000, MILLISECONDS)] = 5.0
     coast_cycles: Annotated[int, Within(0, 1000, CYCLES, whole=True)] = 16
+    relay_antennas: Annotated[int, Within(1, 2, NO_UNIT, whole=True)] = 1
     code: Annotated[CodeFile | None, BeforeValidator(_read_code_file), DERIVED] = Field(
         default=None, validate_default=True
     )

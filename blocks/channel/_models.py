@@ -86,7 +86,13 @@ def _require_non_negative(settings: object, *names: str) -> None:
 
 @dataclass(frozen=True)
 class FrontEnd:
-    """The faults of one station's radio. Levels are relative to the RMS of a nominal burst."""
+    """The faults of one station's radio. Levels are relative to the RMS of a nominal burst.
+
+    An impossible number raises `InputError`.
+
+    >>> AirModel(front_ends={"relay": FrontEnd(adc_bits=8)}).front_ends["relay"].adc_bits
+    8
+    """
 
     phase_noise_hz: float = 0.0  # the oscillator's 3 dB linewidth (Wiener phase)
     dc_offset_db: float | None = None  # on transmit and on receive
@@ -105,7 +111,12 @@ class FrontEnd:
 
 @dataclass(frozen=True)
 class NodePath:
-    """A node's crystal and its distance from the relay; the same in both directions."""
+    """A node's crystal and its distance from the relay; the same in both directions.
+
+    >>> NodePath(delay_us=-1)
+    Traceback (most recent call last):
+    dstc.blocks.base._errors.InputError: delay_us is -1: give a finite number, 0 or more
+    """
 
     ppm: float = 0.0  # against the relay's crystal; positive is fast
     delay_us: float = 0.0  # one way

@@ -8,7 +8,13 @@ from dstc.blocks.base import Samples
 
 
 class Capture(NamedTuple):
-    """Received samples and the time of the first."""
+    """Received samples and the time of the first.
+
+    >>> import numpy as np
+    >>> time, samples = Capture(1000, np.zeros(80, np.complex64))
+    >>> time + samples.shape[-1]  # when the next sample is due
+    1080
+    """
 
     time: int
     samples: Samples
@@ -16,7 +22,11 @@ class Capture(NamedTuple):
 
 @dataclass
 class RadioCounters:
-    """What went wrong at the radio since it was opened."""
+    """What went wrong at the radio since it was opened.
+
+    >>> RadioCounters().late_bursts
+    0
+    """
 
     sent_bursts: int = 0
     late_bursts: int = 0
@@ -26,7 +36,14 @@ class RadioCounters:
 
 
 class EndOfStream(Exception):
-    """The radio has no more samples: its recording, or the emulated run, is over."""
+    """The radio has no more samples: its recording, or the emulated run, is over.
+
+    >>> import contextlib
+    >>> def run(station) -> None:
+    ...     with contextlib.suppress(EndOfStream):
+    ...         while True:
+    ...             station.step()
+    """
 
 
 class Radio(Protocol):

@@ -20,13 +20,17 @@ _SPUR = 2.5
 
 
 class ChannelEstimate(NamedTuple):
-    """One transmitter as a burst shows it. Channels are in units of the noise's RMS."""
+    """One transmitter as a burst shows it. Channels are in units of the noise's RMS.
+
+    With several antennas the arrays have a leading axis, and each antenna has its own noise.
+    """
 
     h: Samples  # (N,): for each codeword
     response: Samples  # (52,): in the middle of the burst
-    snr_db: float
+    snr_db: float  # of all antennas combined
     delay: float  # samples late
     frequency: float  # cycles per sample
+    antenna_snr_db: tuple[float, ...] = ()  # -30 at one that hears nothing
 
 
 class Reception(NamedTuple):
@@ -41,10 +45,22 @@ def estimate(grid: Samples, stations: tuple[StationName, ...]) -> Reception:
 
     Silence and non-finite samples give channels of zero.
     """
+    if grid.ndim == 3:
+        ys, paths = zip(*(estimate(antenna, stations) for antenna in grid), strict=True)
+        return Reception(np.stack(ys), [_combined(user) for user in zip(*paths, strict=True)])
     y, h, responses, measures = _estimate(grid, *_known(stations))
+    rows = enumerate(measures.tolist())
     return Reception(
-        y, [ChannelEstimate(h[n], responses[n], *row) for n, row in enumerate(measures.tolist())]
+        y, [ChannelEstimate(h[n], responses[n], *row, antenna_snr_db=(row[0],)) for n, row in rows]
     )
+
+
+def _combined(antennas: tuple[ChannelEstimate, ...]) -> ChannelEstimate:
+    h, response, snr_db, delay, frequency, _ = zip(*antennas, strict=True)
+    snr = 10 ** (np.array(snr_db) / 10)
+    means = np.average([delay, frequency], axis=1, weights=snr).tolist()
+    total_db = 10 * math.log10(snr.sum())
+    return ChannelEstimate(np.stack(h), np.stack(response), total_db, means[0], means[1], snr_db)
 
 
 @cache

@@ -45,7 +45,12 @@ def modulate(grid: Samples, offsets: Offsets = ALIGNED) -> Samples:
 
 
 def demodulate(samples: Samples, offsets: Offsets = ALIGNED) -> Samples:
-    """The (symbols, 52) grid of the symbols that start at `samples[0]`, less `offsets` and DC."""
+    """The (symbols, 52) grid of the symbols that start at `samples[0]`, less `offsets` and DC.
+
+    With a leading axis of antennas, the grid has it too.
+    """
+    if samples.ndim == 2:
+        return np.stack([demodulate(antenna, offsets) for antenna in samples])
     bodies = _strip_prefixes(read_only(samples), offsets.frequency)
     spectra = scipy.fft.fft(bodies, overwrite_x=True)
     return _collect(spectra, offsets.delay, offsets.drift)
@@ -135,11 +140,12 @@ def _strip_prefixes(samples: Samples, frequency: float) -> Samples:
 
 
 def burst_window(samples: ArrayLike, start: int, length: int) -> Samples:
-    """`length` of the `samples` from `start`, as contiguous complex64."""
+    """`length` of each antenna's `samples` from `start`, as contiguous complex64."""
     array = np.asarray(samples)
-    if array.ndim != 1 or array.dtype.kind not in "cf" or len(array) < start + length:
+    shaped = array.ndim in (1, 2) and array.size and array.shape[-1] >= start + length
+    if not shaped or array.dtype.kind not in "cf":
         raise InputError(
             f"samples has shape {array.shape} and type {array.dtype}: give at least "
-            f"{start + length} complex samples, from the first symbol of the burst"
+            f"{start + length} complex samples an antenna, from the first symbol of the burst"
         )
-    return np.ascontiguousarray(array[start : start + length], np.complex64)
+    return np.ascontiguousarray(array[..., start : start + length], np.complex64)

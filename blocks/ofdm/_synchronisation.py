@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from dstc.blocks.base import NodeName, Samples, kernel, known_points, read_only
 from dstc.blocks.ofdm._channel_fit import mean_delay
@@ -19,6 +20,8 @@ _THRESHOLD = 0.25
 # In 1/80 cycles per sample, likeliest first: the search covers a tenth of the sample rate each way.
 _ALIASES = sorted(range(-8, 9), key=abs)
 _SURELY_SMOOTH = 0.75  # correlation between neighbouring carriers; a wrong alias gives about 0.15
+_ROUNDING = 1e-9  # of a capture's energy: below this, running sums hold only rounding
+_TINY = 1e-30
 
 
 class Detection(NamedTuple):
@@ -67,7 +70,7 @@ def _best_repetition(samples: Samples, positions: int) -> tuple[int, float, floa
         energy_to[n + 1] = energy_to[n] + sample.real**2 + sample.imag**2
         if n + SYMBOL < count:
             repeat_to[n + 1] = repeat_to[n] + (samples[n + SYMBOL] - dc) * np.conj(sample)
-    least_energy = 1e-9 * energy_to[count]  # below this, running sums hold only rounding
+    least_energy = _ROUNDING * energy_to[count]
     best_start, best_square, best_repeat = 0, 0.0, 0j
     for start in range(positions):
         kept = repeat_to[start + 2 * SYMBOL] - repeat_to[start]
@@ -82,6 +85,7 @@ def _best_repetition(samples: Samples, positions: int) -> tuple[int, float, floa
 # The match must hold this many samples' worth of the received energy. Noise passes with
 # probability under 1e-11 at each position; a probe on a flat channel passes from about -6 dB.
 _MATCH_THRESHOLD = 26
+_PER_ANTENNA = 3.3  # more for each further antenna keeps that probability
 
 
 @cache
@@ -91,7 +95,7 @@ def probe_grid(node: NodeName) -> Samples:
 
 
 def find_probe(samples: Samples, node: NodeName) -> int | None:
-    """Where `node`'s probe starts in `samples`, if it is there."""
+    """Where `node`'s probe starts in `samples`, (count,) or (antennas, count), if it is there."""
     return _find(samples, probe_grid(node))
 
 
@@ -101,16 +105,22 @@ def find_uplink(samples: Samples, node: NodeName) -> int | None:
 
 
 def _find(samples: Samples, grid: Samples) -> int | None:
-    if not np.isfinite(samples).all():
-        return None
+    """The match is a share of each antenna's energy there, so mere loudness wins nothing."""
     known = modulate(grid)[PAD:-PAD]
-    samples = samples - samples.mean()
-    size = scipy.fft.next_fast_len(len(samples))
+    antennas = [row for row in np.atleast_2d(samples) if np.isfinite(row).all()]
+    if not antennas or samples.shape[-1] < len(known):
+        return None
+    score = np.sum([_match(row - row.mean(), known) for row in antennas], axis=0)
+    start = int(score.argmax())
+    return start if score[start] > _MATCH_THRESHOLD + _PER_ANTENNA * (len(antennas) - 1) else None
+
+
+def _match(samples: Samples, known: Samples) -> NDArray[np.float64]:
+    """At each position, how many samples' worth of the received energy `known` explains."""
+    size, length = scipy.fft.next_fast_len(len(samples)), len(known)
     spectrum = scipy.fft.fft(samples, size) * scipy.fft.fft(known, size).conj()
-    matched = abs(scipy.fft.ifft(spectrum)[: len(samples) - len(known) + 1])
-    start = int(matched.argmax())
-    heard = samples[start : start + len(known)]
-    perfect = float(np.vdot(heard, heard).real) * float(np.vdot(known, known).real)
-    return (
-        start if float(matched[start]) ** 2 > perfect * _MATCH_THRESHOLD / len(known) > 0 else None
-    )
+    matched = abs(scipy.fft.ifft(spectrum)[: len(samples) - length + 1]).astype(np.float64)
+    energy_to = np.r_[0, np.cumsum(abs(samples).astype(np.float64) ** 2)]
+    heard = energy_to[length:] - energy_to[:-length] + _ROUNDING * energy_to[-1] + _TINY
+    score: NDArray[np.float64] = matched**2 / (heard * np.mean(abs(known) ** 2))
+    return score

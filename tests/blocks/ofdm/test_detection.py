@@ -6,6 +6,7 @@ from dstc.blocks.ofdm import (
     Offsets,
     find_downlink,
     find_probe,
+    find_uplink,
     layout_of,
     modulate,
     probe_grid,
@@ -57,3 +58,26 @@ def test_a_probe_is_timed_and_told_from_the_other_nodes(start):
     noisy = with_noise(np.random.default_rng(3), samples, 0)
     assert find_probe(noisy, "b") == start
     assert find_probe(noisy, "a") is None
+
+
+@pytest.mark.parametrize("deaf", [0, 1])
+@pytest.mark.parametrize("level", [0, 1, 1000, np.nan])
+def test_an_antenna_without_signal_does_not_hide_a_probe(deaf, level):
+    rng = np.random.default_rng(4)
+    antennas = np.stack([with_noise(rng, placed(modulate(probe_grid("a")), 264, 800), 0)] * 2)
+    antennas[deaf] = level * with_noise(rng, np.zeros(800), 0)
+    assert (find_probe(antennas, "a"), find_probe(antennas, "b")) == (264, None)
+
+
+def test_two_antennas_find_probes_that_one_misses():
+    rng, samples = np.random.default_rng(5), placed(modulate(probe_grid("a")), 264, 800)
+    heard = [np.stack([with_noise(rng, samples * turn, -7) for turn in (1, -1)]) for _ in range(40)]
+    assert sum(find_probe(antennas[0], "a") == 264 for antennas in heard) < 20
+    assert sum(find_probe(antennas, "a") == 264 for antennas in heard) > 36
+
+
+def test_loud_interference_elsewhere_does_not_hide_an_uplink():
+    rng = np.random.default_rng(6)
+    samples = with_noise(rng, placed(burst_of("a", rng), 3000, 20000), 20)
+    samples[500:1000] = with_noise(rng, samples[500:1000], -30)
+    assert find_uplink(samples, "a") == 3000

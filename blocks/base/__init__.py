@@ -13,6 +13,15 @@ if TYPE_CHECKING:
         read_only as read_only,
     )
     from ._process import lasting_objects as lasting_objects, take_turns as take_turns
+    from ._reading import (
+        MAX_FILE_BYTES as MAX_FILE_BYTES,
+        parse_json as parse_json,
+        read_bytes as read_bytes,
+        read_json as read_json,
+        read_lines as read_lines,
+        read_text as read_text,
+        read_toml as read_toml,
+    )
     from ._sequences import (
         known_bits as known_bits,
         known_permutation as known_permutation,

@@ -15,7 +15,7 @@ import zmq
 from zmq.auth.certs import create_certificates
 from zmq.utils import z85
 
-from dstc.blocks.base import InputError
+from dstc.blocks.base import InputError, read_bytes
 
 _log = logging.getLogger(__name__)
 
@@ -76,7 +76,8 @@ def _is_public_file(path: Path) -> bool:
 
 def _read_certificate(path: Path) -> tuple[bytes, bytes | None]:
     """pyzmq's own reader refuses UTF-16, and silently takes the last of several keys."""
-    lines = _read_small_file(path).replace(b"\0", b"").splitlines()  # ASCII, even from UTF-16
+    content = read_bytes(path, "key file, as dstc keygen writes", _MAX_FILE_BYTES)
+    lines = content.replace(b"\0", b"").splitlines()  # ASCII, even from UTF-16
     found = [(key[1], key[2]) for line in lines if (key := _KEY_LINE.match(line))]
     keys = dict(found)
     if len(keys) < len(found):
@@ -86,18 +87,6 @@ def _read_certificate(path: Path) -> tuple[bytes, bytes | None]:
     if not _is_key(keys[b"public"]):
         raise InputError(f"{path}: the public key is damaged; {_COPY_AGAIN}")
     return keys[b"public"], keys.get(b"secret")
-
-
-def _read_small_file(path: Path) -> bytes:
-    try:
-        status = path.stat()
-        if stat.S_ISREG(status.st_mode) and status.st_size <= _MAX_FILE_BYTES:
-            return path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"{path}: {error.strerror}; give a readable key file, or make one with dstc keygen"
-        ) from None
-    raise InputError(f"{path} is not a key file; give one that dstc keygen wrote")
 
 
 def _is_key(text: bytes) -> bool:

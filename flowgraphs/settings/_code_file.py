@@ -5,17 +5,15 @@ Code files are stored, so every later release must read version 1.
 
 import json
 import math
-from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ValidationError, model_validator
 
-from dstc.blocks.base import InputError
+from dstc.blocks.base import InputError, read_json
 from dstc.blocks.mapping import Constellation
 from dstc.blocks.spacetime import Matrix, SpaceTimeCode
-from dstc.flowgraphs.settings._files import read_text
 from dstc.flowgraphs.settings._names import Modulation, parse_modulation, quoted, suggest
 from dstc.flowgraphs.settings._quantities import parse_version
 
@@ -99,9 +97,9 @@ class CodeFile(BaseModel, frozen=True):
     @classmethod
     def read(cls, path: Path) -> Self:
         """The code in the file `path`, in any Unicode encoding."""
-        text = read_text(path, "JSON code file")
+        document = read_json(path, "JSON code file", unique_keys=True)
         try:
-            return cls.checked(_parse_json(text))
+            return cls.checked(document)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -134,28 +132,3 @@ class CodeFile(BaseModel, frozen=True):
 
 def _as_rows(generator: Matrix) -> object:
     return np.stack([generator.real, generator.imag], axis=-1).tolist()
-
-
-def _parse_json(text: str) -> object:
-    if not text.strip():
-        raise InputError("the file is empty; restore it, or make one with dstc design search")
-    try:
-        # Text pasted from a web page has no-break spaces.
-        return json.loads(text.replace("\u00a0", " "), object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        line = text.split("\n")[error.lineno - 1].strip()
-        raise InputError(
-            f"line {error.lineno}, {quoted(line)}, is not valid JSON ({error.msg}); "
-            "use straight double quotes, no comments, and commas only between items"
-        ) from None
-    except InputError:
-        raise
-    except (RecursionError, ValueError):
-        raise InputError("a value is too long or too deeply nested; shorten it") from None
-
-
-def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    for key, count in Counter(key for key, _ in pairs).items():
-        if count > 1:
-            raise InputError(f"{quoted(key)} is given twice; remove one")
-    return dict(pairs)

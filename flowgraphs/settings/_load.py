@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from dstc.blocks.base import STATIONS, InputError
+from dstc.blocks.base import STATIONS, InputError, read_toml
 from dstc.flowgraphs.settings._fields import Conflict
-from dstc.flowgraphs.settings._files import find_profile, read_profile
+from dstc.flowgraphs.settings._files import find_profile
 from dstc.flowgraphs.settings._names import plain, quoted
 from dstc.flowgraphs.settings._quantities import parse_version
 from dstc.flowgraphs.settings._radio_settings import DeviceSettings
@@ -102,7 +102,7 @@ def _read_chain(path: Path, children: tuple[Path, ...]) -> dict[str, _Entry]:
         raise InputError(f"{children[-1]}: extends: {loop} is a cycle; remove one extends")
     if len(chain) > MAX_CHAIN:
         raise InputError(f"{chain[0]}: extends: over {MAX_CHAIN} profiles in a chain; merge some")
-    document = read_profile(path)
+    document = read_toml(path, "TOML file")
     try:
         values = _flatten(document)
         parent = _parent(values.pop("extends"), path) if "extends" in values else None

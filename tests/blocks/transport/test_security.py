@@ -82,7 +82,7 @@ def test_insecure_warns_and_gives_way_to_keys(keys, caplog):
     [
         ("secret_key", "a.key", "holds no secret key"),
         ("secret_key", "absent", "No such file"),
-        ("secret_key", "clients", "is not a key file"),
+        ("secret_key", "clients", "give a readable key file"),
         ("secret_key", "spliced", "does not match"),
         ("server_key", "air.key_secret", "holds a secret key"),
         ("server_key", "empty.key", "holds no key"),

@@ -12,7 +12,6 @@ from dstc.blocks.base import InputError
 from dstc.blocks.channel import AirModel, Fading, FrontEnd, NodePath
 from dstc.flowgraphs.settings import Settings, load_settings, shipped_profiles, to_toml
 from dstc.flowgraphs.settings._air_settings import FrontEndSettings
-from dstc.flowgraphs.settings._files import MAX_BYTES
 from dstc.flowgraphs.settings._load import MAX_CHAIN
 
 PROFILE = '# Caf\u00e9 bench\nextends = "loopback"\n\n[link]\nmodulation = "16qam"\nfec = "3/4"\n'
@@ -164,9 +163,9 @@ def test_cycles_and_endless_chains_are_refused():
         ("air.b.delay_us = 50.5", "set link.max_delay_us to at least 51"),
         ("[link]\nsample_rate = 61.44e6\nmax_delay_us = 261", "max_delay_us to at most 260"),
         ("link.lead_ms = 600", "the limit is 100; set link.lead_ms to at most 582"),
-        pytest.param(b"#" * (MAX_BYTES + 1), "limit of 1 MiB", id="huge"),
+        pytest.param(b"#" * (2**20 + 1), "limit of 1 MiB", id="huge"),
         pytest.param("a = " + "[" * 5000, "nested", id="deep array"),
-        pytest.param("a." * 3000 + "a = 1", "unknown key", id="deep key"),
+        pytest.param("a." * 3000 + "a = 1", "nested", id="deep key"),
     ],
 )
 def test_a_bad_file_gets_its_name_and_the_cause(content, expected):

@@ -7,19 +7,23 @@ from time import monotonic
 
 from pydantic import ValidationError
 
-from dstc.blocks.base import NODES, other_node
+from dstc.blocks.base import NODES, STATIONS, other_node
 from dstc.flowgraphs.app.monitor._compose import Document
-from dstc.flowgraphs.app.monitor._fade_map import FadeMap
-from dstc.flowgraphs.app.monitor._ledger import GoodputMeter, LossMeter
+from dstc.flowgraphs.app.monitor._fade_map import FadeMap, map_id
+from dstc.flowgraphs.app.monitor._history import History
+from dstc.flowgraphs.app.monitor._ledger import GoodputMeter, LossMeter, Slope
 from dstc.flowgraphs.app.monitor._messages import (
     MAX_MESSAGE_BYTES,
+    Code,
     Link,
     Message,
+    Mode,
     StationStatus,
     View,
 )
 
 _QUIET_S = 2.0
+_KEPT_MAPS = 16  # a link that changes its mode comes back to the same few codes
 _SENDERS: dict[str, tuple[str, ...]] = {
     "relay": NODES,
     **{node: (other_node(node),) for node in NODES},
@@ -37,9 +41,13 @@ class Board:
         self._heard_at: dict[str, float] = {}
         self._losses: dict[str, LossMeter] = defaultdict(LossMeter)
         self._goodputs: dict[str, GoodputMeter] = defaultdict(GoodputMeter)
+        self._bit_errors: dict[str, Slope] = defaultdict(Slope)
         self._totals: Mapping[str, Document] = {}
-        self._map: FadeMap | None = None
+        self._history = History()
+        self._link: Link | None = None
+        self._maps: dict[str, FadeMap] = {}  # the most recently used last
         self._view: View | None = None
+        self._downlinks: dict[str, Document] = {}
         self._dropped = 0
         self._finished_at: float | None = None
 
@@ -50,22 +58,30 @@ class Board:
             self.drop()
             return
         with self._lock:
-            status = message.status
-            self._messages[status.station], self._heard_at[status.station] = message, self._clock()
+            status, now = message.status, self._clock()
+            self._messages[status.station], self._heard_at[status.station] = message, now
             self._view = message.view or self._view
+            if message.downlink:
+                shown = message.downlink.model_dump(include={"cycle", "constellation"})
+                self._downlinks[status.station] = shown
             if message.link and (status.station == "relay" or "relay" not in self._messages):
                 self.show_link(message.link)
             if status.received_bytes is not None:
                 meter = self._goodputs[status.station]
                 meter.note(status.cycle, status.received_bytes, locked=status.locked)
+            if status.bits is not None and status.bit_errors is not None:
+                self._bit_errors[status.station].add(status.bits, status.bit_errors)
             self._compare_ledgers()
+            if self._history.is_due(now):
+                names = [name for name in STATIONS if self._is_running(name, now)]
+                stations = {name: self._station(name, now) for name in names}
+                self._history.note(now, stations, self._mode())
 
     def drop(self) -> None:
         self._dropped += 1
 
     def show_link(self, link: Link) -> None:
-        if self._map is None or self._map.link != link:
-            self._map = FadeMap(link)
+        self._link = link
 
     def show_totals(self, totals: Mapping[str, Document]) -> None:
         """Figures of the whole run, by station, in place of the running ones."""
@@ -76,23 +92,49 @@ class Board:
 
     def state(self) -> Document:
         with self._lock:
-            fade_map, view, finished_at = self._map, self._view, self._finished_at
+            fade_map, view, finished_at = self._map(), self._view, self._finished_at
             now = self._clock() if finished_at is None else finished_at
-            stations = {name: self._station(name, now) for name in self._messages}
-        return {
-            "title": self._title,
-            "link": fade_map and fade_map.link.model_dump(include=_SHOWN_OF_LINK),
-            "finished": finished_at is not None,
-            "dropped_messages": self._dropped,
-            "map_id": fade_map and fade_map.id,
-            "stations": stations,
-            "view": view and view.model_dump() | {"min_distance": _distances(view, fade_map)},
-        }
+            mode = self._mode()
+            state = {
+                "title": self._title,
+                "link": self._link and self._link.model_dump(include=_SHOWN_OF_LINK),
+                "mode": mode and mode.model_dump(),
+                "finished": finished_at is not None,
+                "dropped_messages": self._dropped,
+                "map_id": fade_map and fade_map.id,
+                "stations": {name: self._station(name, now) for name in self._messages},
+                "downlinks": dict(self._downlinks),
+                "history": self._history.columns(),
+            }
+        shown = view and view.model_dump() | {"min_distance": _distances(view, fade_map)}
+        return state | {"view": shown}
 
     def map(self) -> Document | None:
-        """The first call for a link may take seconds."""
+        """Of the code in use. The first call for a code may take seconds."""
+        with self._lock:
+            fade_map = self._map()
         with self._map_lock:
-            return None if self._map is None else self._map.document
+            return fade_map and fade_map.document
+
+    def _map(self) -> FadeMap | None:
+        code: Code | None = (self._view and self._view.code) or self._link
+        if code is None:
+            return None
+        key = map_id(code)
+        self._maps[key] = self._maps.pop(key, None) or FadeMap(code)
+        if len(self._maps) > _KEPT_MAPS:
+            del self._maps[next(iter(self._maps))]
+        return self._maps[key]
+
+    def _mode(self) -> Mode | None:
+        """The relay's word, or else a node's. A station that names no mode keeps its settings'."""
+        for name in ("relay", *NODES):
+            if name in self._messages and (mode := self._messages[name].status.mode):
+                return mode
+        return self._link and Mode(**self._link.model_dump(include=set(Mode.model_fields)))
+
+    def _is_running(self, name: str, now: float) -> bool:
+        return name in self._heard_at and now - self._heard_at[name] <= _QUIET_S
 
     def _compare_ledgers(self) -> None:
         heard = self._messages
@@ -103,13 +145,16 @@ class Board:
 
     def _station(self, name: str, now: float) -> Document:
         message, age = self._messages[name], now - self._heard_at[name]
-        link = message.link
+        link, status = message.link, message.status
         return {
             "quiet": age > _QUIET_S,
             "age_s": round(age, 2),
-            "lock": _lock_state(message.status),
-            **message.status.model_dump(exclude={"station", "locked", "joined"}),
+            "lock": _lock_state(status),
+            **status.model_dump(exclude={"station", "locked", "joined"}),
             "packet_loss": self._losses[name].loss,
+            "recent_loss": self._losses[name].recent_loss,
+            "ber": (status.bit_errors or 0) / status.bits if status.bits else None,
+            "recent_ber": self._bit_errors[name].value,
             "goodput_bps": link and self._goodputs[name].bits_per_second(link.cycle_seconds),
             **self._totals.get(name, {}),
         }

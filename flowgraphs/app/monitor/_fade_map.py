@@ -17,7 +17,7 @@ from dstc.blocks.design import (
 from dstc.blocks.mapping import Constellation
 from dstc.blocks.spacetime import SpaceTimeCode
 from dstc.flowgraphs.app.monitor._compose import Document, pairs
-from dstc.flowgraphs.app.monitor._messages import Link
+from dstc.flowgraphs.app.monitor._messages import Code
 
 _EXTENT = 2.5
 _SIZES = {"16qam": 101, "64qam": 41}  # the work grows with the fourth power of the points
@@ -25,26 +25,30 @@ _USUAL_SIZE = 161
 _BATCH_ROWS = 512  # each batch narrows the search of the next
 
 
+def map_id(code: Code) -> str:
+    text = code.model_dump_json(include=set(Code.model_fields))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
 class FadeMap:
     """Nothing is worked out until it is asked for, and then only once."""
 
-    def __init__(self, link: Link) -> None:
-        self.link = link
-        self.id = hashlib.sha256(link.model_dump_json().encode()).hexdigest()[:16]
-        constellation = Constellation.named(link.modulation)
-        generator_a, generator_b = np.array(link.generators) @ [1, 1j]
+    def __init__(self, shown: Code) -> None:
+        self._shown, self.id = shown, map_id(shown)
+        constellation = Constellation.named(shown.modulation)
+        generator_a, generator_b = np.array(shown.generators) @ [1, 1j]
         self._code = SpaceTimeCode(constellation, generator_a, generator_b)
         self._xor = SpaceTimeCode.named("xor", constellation)
 
     @cached_property
     def document(self) -> Document | None:
         """None for a code that is too large to analyse."""
-        size = _SIZES.get(self.link.modulation, _USUAL_SIZE)
+        size = _SIZES.get(self._shown.modulation, _USUAL_SIZE)
         ratios = ratio_grid(_EXTENT, size)[::-1].ravel()
         try:
             distances = (
                 np.array([self._probes["code"].alone(ratio) for ratio in ratios])
-                if self.link.tdma
+                if self._shown.tdma
                 else min_distances(self._code, ratios)
             )
         except InputError:
@@ -52,16 +56,18 @@ class FadeMap:
         states = singular_fade_states(self._xor)
         inside = np.maximum(abs(states.real), abs(states.imag)) <= _EXTENT
         return {
+            "id": self.id,
+            "modulation": self._shown.modulation,
             "extent": _EXTENT,
             "size": size,
             "distance": distances.round(4).tolist(),
             "singular": pairs(states[inside], decimals=4),
-            "removed": not self.link.singular,
+            "removed": not self._shown.singular,
         }
 
     def at(self, ratio: complex) -> dict[str, float]:
         code, xor = self._probes["code"], self._probes["xor"]
-        own = code.alone(ratio) if self.link.tdma else code.together(ratio)
+        own = code.alone(ratio) if self._shown.tdma else code.together(ratio)
         return {"code": own, "xor": xor.together(ratio)}
 
     @cached_property

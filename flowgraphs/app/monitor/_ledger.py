@@ -1,4 +1,4 @@
-"""Packet loss and goodput while the link runs.
+"""Packet loss, goodput and bit errors while the link runs.
 
 Stations report at different moments, and packets are always in flight, so their totals cannot be
 compared. Each counts its packets by the block of cycles in which they were sent instead.
@@ -11,6 +11,7 @@ from dstc.flowgraphs.app.monitor._compose import Document
 from dstc.flowgraphs.app.monitor._messages import MOST_BLOCKS, PacketCounts
 
 _BLOCK_CYCLES = 32
+_RECENT_BLOCKS = 6  # about a second at 5 MS/s
 
 
 class Ledger:
@@ -51,10 +52,16 @@ class LossMeter:
     def __init__(self) -> None:
         self._sent = self._arrived = 0
         self._compared = range(0)
+        self._recent: deque[tuple[int, int]] = deque(maxlen=_RECENT_BLOCKS)  # arrived and sent
 
     @property
     def loss(self) -> float | None:
         return packet_loss(self._arrived, self._sent) if self._sent else None
+
+    @property
+    def recent_loss(self) -> float | None:
+        sent = sum(count for _, count in self._recent)
+        return packet_loss(sum(count for count, _ in self._recent), sent) if sent else None
 
     def compare(self, arrived: PacketCounts | None, sent: Sequence[PacketCounts | None]) -> None:
         ledgers = [ledger for ledger in (arrived, *sent) if ledger is not None]
@@ -69,6 +76,7 @@ class LossMeter:
                 here, *senders = (ledger.counts[block - ledger.first_block] for ledger in ledgers)
                 self._arrived += here
                 self._sent += sum(senders)
+                self._recent.append((here, sum(senders)))
         self._compared = common
 
 
@@ -79,21 +87,38 @@ def packet_loss(arrived: int, sent: int) -> float:
 _READINGS = 11  # about two seconds of statuses
 
 
-class GoodputMeter:
-    """Time is counted in cycles, so a link that is slower than real time shows its true rate."""
+class Slope:
+    """How fast one running total has lately grown with another."""
 
     def __init__(self) -> None:
         self._readings: deque[tuple[int, int]] = deque(maxlen=_READINGS)
 
-    def note(self, cycle: int, received_bytes: int, *, locked: bool) -> None:
-        last_cycle, last_bytes = self._readings[-1] if self._readings else (0, 0)
-        if not locked or cycle < last_cycle or received_bytes < last_bytes:  # or after a restart
+    def add(self, x: int, y: int) -> None:
+        last_x, last_y = self._readings[-1] if self._readings else (0, 0)
+        if x < last_x or y < last_y:  # a restart
             self._readings.clear()
-        if locked:
-            self._readings.append((cycle, received_bytes))
+        self._readings.append((x, y))
 
-    def bits_per_second(self, cycle_seconds: float) -> float | None:
+    @property
+    def value(self) -> float | None:
         if not self._readings:
             return None
         (first, before), (last, now) = self._readings[0], self._readings[-1]
-        return 8 * (now - before) / ((last - first) * cycle_seconds) if last > first else None
+        return (now - before) / (last - first) if last > first else None
+
+
+class GoodputMeter:
+    """Time is counted in cycles, so a link that is slower than real time shows its true rate."""
+
+    def __init__(self) -> None:
+        self._bytes = Slope()
+
+    def note(self, cycle: int, received_bytes: int, *, locked: bool) -> None:
+        if locked:
+            self._bytes.add(cycle, received_bytes)
+        else:
+            self._bytes = Slope()
+
+    def bits_per_second(self, cycle_seconds: float) -> float | None:
+        per_cycle = self._bytes.value
+        return None if per_cycle is None else 8 * per_cycle / cycle_seconds

@@ -14,6 +14,7 @@ from dstc.flowgraphs.settings import Fec, Modulation
 VERSION = 1
 MAX_MESSAGE_BYTES = 1 << 17
 MOST_POINTS, MOST_RATIOS, MOST_BLOCKS, SPECTRUM_BINS = 1500, 200, 64, 128
+MOST_ANTENNAS = 2
 LARGEST_NUMBER = 1e12
 
 Number: TypeAlias = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
@@ -24,24 +25,42 @@ _Row: TypeAlias = tuple[tuple[_Entry, _Entry], tuple[_Entry, _Entry]]
 _Response: TypeAlias = Annotated[
     list[Number], Field(min_length=USED_CARRIERS, max_length=USED_CARRIERS)
 ]
+_Spectrum: TypeAlias = Annotated[
+    list[Number], Field(min_length=SPECTRUM_BINS, max_length=SPECTRUM_BINS)
+]
+_Name: TypeAlias = Annotated[str, Field(max_length=255)]
+_AntennaNumber: TypeAlias = Annotated[int, Field(ge=1, le=MOST_ANTENNAS)]
 
 
 class _Part(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class Link(_Part):
-    """The code comes as its generators, so that the monitor opens no file that a message names."""
+class Code(_Part):
+    """A code comes as its generators, so that the monitor opens no file that a message names."""
 
-    scheme: Annotated[str, Field(max_length=255)]
+    scheme: _Name
     modulation: Modulation
+    generators: tuple[tuple[_Row, _Row], tuple[_Row, _Row]]  # of A and of B
+    tdma: bool
+    singular: bool
+
+
+class Link(Code):
+    """What the settings say. The code and the rates in use may be others."""
+
     fec: Fec
     sample_rate: Number
     frequency: Number
     cycle_seconds: Annotated[float, Field(ge=1e-6, le=10)]
-    generators: tuple[tuple[_Row, _Row], tuple[_Row, _Row]]  # of A and of B
-    tdma: bool
-    singular: bool
+
+
+class Mode(_Part):
+    scheme: _Name
+    modulation: Modulation
+    fec: Fec
+    downlink_modulation: Modulation | None = None  # None: the uplink's
+    downlink_fec: Fec | None = None
 
 
 class PathFigures(_Part):
@@ -66,6 +85,11 @@ class StationStatus(PathFigures):
     late_bursts: Count | None = None
     lost_samples: Count | None = None
     nodes: dict[NodeName, HeardNode] | None = None
+    profile: _Name | None = None
+    mode: Mode | None = None
+    bits: Count | None = None  # of test traffic, before error correction
+    bit_errors: Count | None = None
+    dead_antennas: Annotated[list[_AntennaNumber], Field(max_length=MOST_ANTENNAS)] | None = None
 
 
 class PacketCounts(_Part):
@@ -75,14 +99,22 @@ class PacketCounts(_Part):
     counts: Annotated[list[Count], Field(max_length=MOST_BLOCKS)]
 
 
-class View(_Part):
+class Antenna(_Part):
+    spectrum_db: _Spectrum
+    response_db: dict[NodeName, _Response | None]
+
+
+class View(Antenna):
+    """One burst as `antenna` heard it. Where there are several, `antennas` has them all."""
+
     cycle: Count
     constellation: Annotated[list[Point], Field(max_length=MOST_POINTS)]
     ratio: Point | None
     ratios: Annotated[list[Point], Field(max_length=MOST_RATIOS)]
-    spectrum_db: Annotated[list[Number], Field(min_length=SPECTRUM_BINS, max_length=SPECTRUM_BINS)]
-    response_db: dict[NodeName, _Response | None]
     bit_error_estimate: Annotated[float, Field(ge=0, le=1)] | None
+    code: Code | None = None
+    antenna: _AntennaNumber = 1
+    antennas: Annotated[list[Antenna], Field(max_length=MOST_ANTENNAS)] = []
 
 
 class Message(_Part):
@@ -92,3 +124,4 @@ class Message(_Part):
     sent: PacketCounts | None = None
     arrived: PacketCounts | None = None
     view: View | None = None
+    downlink: View | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks.base import NODES, Llrs, NodeName, Samples
-from dstc.blocks.ofdm import USED_CARRIERS, ChannelEstimate, layout_of
+from dstc.blocks.ofdm import USED_CARRIERS, ChannelEstimate
 from dstc.flowgraphs.app.monitor._compose import Document, pairs
 from dstc.flowgraphs.app.monitor._messages import (
     LARGEST_NUMBER,
@@ -23,20 +23,35 @@ _RATIO_CARRIER = USED_CARRIERS // 2  # next to DC, where a timing error turns th
 _RATIO_SPREAD = 0.05  # points whose own ratio is further off would smear the clusters
 _FEWEST_POINTS = 500
 _SPECTRUM_SAMPLES = 32 * SPECTRUM_BINS
+_WEAKER = 0.1  # the first antenna is shown unless it has less than this of the other's power
 _FLOOR = 1e-15  # of a power, so that silence has a logarithm
 
 
 class _Burst(NamedTuple):
     cycle: int
     samples: Samples
-    paths: dict[NodeName, ChannelEstimate]
+    responses: dict[NodeName, Samples]
     y: Samples | None  # the payload's (N, 2) points
     gains: list[Samples]  # (N,) for each transmitter in `y`, A's first
     llrs: Llrs | None = None
 
     @property
     def interest(self) -> tuple[int, int]:
-        return len(self.gains), len(self.paths)
+        return len(self.gains), len(self.responses)
+
+    def antennas(self) -> list["_Burst"]:
+        """The burst as each antenna heard it."""
+        if self.samples.ndim == 1:
+            return [self]
+        return [
+            self._replace(
+                samples=samples,
+                responses={node: response[index] for node, response in self.responses.items()},
+                y=None if self.y is None else self.y[index],
+                gains=[gain[index] for gain in self.gains],
+            )
+            for index, samples in enumerate(self.samples)
+        ]
 
 
 class Viewer:
@@ -51,36 +66,40 @@ class Viewer:
         self._ratios: deque[complex] = deque(maxlen=MOST_RATIOS)
 
     def note_uplink(self, step: RelayStep) -> None:
-        paths, arrivals, decision = step.uplink
+        paths, arrivals, decision = step.uplink.paths, step.uplink.arrivals, step.uplink.decision
         y, gains = arrivals[0].y if arrivals else None, [arrival.h for arrival in arrivals]
         llrs = None if self._tdma and len(arrivals) > 1 else decision.llrs  # those are only signs
-        self._note(_Burst(step.cycle, step.capture.samples, paths, y, gains, llrs))
+        responses = {node: path.response for node, path in paths.items()}
+        self._note(_Burst(step.cycle, step.capture.samples, responses, y, gains, llrs))
 
     def note_downlink(self, node: NodeName, step: NodeStep) -> None:
         if (downlink := step.downlink) is None:
             self._note(_Burst(0, step.capture.samples, {}, None, []))
             return
         samples = step.capture.samples[step.start - step.capture.time :]
-        burst = _Burst(downlink.header.cycle, samples, {node: downlink.path}, None, [])
+        burst = _Burst(downlink.header.cycle, samples, {node: downlink.path.response}, None, [])
         if downlink.header.combined:
-            gain = downlink.path.h[layout_of("relay").header_codewords :]
+            gain = downlink.path.h[-len(downlink.y) :]
             burst = burst._replace(y=downlink.y, gains=[gain])
         self._note(burst)
 
     def view(self) -> Document | None:
-        if (burst := self._burst) is None:
+        if self._burst is None:
             return None
-        ratio = _ratio(burst.paths)
         with np.errstate(all="ignore"):  # what is not finite is left out
+            antennas = self._burst.antennas()
+            index = _shown_antenna(self._burst.responses)
+            burst, ratio = antennas[index], _ratio(self._burst.responses)
+            levels = [_levels(antenna) for antenna in antennas]
             return {
                 "cycle": burst.cycle,
                 "constellation": pairs(_constellation(burst, ratio), decimals=3),
                 "ratio": None if ratio is None else pairs(ratio, decimals=4),
                 "ratios": pairs(list(self._ratios), decimals=4),
-                "spectrum_db": _decibels(_spectrum(burst.samples)),
-                "response_db": dict.fromkeys(NODES)
-                | {node: _decibels(abs(path.response) ** 2) for node, path in burst.paths.items()},
+                **levels[index],
                 "bit_error_estimate": None if burst.llrs is None else _error_rate(burst.llrs),
+                "antenna": index + 1,
+                "antennas": levels if len(levels) > 1 else [],
             }
 
     def _note(self, burst: _Burst) -> None:
@@ -88,8 +107,8 @@ class Viewer:
         if held and burst.interest < held.interest and burst.cycle - held.cycle <= self._patience:
             return
         # The radio reuses its buffer.
-        self._burst = burst._replace(samples=burst.samples[:_SPECTRUM_SAMPLES].copy())
-        if (ratio := _ratio(burst.paths)) is not None:
+        self._burst = burst._replace(samples=burst.samples[..., :_SPECTRUM_SAMPLES].copy())
+        if (ratio := _ratio(burst.responses)) is not None:
             self._ratios.append(ratio)
 
 
@@ -101,11 +120,19 @@ def path_figures(path: ChannelEstimate | None, sample_rate: float) -> Document:
     }
 
 
-def _ratio(paths: dict[NodeName, ChannelEstimate]) -> complex | None:
+def _shown_antenna(responses: dict[NodeName, Samples]) -> int:
+    if not responses or next(iter(responses.values())).ndim == 1:
+        return 0
+    first, second = np.sum(np.abs(list(responses.values())) ** 2, axis=(0, 2))
+    return int(first < _WEAKER * second)
+
+
+def _ratio(responses: dict[NodeName, Samples]) -> complex | None:
     """h_B/h_A at the middle of the band and of the burst."""
-    if len(paths) < len(NODES):
+    if len(responses) < len(NODES):
         return None
-    h_a, h_b = (complex(paths[node].response[_RATIO_CARRIER]) for node in NODES)
+    place = _shown_antenna(responses) * USED_CARRIERS + _RATIO_CARRIER
+    h_a, h_b = (complex(responses[node].flat[place]) for node in NODES)
     return h_b / h_a if abs(h_b) < LARGEST_NUMBER * abs(h_a) else None
 
 
@@ -120,6 +147,12 @@ def _constellation(burst: _Burst, ratio: complex | None) -> Samples:
         points = points[np.argsort(offsets)[:count]]
     shown: Samples = points[np.abs(points) < LARGEST_NUMBER / 2][:MOST_POINTS]
     return shown
+
+
+def _levels(burst: _Burst) -> Document:
+    heard = {node: _decibels(abs(response) ** 2) for node, response in burst.responses.items()}
+    spectrum = _decibels(_spectrum(burst.samples))
+    return {"spectrum_db": spectrum, "response_db": dict.fromkeys(NODES) | heard}
 
 
 def _spectrum(samples: Samples) -> NDArray[np.floating]:

@@ -1,7 +1,8 @@
 // A canvas with labelled axes, drawn on in the units of its data.
 "use strict";
 
-const MARGIN = { left: 46, right: 10, top: 8, bottom: 33 }; // CSS pixels
+const MARGIN = { left: 46, right: 10, top: 8, bottom: 31 }; // CSS pixels
+const DASHED = [4, 3];
 
 function colour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
@@ -38,7 +39,7 @@ class Axes {
     this.top = MARGIN.top + (height - this.height) / 2;
     this.range = { x, y };
     this.drawGrid();
-    this.label(xLabel, this.left + this.width / 2, this.top + this.height + 25);
+    this.label(xLabel, this.left + this.width / 2, this.top + this.height + 24);
     this.label(yLabel, this.left - 38, this.top + this.height / 2, { turned: true });
     if (!plotted) this.label("No data", this.left + this.width / 2, this.top + this.height / 2);
   }
@@ -55,11 +56,11 @@ class Axes {
     const { x, y } = this.range;
     this.pen.fillStyle = colour("well");
     this.pen.fillRect(this.left, this.top, this.width, this.height);
-    for (const tick of ticks(x, this.width / 45)) {
+    for (const tick of ticks(x, this.width / 36)) {
       this.line([[tick, y[0]], [tick, y[1]]], colour("grid"), 1);
       this.label(shortest(tick, 6), this.pixel([tick, 0])[0], this.top + this.height + 10);
     }
-    for (const tick of ticks(y, this.height / (this.width === this.height ? 45 : 20))) {
+    for (const tick of ticks(y, this.height / (this.width === this.height ? 36 : 15))) {
       this.line([[x[0], tick], [x[1], tick]], colour("grid"), 1);
       this.label(shortest(tick, 6), this.left - 5, this.pixel([0, tick])[1], { align: "right" });
     }
@@ -87,8 +88,9 @@ class Axes {
   }
 
   // A missing point leaves a gap.
-  line(points, strokeStyle, lineWidth = 1.5) {
+  line(points, strokeStyle, lineWidth = 1.5, dash = []) {
     this.inside({ strokeStyle, lineWidth }, (pen) => {
+      pen.setLineDash(dash);
       points.forEach((point, index) => {
         if (isPoint(point)) pen[isPoint(points[index - 1]) ? "lineTo" : "moveTo"](...this.pixel(point));
       });

@@ -13,16 +13,17 @@ function rememberDistance({ view }) {
 }
 
 function drawComparison({ view, link }) {
+  const { scheme, modulation } = view.code ?? link;
   const now = view.min_distance ?? {};
-  const scale = FULL_SCALE[link.modulation] ?? 1;
-  setText("code-name", link.scheme ? `This link: ${link.scheme}` : "This link");
+  const scale = FULL_SCALE[modulation] ?? 1;
+  setText("code-name", scheme ? `This link: ${scheme}` : "This link");
   setText("ratio", isPoint(view.ratio) ? `Channel ratio now: ${polar(view.ratio)}` : "");
   for (const name of ["code", "xor"]) {
     setText(`distance-${name}`, fixed(now[name], 2));
     byId(`meter-${name}`).value = Number.isFinite(now[name]) ? now[name] / scale : 0;
   }
-  setText("verdict", verdict(link.scheme, now));
-  drawHistory();
+  setText("verdict", verdict(scheme, now));
+  drawDistances();
 }
 
 function polar([re, im]) {
@@ -38,7 +39,7 @@ function verdict(scheme, { code, xor }) {
   return `${fixed(Math.abs(gainDb), 1, "dB")} ${gainDb > 0 ? "above" : "below"} plain XOR here`;
 }
 
-function drawHistory() {
+function drawDistances() {
   const known = readings.length > 1;
   byId("history-plot").hidden = !known;
   const x = known ? [readings[0].cycle, readings.at(-1).cycle] : [0, 1];

@@ -25,9 +25,9 @@ function shadedImage(shares, width) {
   return image;
 }
 
-function prepareMap(map, { link }) {
+function prepareMap(map) {
   if (!map?.distance) return null;
-  const scale = FULL_SCALE[link.modulation];
+  const scale = FULL_SCALE[map.modulation];
   return { ...map, scale, image: shadedImage(map.distance.map((distance) => distance / scale), map.size) };
 }
 
@@ -53,7 +53,7 @@ function drawMap({ view }, map) {
 }
 
 function mapNote(removed) {
-  return `\u25cf now\u2003\u00d7 XOR's singular fade states: ${removed ? "removed" : "not removed"}`;
+  return `\u25cf now\u2002\u00d7 XOR's singular fades: ${removed ? "removed" : "not removed"}`;
 }
 
 // Dots, not a line: without Doppler each cycle's fade is unrelated to the last.

@@ -5,13 +5,18 @@ const POLL_MS = 250;
 const STATE_TIMEOUT_MS = 3000;
 const MAP_TIMEOUT_MS = 60000; // the monitor works the map out when it is first asked
 
-const shown = { state: withDefaults({}), map: null, mapId: null, reachable: true, picture: "" };
+const shown = { state: withDefaults({}), reachable: true, paused: false, picture: "" };
+const maps = new Map(); // by id: the link's code changes with its mode
+let latest = shown.state; // which a pause holds back
+let fetchingMap = false;
 
 function withDefaults(state) {
-  return { ...state, link: state.link ?? {}, stations: state.stations ?? {}, view: state.view ?? {} };
+  const parts = ["link", "mode", "stations", "view", "downlinks", "history"];
+  return { ...state, ...Object.fromEntries(parts.map((part) => [part, state[part] ?? {}])) };
 }
 
-function notice({ state, reachable }) {
+function notice({ state, reachable, paused }) {
+  if (paused) return ["paused", "Paused; the link goes on"];
   if (state.finished) return ["finished", "The run has finished"];
   if (!reachable) return ["unreachable", "The monitor is unreachable; these values are old"];
   const heard = Object.keys(STATION_NAMES).filter((key) => state.stations[key]);
@@ -21,18 +26,23 @@ function notice({ state, reachable }) {
   return ["quiet", `${new Intl.ListFormat("en-GB").format(quiet)} ${quiet.length > 1 ? "have" : "has"} gone quiet`];
 }
 
-function drawHeader({ title, link, dropped_messages: dropped }) {
+function drawHeader({ title, link, mode, stations, view, dropped_messages: dropped }) {
   document.title = title ?? "dstc monitor";
   setText("title", document.title);
+  const profiles = [...new Set(Object.values(stations).map(({ profile }) => profile).filter(Boolean))];
+  const up = `${mode.modulation}, FEC ${mode.fec}`;
+  const down = `${mode.downlink_modulation ?? mode.modulation}, FEC ${mode.downlink_fec ?? mode.fec}`;
   const facts = [
-    link.scheme,
-    link.modulation,
-    link.fec && `FEC ${link.fec}`,
-    link.sample_rate && prefixed(link.sample_rate, "S/s"),
-    link.frequency && `${shortest(link.frequency / 1e6, 9)} MHz`,
-    dropped && `${dropped} messages dropped`,
+    [mode.scheme, "code"],
+    ...(up === down ? [[mode.modulation && up]] : [[`up ${up}`], [`down ${down}`]]),
+    [profiles.length && `profile ${profiles.join(", ")}`],
+    [link.sample_rate && prefixed(link.sample_rate, "S/s")],
+    [link.frequency && `${shortest(link.frequency / 1e6, 9)} MHz`],
+    [view.antennas?.length && `${view.antennas.length} antennas`],
+    ...(stations.relay?.dead_antennas ?? []).map((number) => [`antenna ${number} is dead`, "warning"]),
+    [dropped && `${dropped} messages dropped`],
   ];
-  byId("link").replaceChildren(...facts.filter(Boolean).map((fact) => element("li", fact)));
+  byId("link").replaceChildren(...facts.filter(([fact]) => fact).map((fact) => element("li", ...fact)));
 }
 
 function draw() {
@@ -45,12 +55,13 @@ function draw() {
 
   // The browser may share its cores with the link, so an unchanged picture is not drawn again.
   const { clientWidth, clientHeight } = byId("map");
-  const picture = JSON.stringify([shown.state.view, shown.mapId, clientWidth, clientHeight, devicePixelRatio]);
+  const { view, downlinks, history, map_id: mapId } = shown.state;
+  const size = [clientWidth, clientHeight, devicePixelRatio];
+  const picture = JSON.stringify([view, downlinks, history.seconds, mapId, maps.has(mapId), size]);
   if (picture === shown.picture) return;
   shown.picture = picture;
-  for (const plot of [drawConstellation, drawMap, drawComparison, drawSpectrum, drawResponses]) {
-    plot(shown.state, shown.map);
-  }
+  const plots = [drawConstellation, drawMap, drawComparison, drawDownlinks, drawHistory, drawSpectrum, drawResponses];
+  for (const plot of plots) plot(shown.state, maps.get(mapId));
 }
 
 async function fetchJson(name, timeoutMs) {
@@ -59,25 +70,50 @@ async function fetchJson(name, timeoutMs) {
   return response.json();
 }
 
+// The rest of the page goes on meanwhile. The code may have changed again, so a map names itself.
+async function fetchMap(id) {
+  fetchingMap = true;
+  try {
+    const map = await fetchJson("map.json", MAP_TIMEOUT_MS);
+    maps.set(map?.id ?? id, prepareMap(map));
+  } catch {
+    // The next poll asks again.
+  }
+  fetchingMap = false;
+  draw();
+}
+
 async function poll() {
   try {
-    const state = withDefaults(await fetchJson("state.json", STATE_TIMEOUT_MS));
-    const mapId = state.map_id ?? null;
-    if (mapId !== shown.mapId) {
-      shown.map = mapId === null ? null : prepareMap(await fetchJson("map.json", MAP_TIMEOUT_MS), state);
-      readings.length = 0;
-    }
-    Object.assign(shown, { state, mapId, reachable: true });
-    rememberDistance(state);
+    latest = withDefaults(await fetchJson("state.json", STATE_TIMEOUT_MS));
+    shown.reachable = true;
+    if (latest.map_id && !maps.has(latest.map_id) && !fetchingMap) fetchMap(latest.map_id);
   } catch {
     shown.reachable = false;
   }
   setTimeout(poll, POLL_MS);
+  if (!shown.paused) catchUp();
+}
+
+function catchUp() {
+  shown.state = latest;
+  rememberDistance(latest);
   draw();
 }
 
+function togglePause() {
+  shown.paused = !shown.paused;
+  byId("pause").setAttribute("aria-pressed", shown.paused);
+  setText("pause", shown.paused ? "Resume" : "Pause");
+  (shown.paused ? draw : catchUp)();
+}
+
 const report = JSON.parse(byId("data").textContent);
-if (report) Object.assign(shown, { state: withDefaults(report.state), map: prepareMap(report.map, report.state) });
-else poll();
+if (report) {
+  shown.state = withDefaults(report.state);
+  maps.set(report.state.map_id, prepareMap(report.map));
+} else poll();
+byId("pause").hidden = Boolean(report);
+byId("pause").addEventListener("click", togglePause);
 addEventListener("resize", draw);
 draw();

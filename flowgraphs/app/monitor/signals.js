@@ -3,29 +3,43 @@
 
 const FFT_SIZE = 64; // carriers in one sample rate
 
-function drawConstellation({ view, link, stations }) {
-  const points = view.constellation?.filter(isPoint);
-  setText("constellation-title", points ? constellationTitle(view, link, stations) : "Constellation");
-  setText("constellation-note", points ? constellationNote(view) : "");
+function drawPoints(id, plotted, clouds) {
   // The edge ignores the farthest 2%, which come from carriers in a fade.
-  const reaches = (points ?? []).map(([re, im]) => Math.max(Math.abs(re), Math.abs(im)));
+  const reaches = clouds.flatMap(([points]) => points).map(([re, im]) => Math.max(Math.abs(re), Math.abs(im)));
   const reach = reaches.sort((x, y) => x - y)[Math.floor(0.98 * reaches.length)] ?? 0;
-  const edge = 2.5 * 2 ** Math.ceil(Math.log2(Math.max(1, reach / 2.5)));
+  const least = id === "downlink" ? 1.5 : 2.5;
+  const edge = least * 2 ** Math.ceil(Math.log2(Math.max(1, reach / least)));
   const range = [-edge, edge];
-  const axes = new Axes("constellation", points, {
-    x: range, y: range, xLabel: "In-phase (symbol RMS)", yLabel: "Quadrature (symbol RMS)", square: true,
+  const axes = new Axes(id, plotted, {
+    x: range, y: range, xLabel: "In-phase (symbol RMS)", yLabel: "Quadrature", square: true,
   });
-  axes.dots(points ?? [], colour("signal"), 1.8, 0.7);
+  for (const [points, name] of clouds) axes.dots(points, colour(name), 1.3, 0.7);
 }
 
-function constellationTitle(view, link, stations) {
-  if (view.ratio && link.scheme !== "tdma") return "A + B, superimposed at the relay";
-  return stations.relay ? "One node alone, at the relay" : "The downlink, at a node";
+// The replay of a node has no relay, and its view is a downlink.
+const viewIsAtNode = (stations) => !stations.relay && (stations.a || stations.b);
+
+function drawConstellation({ view, link, stations }) {
+  const points = viewIsAtNode(stations) ? null : view.constellation?.filter(isPoint);
+  const together = view.ratio && !(view.code?.tdma ?? link.scheme === "tdma");
+  const title = together ? "A + B at the relay" : points?.length ? "One node at the relay" : "The uplink at the relay";
+  setText("constellation-title", title + (view.antennas?.length ? `, antenna ${view.antenna}` : ""));
+  setText("constellation-note", points ? constellationNote(view) : "");
+  drawPoints("constellation", points, [[points ?? [], "signal"]]);
 }
 
 function constellationNote({ cycle, bit_error_estimate: errors }) {
-  const estimate = Number.isFinite(errors) ? ` \u00b7 estimated bit error rate ${errorRate(errors)}` : "";
+  const estimate = Number.isFinite(errors) ? ` \u00b7 estimated BER ${errorRate(errors)}` : "";
   return `Cycle ${fixed(cycle, 0)}${estimate}`;
+}
+
+function drawDownlinks({ view, downlinks, stations }) {
+  const own = (node) => (viewIsAtNode(stations) && view.response_db?.[node] ? view : null);
+  const heard = ["a", "b"].map((node) => [node, downlinks[node] ?? own(node)]).filter(([, burst]) => burst);
+  const clouds = heard.map(([node, burst]) => [burst.constellation.filter(isPoint), node]);
+  const plotted = heard.length ? Object.fromEntries(clouds.map(([points, node]) => [node, points])) : null;
+  setText("downlink-note", heard.length ? `Cycle ${heard.map(([, { cycle }]) => cycle).join(" and ")}` : "");
+  drawPoints("downlink", plotted, clouds);
 }
 
 function errorRate(rate) {
@@ -49,21 +63,29 @@ function bandAxes(id, plotted, levels, yLabel, sampleRate) {
   return [new Axes(id, plotted, { x, y: decibelRange(levels), xLabel, yLabel }), band];
 }
 
+const antennasOf = (view) => (view.antennas?.length ? view.antennas : [view]);
+const dashOf = (antenna) => (antenna ? DASHED : []);
+
 function drawSpectrum({ view, link }) {
-  const levels = view.spectrum_db ?? [];
-  const [axes, band] = bandAxes("spectrum", view.spectrum_db, levels, "Power (dBFS)", link.sample_rate);
-  axes.line(levels.map((level, bin) => [band * (bin / levels.length - 0.5), level]), colour("signal"));
+  const spectra = antennasOf(view).map((antenna) => antenna.spectrum_db ?? []);
+  const [axes, band] = bandAxes("spectrum", view.spectrum_db, spectra.flat(), "dBFS", link.sample_rate);
+  spectra.forEach((levels, antenna) => {
+    const points = levels.map((level, bin) => [band * (bin / levels.length - 0.5), level]);
+    axes.line(points, colour(antenna ? "text" : "signal"), 1.5, dashOf(antenna));
+  });
+  for (const key of document.querySelectorAll(".second")) key.hidden = spectra.length < 2;
 }
 
 function drawResponses({ view, link }) {
-  const responses = ["a", "b"].map((node) => [node, view.response_db?.[node] ?? []]);
+  const responses = antennasOf(view).flatMap(({ response_db: levels }, antenna) =>
+    ["a", "b"].map((node) => [node, levels?.[node] ?? [], antenna]));
   const all = responses.flatMap(([, levels]) => levels);
   const plotted = all.length ? view.response_db : null;
   const [axes, band] = bandAxes("response", plotted, all, "SNR (dB)", link.sample_rate);
-  for (const [node, levels] of responses) {
+  for (const [node, levels, antenna] of responses) {
     const half = levels.length / 2;
     const carrier = (index) => index - half + (index < half ? 0 : 1); // DC is empty
     const points = levels.map((level, index) => [(band * carrier(index)) / FFT_SIZE, level]);
-    axes.line(points, colour(node), node === "a" ? 4 : 1.5); // so that B cannot hide A
+    axes.line(points, colour(node), node === "a" ? 3 : 1.5, dashOf(antenna)); // so that B cannot hide A
   }
 }

@@ -11,6 +11,7 @@ const COLUMNS = [
   ["timing_error_samples", "Timing error", (value) => fixed(value, 2, "samples")],
   ["ppm", "Crystal", (value) => fixed(value, 2, "ppm")],
   ["packet_loss", "Packet loss", (value) => fixed(100 * value, 2, "%"), true],
+  ["ber", "Raw BER", (value) => (value ? value.toExponential(1) : "0")],
   ["goodput_bps", "Goodput", (value) => prefixed(value, "bit/s")],
   ["received_bytes", "Received", (value) => prefixed(value, "B")],
   ["late_bursts", "Late bursts", (value) => fixed(value, 0), true],
@@ -45,11 +46,12 @@ function stationRow(key, name, station) {
   row.dataset.station = key;
   const healthy = !station.quiet && ["locked", "joined", "running"].includes(station.lock);
   row.append(cell("th", "name", name), cell("td", "lock", station.lock ?? MISSING, healthy ? "good" : "warning"));
-  for (const [field, , write, warns] of COLUMNS) {
+  for (const [field, label, write, warns] of COLUMNS) {
     const value = station[field];
     const text = Number.isFinite(value) ? write(value) : MISSING;
     row.append(cell("td", field, text, warns && value > 0 ? "warning" : ""));
-    row.lastChild.dataset.value = JSON.stringify(value ?? null);
+    row.lastChild.classList.toggle("empty", text === MISSING);
+    Object.assign(row.lastChild.dataset, { label, value: JSON.stringify(value ?? null) });
   }
   return row;
 }

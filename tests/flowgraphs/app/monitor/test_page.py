@@ -58,7 +58,7 @@ def read_at_notice(browser, text):
 
 
 def shows_a_live_ratio(page):
-    return page.texts["notice"] == "Live" and page.texts["ratio"]
+    return page.texts["notice"] == "Live" and page.texts["ratio"] and page.texts["map-note"]
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ function drawPoints(id, plotted, clouds) {
   const reaches = clouds.flatMap(([points]) => points).map(([re, im]) => Math.max(Math.abs(re), Math.abs(im)));
   const reach = reaches.sort((x, y) => x - y)[Math.floor(0.98 * reaches.length)] ?? 0;
   const least = id === "downlink" ? 1.5 : 2.5;
-  const edge = least * 2 ** Math.ceil(Math.log2(Math.max(1, reach / least)));
+  const edge = least * 2 ** (Math.ceil(2 * Math.log2(Math.max(1, reach / least))) / 2);
   const range = [-edge, edge];
   const axes = new Axes(id, plotted, {
     x: range, y: range, xLabel: "In-phase (symbol RMS)", yLabel: "Quadrature", square: true,

@@ -16,7 +16,12 @@ _CRC_START: dict[NodeName, int] = {"a": 0x41414141, "b": 0x42424242}
 
 
 def seal(body: bytes, node: NodeName) -> bytes:
-    """The body followed by the node's CRC-32, little-endian."""
+    """The body followed by the node's CRC-32, little-endian.
+
+    >>> packet = seal(b"ping", "a")
+    >>> len(packet), crc_passes(packet, ("a",))
+    (8, True)
+    """
     return body + zlib.crc32(body, _CRC_START[node]).to_bytes(CRC_BYTES, "little")
 
 

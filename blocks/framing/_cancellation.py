@@ -13,8 +13,8 @@ class Arrival(NamedTuple):
     """One node's packet as the relay hears it, with noise of unit variance."""
 
     node: NodeName
-    y: Samples  # (N, 2), the other node's signal included unless the scheme is tdma
-    h: Samples  # (N,)
+    y: Samples  # ([antennas,] N, 2), the other node's signal included unless the scheme is tdma
+    h: Samples  # ([antennas,] N)
     snr_db: float
     whitening_phase: int
 
@@ -72,7 +72,7 @@ class PacketDecoder:
 
     def _cancel(self, arrival: Arrival, packet: bytes) -> Samples:
         sent = self._frame.codewords(arrival.node, packet, arrival.whitening_phase)
-        return arrival.y - arrival.h[:, None] * sent
+        return arrival.y - arrival.h[..., None] * sent
 
     def _llrs_alone(self, arrival: Arrival) -> Llrs:
         llrs = lone_llrs(self._frame.code, arrival.node, arrival.y, arrival.h)

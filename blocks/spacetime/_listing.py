@@ -20,12 +20,15 @@ from dstc.blocks.spacetime._tiles import (
     Floats,
     Integers,
     keep_nearer,
+    second_distances,
     smaller,
 )
 
-# Rows of the work buffer, after four of residuals: the amplitude, then for each symbol its least
-# distance and the point that gave it.
-_SCALE, _LEAST_1, _LEAST_2, _POINT_1, _POINT_2, _WORK_SIZE = (row * LANES for row in range(4, 10))
+# Rows of the work buffer, after four of residuals: the amplitude, the second antenna's share of
+# the metric, then for each symbol its least distance and the point that gave it.
+_SCALE, _SECOND, _LEAST_1, _LEAST_2, _POINT_1, _POINT_2, _WORK_SIZE = range(
+    4 * LANES, 11 * LANES, LANES
+)
 _NUMBER_BITS = 16  # of a codeword's number, which is two labels of up to a byte
 
 
@@ -50,11 +53,11 @@ def _coordinates(owns: Floats, row: int) -> tuple[Any, ...]:
 
 @kernel
 def _distances(work: Floats, lane: int, own: tuple[Any, ...]) -> tuple[Any, Any]:
-    """The squared distance from `own` in each of the two channel uses."""
+    """The squared distance from `own` in each channel use; the first has the second antenna's."""
     scale = work[_SCALE + lane]
     a, b = work[lane] - scale * own[0], work[LANES + lane] - scale * own[1]
     c, d = work[2 * LANES + lane] - scale * own[2], work[3 * LANES + lane] - scale * own[3]
-    return a * a + b * b, c * c + d * d
+    return work[_SECOND + lane] + a * a + b * b, c * c + d * d
 
 
 @kernel
@@ -79,7 +82,7 @@ def _nearest_jointly(work: Floats, owns: Floats) -> None:
 
 
 @kernel
-def _decide(tiles: Floats, others: Floats, owns: Floats, apart: bool) -> Integers:
+def _decide(tiles: Floats, second: Floats, others: Floats, owns: Floats, apart: bool) -> Integers:
     found = np.zeros((2, len(tiles) * LANES), np.int32)
     work = np.zeros(_WORK_SIZE, np.float32)
     best, winners = np.empty(LANES, np.float32), np.empty(LANES, np.uint32)
@@ -88,6 +91,8 @@ def _decide(tiles: Floats, others: Floats, owns: Floats, apart: bool) -> Integer
         best[:], winners[:] = np.inf, 0
         for candidate in range(len(others)):
             _cancel(tiles[index], others, candidate, work)
+            if len(second):
+                second_distances(second, index, others, candidate, work[_SECOND:])
             if apart:
                 _nearest_apart(work, owns)
             else:
@@ -150,17 +155,21 @@ def _bit_gaps(least: Floats, gaps: Floats, by_value: Floats) -> None:
 
 
 @kernel
-def _weigh(tiles: Floats, others: Floats, owns: Floats, xor: bool, apart: bool) -> Floats:
+def _weigh(
+    tiles: Floats, second: Floats, others: Floats, owns: Floats, xor: bool, apart: bool
+) -> Floats:
     bits = round(math.log2(len(owns))) // (1 if apart else 2)
     mask = (1 << bits) - 1 if xor else 0
     gaps = np.empty((len(tiles), 2 * bits, LANES), np.float32)
-    work = np.empty(_WORK_SIZE, np.float32)
+    work = np.zeros(_WORK_SIZE, np.float32)
     least = np.empty((2, 1 << bits, LANES), np.float32)
     by_value = np.empty((2, LANES), np.float32)
     for index in range(len(tiles)):
         least[:] = np.inf
         for candidate in range(len(others)):
             _cancel(tiles[index], others, candidate, work)
+            if len(second):
+                second_distances(second, index, others, candidate, work[_SECOND:])
             if apart:
                 _keep_apart(work, owns, least, candidate >> bits & mask, candidate & mask)
             else:

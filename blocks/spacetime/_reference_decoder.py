@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dstc.blocks.base import InputError, Labels, Llrs, NodeName, as_noise, checked_node
+from dstc.blocks.spacetime._antennas import checked_signals
 from dstc.blocks.spacetime._code import SpaceTimeCode, checked_code, codebook, unitary_gain
-from dstc.blocks.spacetime._relay_decoder import checked_signals
 
 _Metrics = NDArray[np.float64]
 
@@ -35,14 +35,15 @@ class ReferenceDecoder:
 
     def metrics(self, y: ArrayLike, h_a: ArrayLike, h_b: ArrayLike) -> _Metrics:
         """Least squared distances (N, 2, M, M): [n, i, a, b] has the labels a and b in symbol i."""
-        y, h_a, h_b = (array.astype(complex) for array in checked_signals(y, h_a, h_b))
+        y, h_a, h_b = (array.astype(complex) for array in checked_signals(y, h_a=h_a, h_b=h_b))
         points = self.code.constellation.points
         size = len(points)
-        least = np.full((len(y), 2, size, size), np.inf)
+        least = np.full((y.shape[1], 2, size, size), np.inf)
         for number, codeword_b in enumerate(codebook(self.code, "b")):
             residue = y - h_b[..., None] * codeword_b
             turned = residue @ self.code.generator_a.conj().T
-            distances = np.abs(turned[..., None] - h_a[..., None, None] * points) ** 2  # (N, 2, M)
+            misses = turned[..., None] - h_a[..., None, None] * points  # (antennas, N, 2, M)
+            distances = np.sum(np.abs(misses) ** 2, axis=0)
             for symbol, label_b in enumerate(divmod(number, size)):
                 # Each label of this symbol, with the other symbol at its best.
                 total = distances[:, symbol] + distances[:, 1 - symbol].min(axis=1, keepdims=True)

@@ -6,17 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstc.blocks.base import (
-    NODES,
-    Labels,
-    Llrs,
-    NodeName,
-    Samples,
-    as_gains,
-    as_noise,
-    as_samples,
-    checked_node,
-)
+from dstc.blocks.base import NODES, Labels, Llrs, NodeName, as_noise, checked_node
+from dstc.blocks.spacetime._antennas import checked_signals
 from dstc.blocks.spacetime._code import SpaceTimeCode, are_orthogonal, checked_code, unitary_gain
 from dstc.blocks.spacetime._search import Search
 
@@ -27,6 +18,9 @@ class RelayDecoder:
         y = h_a [a1 a2] @ generator_a + h_b [b1 b2] @ generator_b + noise
 
     `y` is (N, 2). The gains, and the noise power `noise_var` = E|n|^2 > 0, are scalars or (N,).
+    With several antennas, `y` is (antennas, N, 2), the gains are (antennas, N) or (antennas, 1),
+    and the noise is independent and of the same power at each. Squared distances add over them.
+
     LLRs are float32 (N, 2 * bits), first symbol first and most significant bit first. Each is the
     least squared distance with the bit 1, less that with the bit 0, over `noise_var`: positive
     means 0.
@@ -48,6 +42,9 @@ class RelayDecoder:
     [[[0, 3]], [[2, 2]]]
     >>> (decoder.xor_llrs(y, 1, 1j, noise_var=0.1) < 0).astype(int).tolist()
     [[1, 0, 0, 1]]
+    >>> two = [y, code.encode("a", [[0, 3]])]  # a second antenna that hears only A
+    >>> [labels.tolist() for labels in decoder.decode(two, [[1], [1]], [[1j], [0]])]
+    [[[0, 3]], [[2, 2]]]
     """
 
     def __init__(self, code: SpaceTimeCode) -> None:
@@ -59,7 +56,7 @@ class RelayDecoder:
 
     def decode(self, y: ArrayLike, h_a: ArrayLike, h_b: ArrayLike) -> tuple[Labels, Labels]:
         """The most likely labels of A and of B: two uint8 arrays (N, 2)."""
-        y, h_a, h_b = checked_signals(y, h_a, h_b)
+        y, h_a, h_b = checked_signals(y, h_a=h_a, h_b=h_b)
         search_a, search_b = self._searches["a"], self._searches["b"]
         if self._orthogonal:
             return search_a.labels(y, h_a, h_b)[0], search_b.labels(y, h_b, h_a)[0]
@@ -94,16 +91,9 @@ class RelayDecoder:
         noise_var: ArrayLike,
         xor: bool,
     ) -> Llrs:
-        y, h_a, h_b = checked_signals(y, h_a, h_b)
+        y, h_a, h_b = checked_signals(y, h_a=h_a, h_b=h_b)
         h_own, h_other = (h_a, h_b) if own == "a" else (h_b, h_a)
-        return self._searches[own].llrs(y, h_own, h_other, as_noise(noise_var, len(y)), xor)
+        return self._searches[own].llrs(y, h_own, h_other, as_noise(noise_var, y.shape[1]), xor)
 
 
 DecoderClass: TypeAlias = Callable[[SpaceTimeCode], RelayDecoder]  # or any with its methods
-
-
-def checked_signals(
-    y: ArrayLike, h_a: ArrayLike, h_b: ArrayLike
-) -> tuple[Samples, Samples, Samples]:
-    samples = as_samples(y)
-    return samples, as_gains("h_a", h_a, len(samples)), as_gains("h_b", h_b, len(samples))

@@ -5,18 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from dstc.blocks.base import (
-    Labels,
-    Llrs,
-    NodeName,
-    Samples,
-    as_gains,
-    as_noise,
-    as_samples,
-    checked_node,
-    other_node,
-)
+from dstc.blocks.base import Labels, Llrs, NodeName, Samples, as_noise, checked_node, other_node
 from dstc.blocks.mapping import find_grid
+from dstc.blocks.spacetime._antennas import checked_signals, load_antennas
 from dstc.blocks.spacetime._code import (
     ROUNDING,
     Matrix,
@@ -27,7 +18,7 @@ from dstc.blocks.spacetime._code import (
 )
 from dstc.blocks.spacetime._listing import listing_kernels
 from dstc.blocks.spacetime._slicing import KERNELS_BY_DEPTH
-from dstc.blocks.spacetime._tiles import Doubles, Floats, load_tiles, store_labels, store_llrs
+from dstc.blocks.spacetime._tiles import Doubles, Floats, store_labels, store_llrs
 
 _BATCH = 8192  # codewords whose tiles stay in the processor's cache
 
@@ -36,12 +27,11 @@ class Search:
     """Minimises |y - h_own own - h_other other|^2 over the codewords of both nodes.
 
     Every codeword of the other node is tried, and the own node's best is found for each. With
-    `alone`, the other node is taken to be silent. Arguments are checked by the caller: writable,
-    contiguous complex64, `y` (N, 2) and gains (N,).
+    `alone`, the other node is taken to be silent. Arguments are as `checked_signals` gives them.
     """
 
     def __init__(self, code: SpaceTimeCode, own: NodeName, alone: bool = False) -> None:
-        self._bits = code.constellation.bits_per_symbol
+        self._bits, self._alone = code.constellation.bits_per_symbol, alone
         generator = generator_of(code, own)
         gain = unitary_gain(generator)
         grid = find_grid(code.constellation) if gain else None
@@ -67,9 +57,9 @@ class Search:
 
     def labels(self, y: Samples, h_own: Samples, h_other: Samples) -> tuple[Labels, Labels]:
         """The ML labels (N, 2) of the own and the other node."""
-        labels = np.empty((2, len(y), 2), np.uint8)
-        for part, tiles, _ in self._batches(y, h_own, h_other):
-            numbers = self._decide(tiles, self._others, self._owns)
+        labels = np.empty((2, y.shape[1], 2), np.uint8)
+        for part, tiles, second, _ in self._batches(y, h_own, h_other):
+            numbers = self._decide(tiles, second, self._others, self._owns)
             for node in range(2):
                 store_labels(numbers[node], self._bits, labels[node, part].reshape(-1))
         return labels[0], labels[1]
@@ -78,19 +68,20 @@ class Search:
         self, y: Samples, h_own: Samples, h_other: Samples, noise_var: Doubles, xor: bool = False
     ) -> Llrs:
         """Max-log LLRs (N, 2 * bits) of the own bits, or of their XOR with the other node's."""
-        llrs = np.empty((len(y), 2 * self._bits), np.float32)
-        for part, tiles, energies in self._batches(y, h_own, h_other):
-            gaps = self._weigh(tiles, self._others, self._owns, xor)
+        llrs = np.empty((y.shape[1], 2 * self._bits), np.float32)
+        for part, tiles, second, energies in self._batches(y, h_own, h_other):
+            gaps = self._weigh(tiles, second, self._others, self._owns, xor)
             noise = noise_var if len(noise_var) == 1 else noise_var[part]
             store_llrs(gaps, energies, noise, llrs[part])
         return llrs
 
     def _batches(
         self, y: Samples, h_own: Samples, h_other: Samples
-    ) -> Iterator[tuple[slice, Floats, Doubles]]:
-        for start in range(0, len(y), _BATCH):
+    ) -> Iterator[tuple[slice, Floats, Floats, Doubles]]:
+        for start in range(0, y.shape[1], _BATCH):
             part = slice(start, start + _BATCH)
-            yield part, *load_tiles(y[part].reshape(-1), h_own[part], h_other[part], self._axes)
+            signals = y[:, part], h_own[:, part], h_other[:, part]
+            yield part, *load_antennas(*signals, self._axes, self._alone)
 
 
 def _row_space(generator: Matrix) -> Matrix:
@@ -108,11 +99,13 @@ def _real_weights(values: Matrix) -> Floats:
 def lone_llrs(
     code: SpaceTimeCode, node: NodeName, y: Samples, h: Samples, noise_var: float = 1.0
 ) -> Llrs:
-    """LLRs (N, 2 * bits) for y = h [x1 x2] @ generator + noise, with `y` (N, 2) and `h` (N,)."""
-    y = as_samples(y)
-    h = as_gains("h", h, len(y))
+    """LLRs (N, 2 * bits) for y = h [x1 x2] @ generator + noise, with `y` (N, 2) and `h` (N,).
+
+    Antennas, on a leading axis of both, are combined at maximal ratio.
+    """
+    y, h = checked_signals(y, h=h)
     # The silent node's gain multiplies nothing, so `h` stands in for it.
-    return _lone_search(code, checked_node(node)).llrs(y, h, h, as_noise(noise_var, len(y)))
+    return _lone_search(code, checked_node(node)).llrs(y, h, h, as_noise(noise_var, h.shape[1]))
 
 
 @lru_cache(maxsize=16)

@@ -7,6 +7,7 @@ is |t[j]| + s away.
 
 Arguments that the kernels share (see _tiles.py for the model):
 
+- `second`: the tiles of a second antenna, or none.
 - `others` (K, 4, 2): the weights of Re g and Im g on each axis, for each candidate.
 - `steps` (2,): s on the leading and the trailing axis of a symbol. BPSK's second is 0.
 
@@ -27,6 +28,7 @@ from dstc.blocks.spacetime._tiles import (
     Floats,
     Integers,
     keep_nearer,
+    second_distances,
     smaller,
 )
 
@@ -34,9 +36,10 @@ _Real: TypeAlias = Any  # a float32 scalar
 _Four: TypeAlias = tuple[_Real, _Real, _Real, _Real]
 
 _FAR = np.float32(np.inf)
-# Rows after the tile in the work buffer: the least metric so far, and the candidate that gave it.
-# The soft search has instead two least metrics for each bit, one for each value.
-_BEST, _WINNER = TILE_SIZE, TILE_SIZE + LANES
+# Rows after the tile in the work buffer: the second antenna's share of the metric, the least
+# metric so far, and the candidate that gave it. In place of the last two, the soft search has two
+# least metrics for each bit, one for each value.
+_SECOND, _BEST, _WINNER = (TILE_SIZE + row * LANES for row in range(3))
 
 
 @kernel
@@ -94,7 +97,7 @@ def _symbol(leading: _Real, trailing: _Real, step: _Real, depth: int, unused: in
 
 
 @inlined
-def _decide(tiles: Floats, others: Floats, steps: Floats, depth: int) -> Integers:
+def _decide(tiles: Floats, second: Floats, others: Floats, steps: Floats, depth: int) -> Integers:
     """The ML codeword numbers (2, T * LANES) of the own and the other node."""
     found = np.empty((2, len(tiles) * LANES), np.int32)
     work = _work_buffer(2)
@@ -106,26 +109,28 @@ def _decide(tiles: Floats, others: Floats, steps: Floats, depth: int) -> Integer
             work[_WINNER + lane] = 0
         for candidate in range(len(others)):
             of_real, of_imag = _weights(others, candidate, 0), _weights(others, candidate, 1)
+            if len(second):
+                second_distances(second, index, others, candidate, work[_SECOND:])
             for lane in range(LANES):
                 r = _residuals(work, lane, of_real, of_imag)
                 s, t = leading * work[AMPLITUDE + lane], trailing * work[AMPLITUDE + lane]
-                metric = _miss(r[0], s, depth) + _miss(r[1], t, depth)
+                metric = work[_SECOND + lane] + _miss(r[0], s, depth) + _miss(r[1], t, depth)
                 metric += _miss(r[2], s, depth) + _miss(r[3], t, depth)
                 keep_nearer(work, _BEST + lane, _WINNER + lane, metric, candidate)
         _cancel_winners(work, others, found[1, index * LANES :])
         own = found[0, index * LANES :]
         for lane in range(LANES):
             step = leading * work[AMPLITUDE + lane]
-            first = _symbol(work[lane], work[LANES + lane], step, depth, unused)
-            second = _symbol(work[2 * LANES + lane], work[3 * LANES + lane], step, depth, unused)
-            own[lane] = first << (2 * depth - unused) | second
+            high = _symbol(work[lane], work[LANES + lane], step, depth, unused)
+            low = _symbol(work[2 * LANES + lane], work[3 * LANES + lane], step, depth, unused)
+            own[lane] = high << (2 * depth - unused) | low
     return found
 
 
 @kernel
 def _work_buffer(extra_rows: int) -> Floats:
     """Room for a tile and more rows, starting on a 64-byte cache line."""
-    size = TILE_SIZE + extra_rows * LANES
+    size = _BEST + extra_rows * LANES
     room = np.empty(size + 16, np.float32)
     start = 16 - np.intp(room.ctypes.data) // 4 % 16
     return room[start : start + size]
@@ -135,7 +140,9 @@ def _work_buffer(extra_rows: int) -> Floats:
 def _start(tile: Floats, work: Floats) -> None:
     for index in range(TILE_SIZE):
         work[index] = tile[index]
-    for index in range(TILE_SIZE, len(work)):
+    for index in range(_SECOND, _BEST):
+        work[index] = 0
+    for index in range(_BEST, len(work)):
         work[index] = _FAR
 
 
@@ -188,7 +195,9 @@ def _keep_axis(
 
 
 @inlined
-def _weigh(tiles: Floats, others: Floats, steps: Floats, xor: bool, depth: int) -> Floats:
+def _weigh(
+    tiles: Floats, second: Floats, others: Floats, steps: Floats, xor: bool, depth: int
+) -> Floats:
     """Least metric with a bit 1, less that with it 0: (T, bits, LANES), for own or XOR bits."""
     leading, trailing = steps[0], steps[1]
     stride = 1 if trailing > 0 else 2  # BPSK has no bits on its trailing axes
@@ -200,13 +209,15 @@ def _weigh(tiles: Floats, others: Floats, steps: Floats, xor: bool, depth: int) 
         _start(tiles[index], work)
         for candidate in range(len(others)):
             of_real, of_imag = _weights(others, candidate, 0), _weights(others, candidate, 1)
+            if len(second):
+                second_distances(second, index, others, candidate, work[_SECOND:])
             flips = flip_table[candidate]
             for lane in range(LANES):
                 r = _residuals(work, lane, of_real, of_imag)
                 s, t = leading * work[AMPLITUDE + lane], trailing * work[AMPLITUDE + lane]
                 m0, m1 = _miss(r[0], s, depth), _miss(r[1], t, depth)
                 m2, m3 = _miss(r[2], s, depth), _miss(r[3], t, depth)
-                metric = m0 + m1 + m2 + m3
+                metric = work[_SECOND + lane] + m0 + m1 + m2 + m3
                 _keep_axis(work, lane, 0, r[0], s, metric - m0, metric, flips, depth)
                 _keep_axis(work, lane, 1, r[1], t, metric - m1, metric, flips, depth)
                 _keep_axis(work, lane, 2, r[2], s, metric - m2, metric, flips, depth)
@@ -229,33 +240,33 @@ def _flip_table(candidates: int, bits: int, stride: int) -> Integers:
 
 
 @kernel
-def _decide_1(tiles: Floats, others: Floats, steps: Floats) -> Integers:
-    return _decide(tiles, others, steps, 1)
+def _decide_1(tiles: Floats, second: Floats, others: Floats, steps: Floats) -> Integers:
+    return _decide(tiles, second, others, steps, 1)
 
 
 @kernel
-def _decide_2(tiles: Floats, others: Floats, steps: Floats) -> Integers:
-    return _decide(tiles, others, steps, 2)
+def _decide_2(tiles: Floats, second: Floats, others: Floats, steps: Floats) -> Integers:
+    return _decide(tiles, second, others, steps, 2)
 
 
 @kernel
-def _decide_3(tiles: Floats, others: Floats, steps: Floats) -> Integers:
-    return _decide(tiles, others, steps, 3)
+def _decide_3(tiles: Floats, second: Floats, others: Floats, steps: Floats) -> Integers:
+    return _decide(tiles, second, others, steps, 3)
 
 
 @kernel
-def _weigh_1(tiles: Floats, others: Floats, steps: Floats, xor: bool) -> Floats:
-    return _weigh(tiles, others, steps, xor, 1)
+def _weigh_1(tiles: Floats, second: Floats, others: Floats, steps: Floats, xor: bool) -> Floats:
+    return _weigh(tiles, second, others, steps, xor, 1)
 
 
 @kernel
-def _weigh_2(tiles: Floats, others: Floats, steps: Floats, xor: bool) -> Floats:
-    return _weigh(tiles, others, steps, xor, 2)
+def _weigh_2(tiles: Floats, second: Floats, others: Floats, steps: Floats, xor: bool) -> Floats:
+    return _weigh(tiles, second, others, steps, xor, 2)
 
 
 @kernel
-def _weigh_3(tiles: Floats, others: Floats, steps: Floats, xor: bool) -> Floats:
-    return _weigh(tiles, others, steps, xor, 3)
+def _weigh_3(tiles: Floats, second: Floats, others: Floats, steps: Floats, xor: bool) -> Floats:
+    return _weigh(tiles, second, others, steps, xor, 3)
 
 
 KERNELS_BY_DEPTH = {1: (_decide_1, _weigh_1), 2: (_decide_2, _weigh_2), 3: (_decide_3, _weigh_3)}

@@ -6,7 +6,8 @@ the phase of h_own and scaled to unit energy. On each of four real axes that lea
 
     z[axis] = amplitude * own[axis] + Re(g * other[axis]) + noise
 
-Nothing is divided by a gain, so a gain of zero is no special case.
+Nothing is divided by a gain, so a gain of zero is no special case. A second antenna has a tile of
+its own, in which the amplitude is 0: see _antennas.py.
 """
 
 import math
@@ -64,8 +65,8 @@ def _normalise(
     for lane in range(len(h_own)):
         own, other = np.complex128(h_own[lane]), np.complex128(h_other[lane])
         first, second = np.complex128(y[2 * lane]), np.complex128(y[2 * lane + 1])
-        own_energy = _energy(own)
-        energy = own_energy + _energy(other) + _energy(first) + _energy(second)
+        own_energy = power(own)
+        energy = own_energy + power(other) + power(first) + power(second)
         usable = energy < math.inf
         # A zero gain has no phase; any will do.
         phase = own.conjugate() if own_energy > 0 else np.complex128(1)
@@ -82,7 +83,7 @@ def _normalise(
 
 
 @kernel
-def _energy(value: complex) -> float:
+def power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
@@ -96,6 +97,21 @@ def _project(work: Floats, axes: Floats, tile: Floats) -> None:
             tile[axis * LANES + lane] = first + second
     for index in range(G_REAL, TILE_SIZE):
         tile[index] = work[index]
+
+
+@kernel
+def second_distances(
+    second: Floats, index: int, others: Floats, candidate: int, distances: Floats
+) -> None:
+    """What the second antenna's tile `index` adds to a candidate's metric, in each lane."""
+    tile = second[index]
+    distances[:LANES] = 0
+    for axis in range(4):
+        of_real, of_imag = others[candidate, axis, 0], others[candidate, axis, 1]
+        for lane in range(LANES):
+            other = tile[G_REAL + lane] * of_real + tile[G_IMAG + lane] * of_imag
+            miss = tile[axis * LANES + lane] - other
+            distances[lane] += miss * miss
 
 
 @kernel

@@ -11,7 +11,7 @@ from dstc.blocks.mapping import AdaptiveCode
 from dstc.blocks.spacetime import CODE_NAMES, SpaceTimeCode
 from dstc.flowgraphs.experiments._intervals import clustered_interval
 from dstc.flowgraphs.experiments._point import Counts, Row, code_fingerprint
-from dstc.flowgraphs.experiments._trials import run_trials
+from dstc.flowgraphs.experiments._trials import check_antennas, run_trials
 from dstc.flowgraphs.settings import CodeFile, find_scheme, parse_modulation, resolve_code
 
 _ADAPTIVE = "adaptive"
@@ -31,12 +31,18 @@ class BerExperiment:
     fading: Fading
     los_phase: str
     snr_db: float
+    relay_antennas: int = 1
+
+    def __post_init__(self) -> None:
+        check_antennas(self.code, self.relay_antennas)
 
     @property
     def conditions(self) -> Mapping[str, object]:
         code = self.code
         scheme = _ADAPTIVE if isinstance(code, AdaptiveCode) else code_fingerprint(code)
-        return {"scheme": scheme, **self._channel}
+        # Stored states of one antenna do not name the number.
+        antennas = {"relay_antennas": self.relay_antennas} if self.relay_antennas > 1 else {}
+        return {"scheme": scheme, **self._channel, **antennas}
 
     @property
     def kernels(self) -> str:
@@ -51,7 +57,9 @@ class BerExperiment:
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Counts:
         random_phase = self.los_phase == "random"
-        counts = run_trials(self.code, self.fading, random_phase, self.snr_db, trials, seed)
+        counts = run_trials(
+            self.code, self.fading, random_phase, self.snr_db, trials, seed, self.relay_antennas
+        )
         return Counter(counts._asdict())
 
     def row(self, counts: Counts) -> Row:
@@ -68,6 +76,7 @@ class BerExperiment:
             "trials": trials,
             "bits": bits,
             "errors": errors,
+            "relay_antennas": self.relay_antennas,
         }
 
     @property
@@ -86,6 +95,7 @@ def ber_experiments(
     fading: Fading,
     los_phase: str,
     snrs: Sequence[float],
+    relay_antennas: int = 1,
 ) -> list[BerExperiment]:
     """One for each scheme, which is a name or a code file, at each SNR.
 
@@ -98,7 +108,7 @@ def ber_experiments(
     modulation = parse_modulation(modulation)
     codes = {str(scheme): _code(scheme, modulation) for scheme in found}
     return [
-        BerExperiment(name, code, modulation, fading, los_phase, snr_db)
+        BerExperiment(name, code, modulation, fading, los_phase, snr_db, relay_antennas)
         for name, code in codes.items()
         for snr_db in snrs
     ]

@@ -33,24 +33,37 @@ def run_trials(
     snr_db: float,
     trials: int,
     seed: Sequence[int],
+    relay_antennas: int = 1,
 ) -> TrialCounts:
     """Count the bit errors of `trials` exchanges. The same arguments give the same counts.
 
     In a trial both nodes send a codeword of two symbols at once, the relay makes an ML decision
     and broadcasts two network-coded symbols, and each node decides on the other's. The two uplinks
     and two downlinks fade independently, anew for each trial, and receivers know their gains.
-    `snr_db` is Es/N0 for one transmitter, the same on all four.
+    `snr_db` is Es/N0 for one transmitter, the same on all four. Each of the relay's antennas has
+    uplink fades and noise of its own, and it transmits on one.
     """
     if trials < 0:
         raise InputError(f"trials is {trials}: give 0 or more")
+    check_antennas(scheme, relay_antennas)
     stream = random_stream(0, "trials", *seed)
     channel = FlatChannel(fading, snr_db, stream, random_los_phase=random_los_phase)
     exchange = _Exchange(scheme, channel, stream)
     _keep_heap()
     totals = np.zeros(len(TrialCounts._fields), np.int64)
     for start in range(0, trials, _PIECE):
-        totals += exchange.run(min(_PIECE, trials - start))
+        totals += exchange.run(min(_PIECE, trials - start), relay_antennas)
     return TrialCounts(*totals.tolist())
+
+
+def check_antennas(scheme: SpaceTimeCode | AdaptiveCode, relay_antennas: int) -> None:
+    if relay_antennas not in (1, 2):
+        raise InputError(f"the relay has 1 or 2 antennas, not {relay_antennas}")
+    if relay_antennas > 1 and isinstance(scheme, AdaptiveCode):
+        raise InputError(
+            "the adaptive code chooses its map from one antenna's gains; leave it out, or give "
+            "--relay-antennas 1"
+        )
 
 
 class _Exchange:
@@ -74,12 +87,11 @@ class _Exchange:
         )
         self._bits = scheme.constellation.bits_per_symbol
 
-    def run(self, count: int) -> TrialCounts:
+    def run(self, count: int, antennas: int) -> TrialCounts:
         sent = self._draw_labels(count)
-        h_a, h_b = self._channel.fades(count), self._channel.fades(count)
-        y = self._channel.receive(
-            (h_a, self._code.encode("a", sent[0])), (h_b, self._code.encode("b", sent[1]))
-        )
+        x_a, x_b = self._code.encode("a", sent[0]), self._code.encode("b", sent[1])
+        heard = [self._uplink(x_a, x_b) for _ in range(antennas)]
+        y, h_a, h_b = heard[0] if antennas == 1 else map(np.stack, zip(*heard, strict=True))
         decided = self._decoder.decode(y, h_a, h_b)
         if isinstance(self._scheme, AdaptiveCode):
             choices = self._scheme.select(h_a, h_b)
@@ -119,6 +131,11 @@ class _Exchange:
         labels = words.view(np.uint8)[: 4 * count]
         labels &= (1 << self._bits) - 1
         return labels.reshape(2, count, 2)
+
+    def _uplink(self, x_a: Samples, x_b: Samples) -> tuple[Samples, Samples, Samples]:
+        """What one antenna of the relay hears, and its gains."""
+        h_a, h_b = self._channel.fades(len(x_a)), self._channel.fades(len(x_b))
+        return self._channel.receive((h_a, x_a), (h_b, x_b)), h_a, h_b
 
     def _downlink(self, symbols: Samples) -> tuple[Samples, Samples]:
         """What one node hears, and its gains."""

@@ -50,7 +50,7 @@ def make_code(name, modulation):
 
 def receive(code, rng, h_a, h_b, noise_var):
     """What the relay hears of random labels, and those labels (2, N, 2)."""
-    labels = rng.integers(len(code.constellation.points), size=(2, len(h_a), 2))
-    y = h_a[:, None] * code.encode("a", labels[0]) + h_b[:, None] * code.encode("b", labels[1])
-    y += np.sqrt(noise_var).reshape(-1, 1) * gaussian(rng, len(y), 2)
+    labels = rng.integers(len(code.constellation.points), size=(2, h_a.shape[-1], 2))
+    y = h_a[..., None] * code.encode("a", labels[0]) + h_b[..., None] * code.encode("b", labels[1])
+    y += np.sqrt(noise_var).reshape(-1, 1) * gaussian(rng, *y.shape)
     return y, labels

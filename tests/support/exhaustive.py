@@ -4,7 +4,9 @@ import numpy as np
 
 
 def pair_metrics(code, y, h_a, h_b):
-    """|y - h_a x_a - h_b x_b|^2 of one codeword, indexed [a1, a2, b1, b2]."""
+    """|y - h_a x_a - h_b x_b|^2 of one codeword, indexed [a1, a2, b1, b2], over all antennas."""
+    if np.ndim(y) == 2:
+        return sum(pair_metrics(code, *antenna) for antenna in zip(y, h_a, h_b, strict=True))
     points = code.constellation.points
     symbols = np.stack(np.meshgrid(points, points, indexing="ij"), axis=-1)
     without_a = np.asarray(y, complex) - complex(h_a) * (symbols @ code.generator_a)

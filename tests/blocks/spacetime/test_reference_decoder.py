@@ -8,10 +8,10 @@ from support.codewords import gaussian, make_code, receive
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam", "64qam", "scattered"])
-@pytest.mark.parametrize("name", ["dstc1", "dstc2"])
-def test_the_kernels_equal_the_plain_search(name, modulation):
+@pytest.mark.parametrize(("name", "shape"), [("dstc1", (6,)), ("dstc2", (6,)), ("dstc1", (2, 6))])
+def test_the_kernels_equal_the_plain_search(name, shape, modulation):
     code, rng = make_code(name, modulation), np.random.default_rng(0)
-    h_a, h_b = gaussian(rng, 2, 6)
+    h_a, h_b = gaussian(rng, 2, *shape)
     noise_var = np.geomspace(0.003, 1, 6)
     signals = receive(code, rng, h_a, h_b, noise_var)[0], h_a, h_b
     plain, tuned = ReferenceDecoder(code), RelayDecoder(code)

@@ -6,6 +6,7 @@ from hypothesis import given, settings, strategies as st
 
 from dstc.blocks import Constellation, RelayDecoder, SpaceTimeCode
 from dstc.blocks.base import InputError
+from dstc.blocks.spacetime import lone_llrs
 from support.codewords import CODES, CONSTELLATIONS, gaussian, make_code, receive
 from support.exhaustive import max_log_gaps, pair_metrics
 
@@ -40,9 +41,10 @@ def assert_same(actual, expected):
 
 def assert_exhaustive(code, y, h_a, h_b, noise_var):
     labels_a, labels_b, *llrs = results(code, y, h_a, h_b, noise_var)
-    for row in range(len(y)):
-        metrics = pair_metrics(code, y[row], h_a[row], h_b[row])
-        size = np.linalg.norm([*y[row], h_a[row], h_b[row]])
+    for row in range(y.shape[-2]):
+        signals = y[..., row, :], h_a[..., row], h_b[..., row]
+        metrics = pair_metrics(code, *signals)
+        size = np.linalg.norm(np.concatenate(signals, axis=None))
         least = metrics.min()
         assert metrics[*labels_a[row], *labels_b[row]] <= least + rounding(least, size)
         gaps = max_log_gaps(metrics)
@@ -243,3 +245,89 @@ def test_the_largest_labels_of_the_largest_constellation_decode():
     h_a, h_b = np.array([[1, 0.8j], [0.7, -1]], np.complex64)
     y = h_a[:, None] * code.encode("a", labels_a) + h_b[:, None] * code.encode("b", labels_b)
     np.testing.assert_array_equal(RelayDecoder(code).decode(y, h_a, h_b), [labels_a, labels_b])
+
+
+def awkward_antennas(rng):
+    """Gains (2, 7): ordinary, parallel, nearly so, a dead antenna, silent nodes, one to each."""
+    h_a, h_b = gaussian(rng, 2, 2, 7)
+    h_b[:, 1] = h_a[:, 1] * 1j
+    h_b[:, 2] = h_a[:, 2] * (0.7 - 0.2j) + 1e-4 * h_b[:, 2]
+    h_a[0, 3] = h_b[0, 3] = h_a[:, 4] = h_b[:, 5] = h_a[0, 6] = h_b[1, 6] = 0
+    return h_a, h_b
+
+
+@pytest.mark.parametrize("modulation", [name for name in CONSTELLATIONS if name != "64qam"])
+@pytest.mark.parametrize("name", CODES)
+def test_two_antennas_match_exhaustive_search(name, modulation):
+    code, rng = make_code(name, modulation), np.random.default_rng(5)
+    h_a, h_b = awkward_antennas(rng)
+    noise_var = 10 ** rng.uniform(-5, 0.5, 7)
+    assert_exhaustive(code, receive(code, rng, h_a, h_b, noise_var)[0], h_a, h_b, noise_var)
+
+
+@pytest.mark.parametrize(
+    ("name", "case"),
+    [("dstc1", 1), ("dstc2", 0), ("dstc2", 3), ("xor", 2), ("example10", 3), ("example11", 1)],
+)
+def test_64qam_with_two_antennas_matches_exhaustive_search(name, case):
+    code, rng, noise_var = make_code(name, "64qam"), np.random.default_rng(6), np.array([0.003])
+    h_a, h_b = (h[:, [case]] for h in awkward_antennas(rng))
+    assert_exhaustive(code, receive(code, rng, h_a, h_b, noise_var)[0], h_a, h_b, noise_var)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(
+    modulation=st.sampled_from(["bpsk", "qpsk", "8psk", "16qam", "scattered"]),
+    generators=st.tuples(*[_generators | _generators.map(lambda m: np.linalg.qr(m).Q)] * 2),
+    gains=st.lists(st.tuples(_entries, _entries), min_size=1, max_size=4),
+    ratio=st.none() | _entries,
+    snr_db=st.floats(-5, 50),
+)
+def test_any_antennas_match_exhaustive_search(modulation, generators, gains, ratio, snr_db):
+    code = SpaceTimeCode(CONSTELLATIONS[modulation], *generators)
+    h_a, h_b = np.array(gains, np.complex64).T[..., None].repeat(2, axis=2)
+    h_b = h_b if ratio is None else h_a * ratio
+    noise_var = np.full(2, 10 ** (-snr_db / 10))
+    y, _ = receive(code, np.random.default_rng(7), h_a, h_b, noise_var)
+    assert_exhaustive(code, y, h_a, h_b, noise_var)
+
+
+@every_path
+def test_antennas_keep_the_rules_for_scale_batches_and_values_that_are_not_finite(code):
+    rng = np.random.default_rng(8)
+    h_a, h_b = gaussian(rng, 2, 2, 8300)
+    y, _ = receive(code, rng, h_a, h_b, 0.1)
+    expected = results(code, y[:, -200:], h_a[:, -200:], h_b[:, -200:], 0.1)
+    y[1, -1, 0], h_b[0, -150] = np.nan, np.inf
+    for array in expected:
+        array[[-1, -150]] = 0
+    with np.errstate(invalid="ignore"):
+        scaled = [array * 2.0**100 for array in (y, h_a, h_b)]
+    assert_same([array[-200:] for array in results(code, *scaled, 0.1 * 2.0**200)], expected)
+    assert results(code, y[:, :0], 1, 1, 1)[0].shape == (0, 2)
+
+
+@every_path
+def test_a_lone_node_is_combined_at_maximal_ratio(code):
+    y, h = gaussian(np.random.default_rng(9), 2, 50, 2), gaussian(np.random.default_rng(1), 2, 50)
+    size = np.linalg.norm(h, axis=0)
+    combined = np.sum(h.conj()[..., None] * y, axis=0) / size[:, None]
+    assert_same([lone_llrs(code, "b", y, h)], [lone_llrs(code, "b", combined, size)])
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("y", np.ones((2, 3, 3))),
+        ("y", np.ones((0, 3, 2))),
+        ("y", np.ones((1, 2, 3, 2))),
+        ("h_a", np.ones(3)),
+        ("h_a", [[1], [2, 3]]),
+        ("h_b", np.ones((3, 2))),
+        ("h_b", None),
+    ],
+)
+def test_a_bad_argument_is_named_with_antennas(name, value):
+    arguments = {"y": np.ones((2, 3, 2)), "h_a": 1, "h_b": 1, name: value}
+    with pytest.raises(InputError, match=f"^{name} "):
+        RelayDecoder(make_code("dstc2", "qpsk")).decode(**arguments)

@@ -140,3 +140,19 @@ def test_no_trials_count_nothing():
 def test_negative_trials_are_refused():
     with pytest.raises(InputError, match="trials is -1"):
         run("dstc2", trials=-1)
+
+
+def test_two_antennas_give_the_relay_the_error_rate_of_maximal_ratio_combining():
+    code = SpaceTimeCode(Constellation.named("bpsk"), [[1, 0], [0, 0]], [[0, 1], [0, 0]])
+    counts = run_trials(code, Fading.parse("rayleigh"), True, 5, 200_000, (1,), relay_antennas=2)
+    p = (1 - math.sqrt(10**0.5 / (1 + 10**0.5))) / 2
+    each = p**2 * (3 - 2 * p)
+    # Only the first symbols are sent, each in its own channel use. The second are guesses.
+    first_symbols = 2 * counts.relay_errors / counts.relay_bits - 0.5
+    assert first_symbols == pytest.approx(2 * each * (1 - each), abs=0.004)
+
+
+@pytest.mark.parametrize(("scheme", "antennas"), [(AdaptiveCode(), 2), (None, 3), (None, 0)])
+def test_antennas_that_a_scheme_cannot_use_are_refused(scheme, antennas):
+    with pytest.raises(InputError, match="antenna"):
+        run_trials(scheme, Fading.parse("rayleigh"), True, 5, 1, (1,), antennas)

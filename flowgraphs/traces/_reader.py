@@ -1,0 +1,144 @@
+"""Reading a trace line by line, and the form that each line must have."""
+
+import io
+import json
+from collections.abc import Callable, Iterator
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Literal, TypeAlias, cast
+
+from pydantic import Field, TypeAdapter, ValidationError
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+from dstc.blocks.base import STATIONS, InputError, NodeName, StationName
+from dstc.blocks.ofdm import USED_CARRIERS
+from dstc.flowgraphs.traces._writer import TRACE_VERSION, Line
+
+_MOST_BYTES = 1 << 37  # days at 5 MS/s
+_MOST_LINE_CHARS = 1 << 16  # ten times the longest that we write; the parser stops at 200 levels
+_PROGRESS_LINES = 1024
+
+_Number: TypeAlias = Annotated[float, Field(ge=-1e15, le=1e15)]
+_Positive: TypeAlias = Annotated[float, Field(ge=1e-9, le=1e15)]
+_Count: TypeAlias = Annotated[int, Field(ge=0, lt=1 << 32)]
+_Name: TypeAlias = Annotated[str, Field(max_length=255)]
+_Response: TypeAlias = Annotated[
+    list[tuple[_Number, _Number]], Field(min_length=USED_CARRIERS, max_length=USED_CARRIERS)
+]
+
+
+class _Path(TypedDict):
+    snr_db: Annotated[float, Field(ge=-1000, le=1000)]
+    frequency_error_hz: _Number
+    timing_error_samples: _Number
+    response: Annotated[list[_Response], Field(min_length=1, max_length=2)]
+
+
+class _Packet(TypedDict):
+    sent: bool | None
+    heard: bool
+    decoded: bool
+    step: _Name | None
+
+
+class _Packets(TypedDict):
+    a: _Packet
+    b: _Packet
+
+
+class _Line(TypedDict):
+    """Within a version keys are only added, so unknown ones are ignored."""
+
+    version: Literal[1]
+    station: StationName
+    cycle: Annotated[int, Field(ge=0, lt=1 << 63)]
+    time: _Number
+    measured: bool
+    cycle_seconds: _Positive
+    sample_rate: _Positive
+    frequency: _Positive
+    scheme: _Name
+    modulation: _Name
+    fec: _Name
+    downlink_modulation: _Name
+    downlink_fec: _Name
+    senders: list[NodeName]
+    payload_bytes: _Count
+    paths: dict[StationName, _Path]
+    packets: _Packets
+    bits: _Count | None
+    bit_errors: _Count | None
+
+
+_LINE = TypeAdapter(_Line)
+
+
+def find_traces(place: Path) -> dict[StationName, Path]:
+    """The traces in the folder `place`, or the one that it is."""
+    if place.is_file():
+        return {next(read_trace(place))["station"]: place}
+    paths = {station: place / f"{station}.jsonl" for station in STATIONS}
+    if found := {station: path for station, path in paths.items() if path.is_file()}:
+        return found
+    fault = "holds no relay.jsonl, a.jsonl or b.jsonl" if place.exists() else "does not exist"
+    raise InputError(f"{place} {fault}; give the folder that --trace wrote")
+
+
+def read_trace(path: Path, progress: Callable[[int], None] = lambda _: None) -> Iterator[Line]:
+    """The checked lines of `path`, of which there is at least one. A torn last one is left out.
+
+    `progress` is told now and then how many bytes have been read.
+    """
+    try:
+        if (size := path.stat().st_size) > _MOST_BYTES:
+            raise InputError(
+                f"{path} has {size >> 30} GiB, and a trace at most {_MOST_BYTES >> 30}; split it"
+            )
+        with path.open("rb") as file:
+            encoding = json.detect_encoding(file.peek(4))
+            with io.TextIOWrapper(file, encoding, errors="replace") as text:
+                yield from _lines(path, text, lambda: progress(file.tell()))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the name") from None
+
+
+def _lines(path: Path, file: io.TextIOWrapper, tick: Callable[[], None]) -> Iterator[Line]:
+    station = None
+    for number in count(1):
+        if not (text := file.readline(_MOST_LINE_CHARS + 1)):
+            break
+        if number % _PROGRESS_LINES == 0:
+            tick()
+        if len(text) > _MOST_LINE_CHARS:
+            raise _damaged(path, number, f"it is longer than {_MOST_LINE_CHARS} characters")
+        if text.isspace():
+            continue
+        try:
+            line = cast(Line, _LINE.validate_json(text))
+        except ValidationError as error:
+            first = error.errors()[0]
+            if first["type"] == "json_invalid" and station and not text.endswith("\n"):
+                break
+            found = first["input"]
+            if first["loc"] == ("version",) and isinstance(found, int) and found > TRACE_VERSION:
+                raise InputError(
+                    f"{path} has version {found}, and this release reads {TRACE_VERSION}; "
+                    "upgrade dstc-relay"
+                ) from None
+            where = ".".join(map(str, first["loc"]))[:80]
+            raise _damaged(path, number, f"{where}: {first['msg']}".removeprefix(": ")) from None
+        station = station or line["station"]
+        if line["station"] != station:
+            raise _damaged(path, number, f"it is from station {line['station']}, not {station}")
+        if (line["bit_errors"] or 0) > (line["bits"] or 0):
+            raise _damaged(path, number, "it has more bit_errors than bits")
+        yield line
+    if station is None:
+        raise InputError(f"{path} holds no cycle; give a trace that --trace wrote")
+
+
+def _damaged(path: Path, number: int, cause: str) -> InputError:
+    return InputError(
+        f"{path} is damaged, or is not a trace: line {number}: {cause}; "
+        "remove that line, or give a file that --trace wrote"
+    )

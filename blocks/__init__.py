@@ -11,9 +11,12 @@ from dstc.blocks.base import export_lazily
 if TYPE_CHECKING:
     from .channel import (
         AirModel as AirModel,
+        Antenna as Antenna,
         Fading as Fading,
         FlatChannel as FlatChannel,
         FrontEnd as FrontEnd,
+        Interferer as Interferer,
+        MeasuredChannels as MeasuredChannels,
         Medium as Medium,
         NodePath as NodePath,
     )

@@ -6,11 +6,14 @@ from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
     from ._flat import FlatChannel as FlatChannel
+    from ._measured import LEAD as LEAD, MeasuredChannels as MeasuredChannels
     from ._medium import Medium as Medium
     from ._models import (
         AirModel as AirModel,
+        Antenna as Antenna,
         Fading as Fading,
         FrontEnd as FrontEnd,
+        Interferer as Interferer,
         NodePath as NodePath,
     )
     from ._noise import random_key as random_key, random_stream as random_stream

@@ -1,8 +1,9 @@
 """The gains of a path's taps, which lie one sample apart."""
 
+import copy
 import functools
 import math
-from typing import Protocol, TypeAlias
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +11,8 @@ from numpy.typing import NDArray
 from dstc.blocks.base import kernel
 from dstc.blocks.channel._models import AirModel, Fading
 from dstc.blocks.channel._noise import Planar, add_noise, random_key
+from dstc.blocks.channel._resampler import Gains
 from dstc.blocks.ofdm import FFT_SIZE, USED_CARRIERS
-
-Gains: TypeAlias = NDArray[np.complex64]  # (blocks, taps); a single row holds for every block
 
 _PROFILE_SPREADS = 7  # the length of a profile, by which an exponential has fallen 30 dB
 _RAYS = 32  # sinusoids to a tap, of which one is kept for the line of sight
@@ -20,6 +20,9 @@ _RAYS = 32  # sinusoids to a tap, of which one is kept for the line of sight
 
 class Taps(Protocol):
     """Tap gains of unit mean power in all."""
+
+    def beside(self, correlation: float, stream: np.random.Generator) -> Self:
+        """The same path at a second antenna: gains of the same law, with that correlation."""
 
     def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
         """The gains that the burst sent at `burst_time` meets at global times start + k step."""
@@ -37,14 +40,24 @@ def power_profile(spread: float) -> NDArray[np.float64]:
     return powers
 
 
-def make_taps(model: AirModel, profile: NDArray[np.float64], stream: np.random.Generator) -> Taps:
-    """The fading process of one path."""
-    fading = Fading.parse(model.fading)
+def make_taps(
+    model: AirModel,
+    profile: NDArray[np.float64],
+    stream: np.random.Generator,
+    fading: Fading | str | None = None,
+) -> Taps:
+    """The fading process of one path, which may have a `fading` of its own."""
+    fading = Fading.parse(fading or model.fading)
     if fading.k_db is None:
-        return _FixedTaps(profile, stream)
+        return FixedTaps(profile, stream)
     if model.doppler_hz:
         return _JakesTaps(fading, profile, model.doppler_hz / model.sample_rate, stream)
-    return _BurstTaps(fading, profile, stream)
+    return _BurstTaps(fading, profile, model.still, stream)
+
+
+def _phase_spread(correlation: float) -> float:
+    """The deviation of a normal phase d for which E[exp(j d)] = correlation."""
+    return math.sqrt(2 * math.log(1 / max(correlation, 1e-9)))
 
 
 @functools.cache
@@ -63,31 +76,61 @@ def _echoes(profile: NDArray[np.float64], phases: NDArray[np.float64]) -> Gains:
     return np.array([taps], np.complex64)
 
 
-class _FixedTaps:
+class FixedTaps:
+    """Echoes at random phases that never change."""
+
     def __init__(self, profile: NDArray[np.float64], stream: np.random.Generator) -> None:
-        self._gains = _echoes(profile, stream.uniform(0, 2 * np.pi, profile.size))
+        self._profile, self._phases = profile, stream.uniform(0, 2 * np.pi, profile.size)
+        self._gains = _echoes(profile, self._phases)
+
+    def beside(self, correlation: float, stream: np.random.Generator) -> Self:
+        other = copy.copy(self)
+        other._phases = stream.normal(self._phases, _phase_spread(correlation))
+        other._gains = _echoes(self._profile, other._phases)
+        return other
 
     def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
         return self._gains
 
 
 class _BurstTaps:
-    """Drawn anew for each burst."""
+    """Drawn anew for each burst, or if `still` only once."""
 
     def __init__(
-        self, fading: Fading, profile: NDArray[np.float64], stream: np.random.Generator
+        self, fading: Fading, profile: NDArray[np.float64], still: bool, stream: np.random.Generator
     ) -> None:
-        self._profile, self._key = profile, random_key(stream)
+        self._profile, self._still, self._key = profile, still, random_key(stream)
         self._line_of_sight = float(fading.line_of_sight)
         self._deviations = (fading.scatter * np.sqrt(profile)).astype(np.float32)
+        self._second: tuple[int, float] | None = None  # a second antenna's key and correlation
+
+    def beside(self, correlation: float, stream: np.random.Generator) -> Self:
+        other = copy.copy(self)
+        other._second = random_key(stream), correlation
+        return other
 
     def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
-        count = self._profile.size + 1  # the last draw gives the line of sight its phase
-        parts = np.zeros((2, count), np.float32)
-        add_noise(parts, self._key, burst_time * count, 1.0)
+        time = 0 if self._still else burst_time
+        parts = self._draw(self._key, time)
+        if self._second:
+            key, correlation = self._second
+            own = self._draw(key, time)
+            # Scatter is mixed. A ray keeps its strength, so only its phase can differ.
+            rays = slice(0 if self._line_of_sight == 1 else -1, None)
+            phases = np.arctan2(parts[1, rays], parts[0, rays])
+            phases += math.sqrt(2) * _phase_spread(correlation) * own[0, rays]
+            parts *= correlation
+            parts += math.sqrt(1 - correlation**2) * own
+            parts[:, rays] = np.cos(phases), np.sin(phases)
         if self._line_of_sight == 1:
             return _echoes(self._profile, np.arctan2(parts[1, :-1], parts[0, :-1]))
         return _rician_taps(parts, self._deviations, self._line_of_sight)
+
+    def _draw(self, key: int, time: int) -> Planar:
+        count = self._profile.size + 1  # the last draw gives the line of sight its phase
+        parts = np.zeros((2, count), np.float32)
+        add_noise(parts, key, time * count, 1.0)
+        return parts
 
 
 @kernel
@@ -120,6 +163,11 @@ class _JakesTaps:
             self._amplitudes[0, 0] = fading.line_of_sight
         else:
             self._amplitudes[:, 0] = np.sqrt(profile)
+
+    def beside(self, correlation: float, stream: np.random.Generator) -> Self:
+        other = copy.copy(self)
+        other._phases = stream.normal(self._phases, _phase_spread(correlation))
+        return other
 
     def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
         gains = np.empty((blocks, len(self._speeds)), np.complex64)

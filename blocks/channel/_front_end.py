@@ -1,13 +1,14 @@
 """The analogue faults of one radio, on transmit and on receive."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from dstc.blocks.base import Samples, kernel
-from dstc.blocks.channel._models import AirModel, FrontEnd
+from dstc.blocks.channel._models import AirModel, Antenna, FrontEnd
 from dstc.blocks.channel._noise import Planar, add_noise, random_key, turn_by_phase_noise
 from dstc.blocks.ofdm import CARRIER_AMPLITUDE, FFT_SIZE, USED_CARRIERS
 
@@ -34,23 +35,41 @@ def _mixer(matrix: NDArray[np.float64], dc_db: float | None, phase: float) -> ND
 
 
 class Transceiver:
-    """Transmit: corrupt start, IQ imbalance, DC, amplifier, oscillator.
+    """Transmit: corrupt start, IQ imbalance, DC, gain, amplifier, oscillator.
 
-    Receive: the same oscillator, noise, IQ imbalance, DC, ADC.
+    Receive, for each antenna: the same oscillator, noise, IQ imbalance, DC, ADC.
     """
 
-    def __init__(self, faults: FrontEnd, model: AirModel, stream: np.random.Generator) -> None:
-        self._noise_key, self._phase_key, self._start_key = (random_key(stream) for _ in range(3))
-        self._noise_variance = CARRIER_AMPLITUDE**2 * 10 ** (-model.snr_db / 10)
+    def __init__(
+        self,
+        faults: FrontEnd,
+        model: AirModel,
+        stream: np.random.Generator,
+        antennas: Sequence[Antenna] = (Antenna(),),
+    ) -> None:
+        noise_key, self._phase_key, self._start_key = (random_key(stream) for _ in range(3))
+        self._noise_keys = [noise_key]
+        self._noise_figures_db = [faults.noise_figure_db + each.noise_db for each in antennas]
+        self.set_snr(model.snr_db)
         self._phase_deviation = math.sqrt(2 * math.pi * faults.phase_noise_hz / model.sample_rate)
         self._corrupt_samples = round(faults.burst_start_us * model.sample_rate / 1e6)
-        transmit_phase, receive_phase = stream.uniform(0, 2 * math.pi, 2)
+        transmit_phase, *receive_phases = stream.uniform(0, 2 * math.pi, 1 + len(antennas))
+        self._noise_keys += [random_key(stream) for _ in antennas[1:]]
         self._up_mixer = _mixer(_imbalance(faults), faults.dc_offset_db, transmit_phase)
-        self._down_mixer = _mixer(_imbalance(faults).T, faults.dc_offset_db, receive_phase)
-        clip_db = faults.amplifier_clip_db
+        self._up_mixer *= 10 ** (faults.tx_gain_db / 20)
+        self._down_mixers = [
+            _mixer(_imbalance(faults).T, faults.dc_offset_db, phase) for phase in receive_phases
+        ]
+        clip_db, self._smoothness = faults.amplifier_clip_db, faults.amplifier_smoothness
         self._largest_envelope = math.inf if clip_db is None else _level(clip_db)
         self._full_scale = _level(faults.adc_clip_db)
         self._levels = 0.0 if faults.adc_bits is None else 2.0 ** (faults.adc_bits - 1)
+
+    def set_snr(self, snr_db: float) -> None:
+        self._noise_variances = [
+            CARRIER_AMPLITUDE**2 * 10 ** ((figure_db - snr_db) / 10)
+            for figure_db in self._noise_figures_db
+        ]
 
     def emit(self, time: int, burst: Samples, margin: int) -> Planar:
         """What leaves the antenna, between `margin` zeros. Overwrites the start of `burst`."""
@@ -60,18 +79,29 @@ class Transceiver:
             start = burst[: junk.shape[1]]
             start.real, start.imag = junk
         signal = np.zeros((2, burst.size + 2 * margin), f32)
-        _modulate(burst.view(f32), self._up_mixer, self._largest_envelope, signal, margin)
+        hard_limit = math.inf if self._smoothness else self._largest_envelope
+        _modulate(burst.view(f32), self._up_mixer, hard_limit, signal, margin)
+        if self._smoothness:
+            _compress(signal, self._largest_envelope, self._smoothness)
         if self._phase_deviation:
             turn_by_phase_noise(signal, self._phase_key, time - margin, self._phase_deviation)
         return signal
 
-    def capture(self, time: int, signal: Planar, samples: Samples) -> None:
+    def capture(self, time: int, signal: Planar, samples: Samples, antenna: int = 0) -> None:
         """Fill `samples` with what the ADC makes of `signal` at the antenna, which is used up."""
         if self._phase_deviation:
             turn_by_phase_noise(signal, self._phase_key, time, -self._phase_deviation)
-        if self._noise_variance:
-            add_noise(signal, self._noise_key, time, self._noise_variance)
-        _demodulate(signal, self._down_mixer, self._full_scale, self._levels, samples.view(f32))
+        if variance := self._noise_variances[antenna]:
+            add_noise(signal, self._noise_keys[antenna], time, variance)
+        mixer = self._down_mixers[antenna]
+        _demodulate(signal, mixer, self._full_scale, self._levels, samples.view(f32))
+
+
+def _compress(signal: Planar, largest: float, p: float) -> None:
+    """Rapp's curve, x / (1 + (|x| / largest)^2p)^(1 / 2p), in logarithms so that none overflows."""
+    drive = f32(p) * np.log((signal[0] ** 2 + signal[1] ** 2) / f32(largest**2) + f32(1e-30))
+    excess = np.maximum(drive, 0) + np.log(1 + np.exp(-np.minimum(np.abs(drive), 30)))
+    signal *= np.exp(excess * f32(-0.5 / p))
 
 
 @kernel

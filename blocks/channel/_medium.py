@@ -1,17 +1,20 @@
-"""The signal path of the emulated air: three radios and the four paths between them."""
+"""The signal path of the emulated air: three radios and the paths between them."""
 
+import itertools
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstc.blocks.base import NODES, STATIONS, InputError, Samples, StationName, as_samples
+from dstc.blocks.base import STATIONS, InputError, Samples, StationName, as_samples
 from dstc.blocks.channel._front_end import Transceiver
-from dstc.blocks.channel._models import AirModel, NodePath
+from dstc.blocks.channel._interference import Interference
+from dstc.blocks.channel._models import AirModel
 from dstc.blocks.channel._noise import random_stream
 from dstc.blocks.channel._path import Clock, PropagationPath, Transmission
+from dstc.blocks.channel._routes import antennas_of, routes
 
 _ORIGINS = (1 << 24, 1 << 32)  # the range of a clock's reading at global time 0
 
@@ -21,11 +24,14 @@ class _Station:
     clock: Clock
     transceiver: Transceiver
     restarts: int
+    amplitudes: list[float]  # of its antennas
+    interference: list[Interference]
+    deaf_while_sending: bool
     sending: deque[tuple[int, int]] = field(default_factory=deque)  # starts and ends of bursts
     sent_until: int | None = None
 
     def listening(self, start: int, end: int) -> Iterator[tuple[int, int]]:
-        """The stretches from `start` to `end` in which the station does not transmit."""
+        """The stretches from `start` to `end` in which the station's receiver is on."""
         for burst_start, burst_end in self.sending:
             if burst_start >= end:
                 break
@@ -41,7 +47,7 @@ class _Station:
 
 
 class Medium:
-    """Sums bursts through their channels. A and B hear only the relay, and the relay hears both.
+    """Sums bursts through their channels, and adds noise and interference.
 
     y(t) = sum over senders of g exp(j 2 pi f t) sum over k of h_k(t) x(t - delay - k) + n(t),
     between the faults of the two front ends. The offset f follows from the two crystals.
@@ -50,9 +56,11 @@ class Medium:
     origin of its own. What it receives depends on the seed, the bursts and the times that it
     reads, and not on the sizes of its reads or on the order of calls for different stations.
 
-    Bursts and reads are (count,). An unknown station, a burst of another shape or one that
-    overlaps the last, and a negative count raise `InputError`.
+    Bursts and reads are (count,), but a relay with two antennas reads (2, count). An unknown
+    station, a burst of another shape or one that overlaps the last, and a negative count raise
+    `InputError`.
 
+    >>> from dstc.blocks import NodePath
     >>> medium = Medium(AirModel(paths={"a": NodePath(gain_db=-20)}), seed=1)
     >>> medium.transmit("a", medium.to_local("a", 100), np.ones(400))
     >>> heard = medium.receive("relay", medium.to_local("relay", 0), 600)
@@ -65,10 +73,21 @@ class Medium:
         self._model, self._seed = model, seed
         self._stations = {name: self._switch_on(name, restarts=0) for name in STATIONS}
         self._outgoing: dict[StationName, list[PropagationPath]] = {name: [] for name in STATIONS}
-        self._incoming: dict[StationName, list[PropagationPath]] = {name: [] for name in STATIONS}
-        for node in NODES:
-            self._connect(node, "relay", model.paths[node])
-            self._connect("relay", node, model.paths[node])
+        self._incoming: dict[StationName, list[tuple[int, PropagationPath]]] = {
+            name: [] for name in STATIONS
+        }  # each path with the antenna that it ends at
+        for sender, listener in itertools.product(STATIONS, repeat=2):
+            self._connect(sender, listener)
+
+    def antennas(self, station: StationName) -> int:
+        """How many antennas the station receives on."""
+        return len(self._station(station).amplitudes)
+
+    def set_snr(self, snr_db: float) -> None:
+        """Change the thermal noise of every later read."""
+        self._model = replace(self._model, snr_db=snr_db)
+        for station in self._stations.values():
+            station.transceiver.set_snr(snr_db)
 
     def to_global(self, station: StationName, time: float) -> float:
         """The global time at which the station's clock reads `time`."""
@@ -93,14 +112,15 @@ class Medium:
                 f"{sender.sent_until}: send bursts in order, without overlap"
             )
         sender.sent_until = time + burst.size
-        sender.sending.append((time, sender.sent_until))
-        margin = max(path.margin for path in paths)
+        if sender.deaf_while_sending:
+            sender.sending.append((time, sender.sent_until))
+        margin = max((path.margin for path in paths), default=0)
         sent = Transmission(time, burst, sender.clock, sender.transceiver, margin)
         for path in paths:
             path.carry(sent)
 
     def receive(self, station: StationName, time: float, count: int) -> Samples:
-        """`count` samples from the station's `time`; zeros while the station transmits.
+        """`count` samples from the station's `time`; zeros while it transmits, unless it leaks.
 
         Reads move forward, and may skip. Every burst that starts before the end of the read must
         have been transmitted.
@@ -108,14 +128,18 @@ class Medium:
         listener, paths, time = self._station(station), self._incoming[station], int(time)
         if count < 0:
             raise InputError(f"count is {count}: give 0 or more")
-        samples = np.zeros(count, np.complex64)
+        samples = np.zeros((len(listener.amplitudes), count), np.complex64)
         for start, end in listener.listening(time, time + int(count)):
-            signal = np.zeros((2, end - start), np.float32)
-            for path in paths:
-                path.add_to(signal, start, listener.clock)
-            listener.transceiver.capture(start, signal, samples[start - time : end - time])
+            signals = np.zeros((len(samples), 2, end - start), np.float32)
+            for antenna, path in paths:
+                path.add_to(signals[antenna], start, listener.clock)
+            for antenna, amplitude in enumerate(listener.amplitudes):
+                for source in listener.interference:
+                    source.add_to(signals[antenna], start, antenna, amplitude)
+                heard = samples[antenna, start - time : end - time]
+                listener.transceiver.capture(start, signals[antenna], heard, antenna)
         self._forget(station, listener.clock.to_global(time + count))
-        return samples
+        return samples if len(samples) > 1 else samples[0]
 
     def forget_before(self, global_time: float) -> None:
         """Drop what only a read before `global_time` would need."""
@@ -127,7 +151,7 @@ class Medium:
         self._stations[station] = self._switch_on(station, self._station(station).restarts + 1)
         for path in self._outgoing[station]:
             path.drop_bursts()
-        for path in self._incoming[station]:
+        for _, path in self._incoming[station]:
             path.drop_renderings()
 
     def _station(self, name: StationName) -> _Station:
@@ -136,23 +160,36 @@ class Medium:
         return self._stations[name]
 
     def _switch_on(self, name: StationName, restarts: int) -> _Station:
-        stream = random_stream(self._seed, "station", name, restarts)
+        model, stream = self._model, random_stream(self._seed, "station", name, restarts)
         origin = int(stream.integers(*_ORIGINS))
         if name == "relay":
             clock = Clock(origin, 0.0, 1.0)
         else:
-            clock = Clock(origin, stream.random(), 1 + self._model.paths[name].ppm * 1e-6)
-        transceiver = Transceiver(self._model.front_ends[name], self._model, stream)
-        return _Station(clock, transceiver, restarts)
+            node = model.paths[name]
+            warming = node.drift_ppm_per_s * node.warm_up_s * 1e-6
+            warm_up = node.warm_up_s * model.sample_rate
+            clock = Clock(origin, stream.random(), 1 + node.ppm * 1e-6, warming, warm_up)
+        faults, antennas = model.front_ends[name], antennas_of(model, name)
+        others = random_stream(self._seed, "interference", name)
+        return _Station(
+            clock,
+            Transceiver(faults, model, stream, antennas),
+            restarts,
+            [antenna.amplitude for antenna in antennas],
+            [Interference(source, model.sample_rate, others) for source in model.interferers],
+            deaf_while_sending=faults.leakage_db is None,
+        )
 
-    def _connect(self, sender: StationName, listener: StationName, node: NodePath) -> None:
-        rates = self._stations[sender].clock.rate, self._stations[listener].clock.rate
-        stream = random_stream(self._seed, "path", sender, listener)
-        path = PropagationPath(self._model, node, rates, stream)
-        self._outgoing[sender].append(path)
-        self._incoming[listener].append(path)
+    def _connect(self, sender: StationName, listener: StationName) -> None:
+        model, stream = self._model, random_stream(self._seed, "path", sender, listener)
+        clocks = self._stations[sender].clock, self._stations[listener].clock
+        tuning_hz = model.front_ends[sender].tx_tuning_hz - model.front_ends[listener].rx_tuning_hz
+        for antenna, route in routes(model, sender, listener, stream):
+            path = PropagationPath(model, route, clocks, tuning_hz)
+            self._outgoing[sender].append(path)
+            self._incoming[listener].append((antenna, path))
 
     def _forget(self, station: StationName, global_time: float) -> None:
         self._stations[station].forget_before(self.to_local(station, global_time))
-        for path in self._incoming[station]:
+        for _, path in self._incoming[station]:
             path.forget_before(global_time)

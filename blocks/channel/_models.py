@@ -1,14 +1,18 @@
 """What the emulated air does to a signal. Every default means "no fault"."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from dstc.blocks.base import NODES, STATIONS, InputError, NodeName, StationName
 
+if TYPE_CHECKING:  # settings import this file, and must not wait for Numba
+    from dstc.blocks.channel._measured import MeasuredChannels
+
 _LOWEST_SNR_DB = -300.0  # keeps the noise inside float32
+_MOST_WARMING_PPM = 1000
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,12 @@ def _require_non_negative(settings: object, *names: str) -> None:
             raise InputError(f"{name} is {value}: give a finite number, 0 or more")
 
 
+def _require_finite(settings: object) -> None:
+    for name, value in vars(settings).items():
+        if isinstance(value, Real) and not math.isfinite(value):
+            raise InputError(f"{name} is {value}: give a finite number")
+
+
 @dataclass(frozen=True)
 class FrontEnd:
     """The faults of one station's radio. Levels are relative to the RMS of a nominal burst.
@@ -102,8 +112,21 @@ class FrontEnd:
     adc_bits: int | None = None  # None: neither quantising nor clipping
     adc_clip_db: float = 15.0  # full scale of I and of Q; 15 dB is 1.27
     burst_start_us: float = 0.0  # how much of the start of each burst is corrupt
+    amplifier_smoothness: float | None = None  # Rapp's p; None: a hard limit
+    tx_gain_db: float = 0.0  # ahead of the amplifier
+    noise_figure_db: float = 0.0  # over the noise that the air's snr_db gives
+    tx_tuning_hz: float = 0.0  # how far too high the transmitter alone is tuned
+    rx_tuning_hz: float = 0.0
+    leakage_db: float | None = None  # from its transmitter to its receiver; None: deaf meanwhile
 
     def __post_init__(self) -> None:
+        _require_finite(self)
+        smoothness = self.amplifier_smoothness
+        if smoothness is not None and (smoothness <= 0 or self.amplifier_clip_db is None):
+            raise InputError(
+                "amplifier_smoothness must be above 0, and needs amplifier_clip_db, the level "
+                "that the curve nears: set both, or neither"
+            )
         _require_non_negative(self, "phase_noise_hz", "burst_start_us")
         if self.adc_bits is not None and not 1 <= self.adc_bits <= 32:
             raise InputError(f"adc_bits is {self.adc_bits}: give 1 to 32, or leave it out")
@@ -121,9 +144,65 @@ class NodePath:
     ppm: float = 0.0  # against the relay's crystal; positive is fast
     delay_us: float = 0.0  # one way
     gain_db: float = 0.0
+    fading: Fading | str | None = None  # None: the air's
+    drift_ppm_per_s: float = 0.0  # at first; it dies away as the crystal warms
+    warm_up_s: float = 60.0  # the time constant of that
 
     def __post_init__(self) -> None:
         _require_non_negative(self, "delay_us")
+        _require_finite(self)
+        if self.warm_up_s <= 0 or abs(self.drift_ppm_per_s * self.warm_up_s) > _MOST_WARMING_PPM:
+            raise InputError(
+                f"warm_up_s is {self.warm_up_s}: give a time above 0 in which the crystal drifts "
+                f"by at most {_MOST_WARMING_PPM} ppm"
+            )
+        if self.fading is not None:
+            object.__setattr__(self, "fading", Fading.parse(self.fading))
+
+
+@dataclass(frozen=True)
+class Antenna:
+    """What one of the relay's antennas receives, against the other stations'.
+
+    >>> unplugged = Antenna(gain_db=None)
+    >>> unplugged.amplitude
+    0.0
+    """
+
+    gain_db: float | None = 0.0  # None: unplugged, so that only thermal noise is left
+    noise_db: float = 0.0  # more thermal noise
+
+    def __post_init__(self) -> None:
+        _require_finite(self)
+
+    @property
+    def amplitude(self) -> float:
+        return 0.0 if self.gain_db is None else math.pow(10, self.gain_db / 20)
+
+
+@dataclass(frozen=True)
+class Interferer:
+    """Bursts of Gaussian noise at random times, which each station hears independently.
+
+    An impossible number raises `InputError`.
+
+    >>> bluetooth = Interferer(level_db=10, share=0.02, length_us=366, bandwidth=1e6)
+    >>> AirModel(interferers=[bluetooth]).interferers[0].share
+    0.02
+    """
+
+    level_db: float  # of a burst, over a nominal burst through a unit gain
+    share: float = 0.05  # of the time
+    length_us: float = 100.0
+    bandwidth: float = 20e6  # Hz; a burst narrower than the sample rate lies anywhere in the band
+
+    def __post_init__(self) -> None:
+        _require_finite(self)
+        if not (0 <= self.share <= 1 and 0 < self.length_us <= 1e5 and self.bandwidth > 0):
+            raise InputError(
+                f"{self} is impossible: give a share from 0 to 1, a length above 0 and up to "
+                "100,000 us, and a bandwidth above 0"
+            )
 
 
 @dataclass(frozen=True)
@@ -147,9 +226,25 @@ class AirModel:
     doppler_hz: float = 0.0  # the largest shift; 0: fading is drawn anew for each burst
     paths: Mapping[NodeName, NodePath] = field(default_factory=dict)
     front_ends: Mapping[StationName, FrontEnd] = field(default_factory=dict)
+    still: bool = False  # without Doppler, fading is drawn once and kept
+    direct_gain_db: float | None = None  # between A and B; None: they are deaf to each other
+    interferers: Sequence[Interferer] = ()
+    relay_antennas: Sequence[Antenna] = (Antenna(),)  # one or two that receive
+    antenna_correlation: float = 0.0  # E[h2 h1*] of a path's gains at the two
+    measured: "MeasuredChannels | None" = None  # in place of the fading to and from the relay
+    measured_start_s: float = 0.0  # how far into them time 0 is
 
     def __post_init__(self) -> None:
         _require_non_negative(self, "frequency", "delay_spread_us", "doppler_hz")
+        _require_non_negative(self, "measured_start_s")
+        if self.direct_gain_db is not None and not math.isfinite(self.direct_gain_db):
+            raise InputError(f"direct_gain_db is {self.direct_gain_db}: give a number, or None")
+        if not 0 <= self.antenna_correlation <= 1:
+            raise InputError(f"antenna_correlation is {self.antenna_correlation}: give 0 to 1")
+        if not isinstance(self.relay_antennas, Sequence) or len(self.relay_antennas) not in (1, 2):
+            raise InputError("give one or two relay_antennas, as in [Antenna(), Antenna()]")
+        if self.measured:
+            self.measured.require(self.sample_rate, len(self.relay_antennas))
         check_snr(self.snr_db)
         if not 0 < self.sample_rate < math.inf:
             raise InputError(f"sample_rate is {self.sample_rate}: give a number of Hz above 0")

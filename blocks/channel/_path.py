@@ -5,30 +5,51 @@ import math
 from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dstc.blocks.base import Samples
-from dstc.blocks.channel._fading import make_taps, power_profile
+from dstc.blocks.channel._fading import Taps
 from dstc.blocks.channel._front_end import Transceiver
-from dstc.blocks.channel._models import AirModel, NodePath
+from dstc.blocks.channel._models import AirModel
 from dstc.blocks.channel._noise import Planar
 from dstc.blocks.channel._resampler import REACH, block_size, interpolators, margin_for, resample
+
+_Times = TypeVar("_Times", float, NDArray[np.float64])
 
 
 @dataclass(frozen=True)
 class Clock:
-    """local = origin + fraction + rate * global."""
+    """local = origin + fraction + rate * global + gained(global)."""
 
     origin: int
     fraction: float  # of a sample
-    rate: float  # of the crystal, which also makes the carrier; 1.000001 is 1 ppm fast
+    rate: float  # of the cold crystal, which also makes the carrier; 1.000001 is 1 ppm fast
+    warming: float = 0.0  # what the rate gains in the end
+    warm_up: float = 1.0  # the time constant of that, in samples
+
+    def rate_at(self, global_time: float) -> float:
+        return self.rate - self.warming * math.expm1(-max(global_time, 0) / self.warm_up)
+
+    def gained(self, global_time: _Times) -> _Times:
+        """The samples that warming has added since time 0."""
+        since = np.maximum(global_time, 0)
+        gained: _Times = self.warming * (since + self.warm_up * np.expm1(-since / self.warm_up))
+        return gained
 
     def to_global(self, time: float) -> float:
-        return (time - self.origin - self.fraction) / self.rate
+        cold = global_time = (time - self.origin - self.fraction) / self.rate
+        if self.warming:
+            # Each round shrinks the error by the warming, which is a thousandth at most.
+            for _ in range(3 if abs(self.warming) < 2e-5 else 6):
+                global_time = cold - self.gained(global_time) / self.rate
+        return global_time
 
     def to_local(self, global_time: float) -> float:
-        return global_time * self.rate + self.fraction + self.origin
+        cold = global_time * self.rate + self.fraction + self.origin
+        return cold + self.gained(global_time) if self.warming else cold
 
 
 @dataclass
@@ -54,30 +75,37 @@ class _Arrival:
     rendered: Planar | None = None  # in the listener's samples, from the first after `start`
 
 
-class PropagationPath:
-    """y(t) = gain exp(j 2 pi offset t) sum over k of h_k(t) x(t - delay - k), in global time t.
+class Route(NamedTuple):
+    """What lies between two antennas."""
 
-    `rates` are those of the sender's and the listener's clocks.
+    taps: Taps
+    length: int  # of the taps
+    delay: float  # samples
+    gain: float
+
+
+class PropagationPath:
+    """y(t) = gain exp(j phase(t)) sum over k of h_k(t) x(t - delay - k), in global time t.
+
+    The phase is that between the carriers of the sender's and the listener's `clocks`, of which
+    the sender's is tuned `tuning_hz` higher.
     """
 
     def __init__(
-        self,
-        model: AirModel,
-        node: NodePath,
-        rates: tuple[float, float],
-        stream: np.random.Generator,
+        self, model: AirModel, route: Route, clocks: tuple[Clock, Clock], tuning_hz: float
     ) -> None:
-        profile = power_profile(model.delay_spread_us * model.sample_rate / 1e6)
-        self.margin = margin_for(profile.size)
-        self._tail = profile.size - 1 + REACH
-        self._taps = make_taps(model, profile, stream)
-        self._delay = node.delay_us * model.sample_rate / 1e6
-        self._gain = 10 ** (node.gain_db / 20)
-        clock_error = rates[0] - rates[1]
-        self._offset = 2 * math.pi * clock_error * model.frequency / model.sample_rate  # rad/sample
-        self._block = block_size(clock_error, model.doppler_hz / model.sample_rate)
-        angles = self._offset / rates[1] * np.arange(self._block)
-        self._ramp = np.array([np.cos(angles), np.sin(angles)], np.float32)
+        self._taps, length, self._delay, self._gain = route
+        self.margin = margin_for(length)
+        self._tail = length - 1 + REACH
+        sender, listener = clocks
+        clock_error = sender.rate - listener.rate
+        self._carrier = 2 * math.pi * model.frequency / model.sample_rate  # rad/sample
+        self._offset = 2 * math.pi * clock_error * model.frequency / model.sample_rate
+        self._offset += 2 * math.pi * tuning_hz / model.sample_rate
+        self._warming = abs(sender.warming) + abs(listener.warming)
+        doppler = model.doppler_hz / model.sample_rate
+        self._block = block_size(abs(clock_error) + self._warming, doppler)
+        self._ramp = self._ramp_of(self._offset / listener.rate)
         self._arrivals: deque[_Arrival] = deque()
 
     def carry(self, burst: Transmission) -> None:
@@ -114,20 +142,33 @@ class PropagationPath:
         for arrival in self._arrivals:
             arrival.rendered = None
 
+    def _ramp_of(self, turn: float) -> Planar:
+        angles = turn * np.arange(self._block)
+        return np.array([np.cos(angles), np.sin(angles)], np.float32)
+
     def _render(self, burst: Transmission, listener: Clock, first: int, count: int) -> Planar:
-        start, blocks = listener.to_global(first), -(-count // self._block)
-        since_sent = start - self._delay - burst.clock.to_global(burst.time)
-        middle = listener.to_global(first + (self._block - 1) / 2)
-        step = self._block / listener.rate
+        sender, start, blocks = burst.clock, listener.to_global(first), -(-count // self._block)
+        sent = sender.to_global(burst.time)
+        position = burst.margin + (start - self._delay - sent) * sender.rate
+        sender_rate, rate = (clock.rate_at(start + count / 2) for clock in (sender, listener))
+        middle, step = listener.to_global(first + (self._block - 1) / 2), self._block / rate
+        gains, ramp = self._taps.gains(burst.time, middle, step, blocks), self._ramp
+        if self._warming:  # the phase that it has added turns the gains of each block
+            position += sender.gained(start - self._delay) - sender.gained(sent)
+            times = start + step * np.arange(blocks)
+            phases = self._carrier * (sender.gained(times) - listener.gained(times))
+            gains = gains * np.exp(1j * phases[:, None]).astype(np.complex64)
+            warmed = (sender_rate - sender.rate) - (rate - listener.rate)
+            ramp = self._ramp_of((self._offset + self._carrier * warmed) / rate)
         output = np.empty((2, blocks * self._block), np.float32)
         resample(
             burst.emitted,
-            burst.margin + since_sent * burst.clock.rate,
-            burst.clock.rate / listener.rate,
+            position,
+            sender_rate / rate,
             interpolators(),
-            self._taps.gains(burst.time, middle, step, blocks),
+            gains,
             cmath.rect(self._gain, self._offset * start),
-            self._ramp,
+            ramp,
             cmath.rect(1, self._offset * step),
             output,
         )

@@ -2,15 +2,17 @@
 
 import functools
 import math
+from typing import TypeAlias
 
 import numpy as np
 from numpy import float32 as f32, uint64 as u64
 from numpy.typing import NDArray
 
 from dstc.blocks.base import kernel
-from dstc.blocks.channel._fading import Gains
 from dstc.blocks.channel._noise import Planar
 from dstc.blocks.ofdm import FFT_SIZE, USED_CARRIERS
+
+Gains: TypeAlias = NDArray[np.complex64]  # (blocks, taps); a single row holds for every block
 
 REACH = 10  # samples that the interpolator reads on either side
 LONGEST_BLOCK = 128  # samples between two updates of the filter

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._layout import layout_of as layout_of
     from ._modem import (
         ALIGNED as ALIGNED,
+        CARRIER_INDICES as CARRIER_INDICES,
         Offsets as Offsets,
         burst_window as burst_window,
         demodulate as demodulate,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
         FFT_SIZE as FFT_SIZE,
         PAD as PAD,
         PAYLOAD_POINTS as PAYLOAD_POINTS,
+        PREFIX as PREFIX,
         PROBE_MARGIN as PROBE_MARGIN,
         SYMBOL as SYMBOL,
         UPLINK as UPLINK,

@@ -39,7 +39,6 @@ from dstc.blocks.transport import (
 
 _log = logging.getLogger(__name__)
 
-_LIMITS = SocketLimits(MAX_MESSAGE_BYTES, linger_ms=100, block_ms=50)
 _REPEAT_S = 0.25  # an unanswered request is repeated: a restarted air has never seen it
 _PATIENCE_S = 2.0  # how long the air may be silent before the log says so
 
@@ -52,7 +51,8 @@ class AirRadio:
     `RunError` if the air refuses this station or gives its name to a newcomer.
 
     `sample_rate` and `frequency`, in Hz, must be the air's. Windows and bursts are (count,), of
-    1 to 262,144 samples; any other shape, or an unknown station, raises `InputError`.
+    1 to 262,144 samples; any other shape, or an unknown station, raises `InputError`. With two
+    `antennas`, which only the relay can have, windows are (2, count).
 
     >>> radio = AirRadio("tcp://127.0.0.1:5710", "a")  # where `dstc air` listens
     >>> radio.read(None, 0)
@@ -68,14 +68,17 @@ class AirRadio:
         sample_rate: float = AirModel.sample_rate,
         frequency: float = AirModel.frequency,
         *,
+        antennas: int = 1,
         stop: threading.Event | None = None,
         security: Security = LOCAL_ONLY,
     ) -> None:
         if station not in STATIONS:
             raise InputError(f"unknown station {station!r}: use 'a', 'b' or 'relay'")
+        if antennas not in (1, 2):
+            raise InputError(f"antennas is {antennas!r}: give 1 or 2")
         self.counters = RadioCounters()
         self._address = address
-        self._station = station
+        self._station, self._antennas = station, antennas
         self._tuning = TUNING.pack(sample_rate, frequency)
         self._stop = stop or threading.Event()
         self._session = 0  # none yet
@@ -89,7 +92,7 @@ class AirRadio:
         self._socket = connect_socket(
             zmq.SocketType.DEALER,
             address,
-            _LIMITS,
+            SocketLimits(antennas * MAX_MESSAGE_BYTES, linger_ms=100, block_ms=50),
             security=security.for_the_air(),
             counts=self._connections,
         )
@@ -102,9 +105,14 @@ class AirRadio:
             self._sequence = (self._sequence + 1) % SEQUENCE_MODULUS
             kind = Kind.READ_NEXT if start is None else Kind.READ_AT
             reply, body = self._ask(self._header(kind, count, start or 0))
-            if reply.kind is Kind.SAMPLES:
+            if reply.kind is Kind.SAMPLES and self._antennas == 2:
+                raise self._refusal("it is too old for a second antenna. Upgrade its dstc-relay.")
+            if reply.kind in (Kind.SAMPLES, Kind.SAMPLES_2):
                 self._update_counters(body)
-                return Capture(reply.time, samples_in(body[COUNTERS.size :]))
+                samples = samples_in(body[COUNTERS.size :])
+                return Capture(
+                    reply.time, samples.reshape(2, -1) if self._antennas == 2 else samples
+                )
             if reply.kind is Kind.END:
                 self._update_counters(body)
                 self._ended = True
@@ -173,7 +181,7 @@ class AirRadio:
     def _attach(self) -> None:
         while True:
             self._session = 1 + secrets.randbits(63)
-            reply, _ = self._ask(self._header(Kind.ATTACH), self._tuning)
+            reply, _ = self._ask(self._header(Kind.ATTACH, 2 * (self._antennas == 2)), self._tuning)
             if reply.kind is Kind.ATTACHED:
                 break
         self._reported = (0, 0, 0)
@@ -265,18 +273,18 @@ class BatchingAirRadio(AirRadio):
 
     def read(self, start: int | None, count: int) -> Capture:
         time, samples = self._unread
-        if start is not None and time <= start < time + len(samples):
-            time, samples = start, samples[start - time :]
-        elif start is not None:
-            samples = samples[:0]
-        if not len(samples):
+        end = time + samples.shape[-1]
+        first = time if start is None else start
+        if not time <= first < end:
             time, samples = self._fetch(start, count)
-        elif len(samples) < count:
-            more = self._fetch(time + len(samples), count)
-            unbroken = more.time == time + len(samples)
-            time, samples = (time, np.concatenate([samples, more.samples])) if unbroken else more
-        self._unread = Capture(time + count, samples[count:])
-        return Capture(time, samples[:count])
+        else:
+            time, samples = first, samples[..., first - time :]
+            if end - first < count:
+                more = self._fetch(end, count)
+                joined = time, np.concatenate([samples, more.samples], axis=-1)
+                time, samples = joined if more.time == end else more
+        self._unread = Capture(time + count, samples[..., count:])
+        return Capture(time, samples[..., :count])
 
     def send(self, time: int, burst: Samples) -> None:
         self._bursts.append((time, burst))

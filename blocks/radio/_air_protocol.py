@@ -37,12 +37,15 @@ class Kind(IntEnum):
     END = 132
     DETACHED = 133
     REFUSED = 134
+    SAMPLES_2 = 135  # for a station that attached with a length of 2: both antennas, in turn
 
 
 _KINDS = {kind.value: kind for kind in Kind}
-_COUNTED = frozenset({Kind.READ_AT, Kind.READ_NEXT, Kind.BURST, Kind.SAMPLES})
-_WITH_SAMPLES = frozenset({Kind.BURST, Kind.SAMPLES})
-_FIXED_BYTES = {Kind.ATTACH: TUNING.size, Kind.SAMPLES: COUNTERS.size, Kind.END: COUNTERS.size}
+_ANTENNAS = {Kind.BURST: 1, Kind.SAMPLES: 1, Kind.SAMPLES_2: 2}
+_COUNTED = frozenset({Kind.READ_AT, Kind.READ_NEXT, *_ANTENNAS})
+_FIXED_BYTES = {Kind.ATTACH: TUNING.size} | dict.fromkeys(
+    (Kind.SAMPLES, Kind.SAMPLES_2, Kind.END), COUNTERS.size
+)
 
 
 class MalformedMessage(ValueError):
@@ -66,7 +69,7 @@ class Header(NamedTuple):
     station: StationName
     session: int  # drawn by the station each time it attaches
     sequence: int = 0  # pairs a read with its answer
-    length: int = 0  # samples
+    length: int = 0  # samples; in ATTACH, 2 asks for two antennas
     time: int = 0  # on the station's clock
 
 
@@ -109,5 +112,5 @@ def _sizes_agree(header: Header, body_bytes: int) -> bool:
         return body_bytes <= MAX_REASON_BYTES
     if header.kind in _COUNTED and not 0 < header.length <= MAX_SAMPLES:
         return False
-    samples = header.length if header.kind in _WITH_SAMPLES else 0
+    samples = header.length * _ANTENNAS.get(header.kind, 0)
     return body_bytes == _FIXED_BYTES.get(header.kind, 0) + samples * _SAMPLE.itemsize

@@ -50,8 +50,8 @@ class Radio(Protocol):
     """Read timestamped samples; send a burst at a timestamp.
 
     All that a station knows of the outside: any object with these members will do. Samples are
-    complex64 of shape (count,), and sample n of a capture has the time `capture.time + n`.
-    A radio with no more samples raises `EndOfStream`.
+    complex64 of shape (count,), or from two antennas (2, count), and sample n of a capture has
+    the time `capture.time + n`. A radio with no more samples raises `EndOfStream`.
 
     >>> def repeat(radio: Radio, count: int, delay: int) -> None:
     ...     time, samples = radio.read(None, count)

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass
 
+import numpy as np
 import zmq
 
 from dstc.blocks.base import Samples
@@ -37,9 +38,14 @@ class TappedRadio:
 
     With no reader it reads only the station's own windows. It never waits for a reader: samples
     that do not fit the queue of the slowest are dropped for all, and counted.
+
+    Of two antennas it publishes the first, or with `all_antennas` a sample of each in turn.
     """
 
-    def __init__(self, radio: Radio, address: str, security: Security) -> None:
+    def __init__(
+        self, radio: Radio, address: str, security: Security, *, all_antennas: bool = False
+    ) -> None:
+        self._antennas = None if all_antennas else 1
         self.counters = radio.counters
         self.tap_counters = TapCounters()
         self._radio = radio
@@ -80,8 +86,10 @@ class TappedRadio:
     def _read_and_publish(self, count: int) -> Capture:
         capture = self._radio.read(self._stream_start, count)
         self._stream_start = None
-        for first in range(0, count, _MESSAGE_SAMPLES):
-            self._publish(capture.samples[first : first + _MESSAGE_SAMPLES])
+        by_time = np.ascontiguousarray(np.atleast_2d(capture.samples)[: self._antennas].T)
+        step = _MESSAGE_SAMPLES // by_time.shape[1]
+        for first in range(0, count, step):
+            self._publish(by_time[first : first + step])
         return capture
 
     def _publish(self, samples: Samples) -> None:

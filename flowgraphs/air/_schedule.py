@@ -45,7 +45,7 @@ class Schedule:
         self.counters = AirCounters()
         self.attached: dict[StationName, Attachment] = {}
         self.now = 0.0  # in lockstep, the end of the latest window served
-        self._medium = medium
+        self.medium = medium
         self._sample_rate = sample_rate
         self._realtime = realtime
         self._timeout_s = math.inf if wait_for_all and not realtime else timeout_s
@@ -66,10 +66,10 @@ class Schedule:
     def attach(self, station: StationName) -> None:
         """Add `station` at the present. If it has been here before, its clock starts anew."""
         if station in self._seen:
-            self._medium.restart(station)
+            self.medium.restart(station)
         self._seen.add(station)
         self._finished_at.pop(station, None)
-        self.attached[station] = Attachment(self._medium, station, self.now)
+        self.attached[station] = Attachment(self.medium, station, self.now)
         self._started = self._started or len(self.attached) == len(STATIONS)
 
     def leave(self, station: StationName) -> None:
@@ -97,7 +97,7 @@ class Schedule:
             self.counters.late_bursts += 1
             state.counters.late_bursts += 1
         elif state.has_room(end, present) and np.isfinite(burst.view(np.float32)).all():
-            self._medium.transmit(station, time, burst)
+            self.medium.transmit(station, time, burst)
             state.queue_burst(end)
         else:
             self.counters.dropped_messages += 1
@@ -133,10 +133,10 @@ class Schedule:
                 yield station, None
             else:
                 self.now = max(self.now, window.global_end)
-                samples = self._medium.receive(station, window.start, window.length)
+                samples = self.medium.receive(station, window.start, window.length)
                 yield station, Capture(window.start, samples)
         if self.now >= self._tidy_at:
-            self._medium.forget_before(self._oldest_needed())
+            self.medium.forget_before(self._oldest_needed())
             self._tidy_at = self.now + _TIDY_EVERY
 
     def detach_overdue(self, wall: float) -> list[StationName]:

@@ -31,6 +31,7 @@ _REPLACED = "another process has attached under its name. Run each station only 
 class _Session:
     number: int
     route: bytes  # changes when a broken connection is made again
+    both_antennas: bool  # or else it hears the first alone
     sequence: int | None = None  # of the latest read
     answer: bytes | None = None  # to that read, kept in case it was lost
 
@@ -88,8 +89,12 @@ class Sessions:
             if capture is None:
                 session.answer = encode(Header(Kind.END, *address), fields)
             else:
-                header = Header(Kind.SAMPLES, *address, len(capture.samples), capture.time)
-                session.answer = encode(header, fields, capture.samples)
+                time, samples = capture
+                kind = Kind.SAMPLES_2 if session.both_antennas else Kind.SAMPLES
+                if samples.ndim > 1 and not session.both_antennas:
+                    samples = samples[0]
+                header = Header(kind, *address, samples.shape[-1], time)
+                session.answer = encode(header, fields, samples)
             self._send(session.route, session.answer)
 
     def detach_overdue(self, wall: float) -> None:
@@ -125,7 +130,7 @@ class Sessions:
             self._schedule.request(header.station, start, header.length)
 
     def _attach(self, route: bytes, header: Header, body: memoryview) -> None:
-        if mismatch := self._mismatch(body):
+        if mismatch := self._mismatch(header, body):
             _log.warning("refused station %s: %s", header.station, mismatch)
             self._send(route, _reply(header, Kind.REFUSED, mismatch))
             return
@@ -135,7 +140,7 @@ class Sessions:
                 old.route, _reply(header._replace(session=old.number), Kind.REFUSED, _REPLACED)
             )
             self._retire(header.station)
-        self._current[header.station] = _Session(header.session, route)
+        self._current[header.station] = _Session(header.session, route, header.length == 2)
         self._schedule.attach(header.station)
         self._welcome(route, header)
 
@@ -143,7 +148,12 @@ class Sessions:
         time = self._schedule.attached[header.station].read_end
         self._send(route, encode(header._replace(kind=Kind.ATTACHED, time=time)))
 
-    def _mismatch(self, tuning: memoryview) -> str | None:
+    def _mismatch(self, header: Header, tuning: memoryview) -> str | None:
+        if header.length == 2 and self._schedule.medium.antennas(header.station) < 2:
+            return (
+                "it asks for two antennas and the air gives it one. Only the relay can have two: "
+                "set link.relay_antennas = 2 for the air too."
+            )
         names = ("sample_rate", "frequency")
         for name, theirs, ours in zip(names, TUNING.unpack(tuning), self._tuning, strict=True):
             if not math.isclose(theirs, ours, rel_tol=1e-9):

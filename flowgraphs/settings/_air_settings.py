@@ -7,10 +7,10 @@ from typing import Annotated
 from pydantic import BeforeValidator
 
 from dstc.blocks.base import NODES, STATIONS, NodeName
-from dstc.blocks.channel import AirModel, Fading, FrontEnd, NodePath
+from dstc.blocks.channel import AirModel, Antenna, Fading, FrontEnd, Interferer, NodePath
 from dstc.flowgraphs.settings._fields import Section, Within
 from dstc.flowgraphs.settings._link_settings import MAX_DELAY_US, LinkSettings
-from dstc.flowgraphs.settings._names import is_off, plain
+from dstc.flowgraphs.settings._names import is_off, parse_switch, plain
 from dstc.flowgraphs.settings._quantities import (
     BITS,
     DBC,
@@ -18,11 +18,18 @@ from dstc.flowgraphs.settings._quantities import (
     DEGREES,
     HERTZ,
     MICROSECONDS,
+    NO_UNIT,
     PPM,
     SECONDS,
+    Unit,
     parse_quantity,
 )
 from dstc.flowgraphs.settings._socket_settings import parse_address
+
+_PPM_PER_SECOND = Unit("ppm/s", {"ppm/s": 0, "ppb/s": -3})
+_SHARE = Unit("", {"%": -2})
+_Length = Annotated[float, Within(10, 10_000, MICROSECONDS)]
+_Bandwidth = Annotated[float, Within(1e3, 1e9, HERTZ)]
 
 
 def parse_fading(value: object) -> Fading:
@@ -36,6 +43,10 @@ def parse_fading(value: object) -> Fading:
     return Fading(parse_quantity(rician[1], DECIBELS))
 
 
+def _parse_own_fading(value: object) -> str:
+    return "same" if plain(value).lower() == "same" else str(parse_fading(value))
+
+
 class FrontEndSettings(Section):
     """The faults of one emulated radio: the fields of `FrontEnd`."""
 
@@ -47,9 +58,18 @@ class FrontEndSettings(Section):
     adc_bits: Annotated[int | None, Within(2, 24, BITS, whole=True, may_be_off=True)] = None
     adc_clip_db: Annotated[float, Within(-10, 60, DECIBELS)] = 15.0
     burst_start_us: Annotated[float, Within(0, 1000, MICROSECONDS)] = 0.0
+    amplifier_smoothness: Annotated[float | None, Within(0.5, 20, NO_UNIT, may_be_off=True)] = None
+    tx_gain_db: Annotated[float, Within(-100, 40, DECIBELS)] = 0.0
+    noise_figure_db: Annotated[float, Within(0, 60, DECIBELS)] = 0.0
+    tx_tuning_hz: Annotated[float, Within(-100e3, 100e3, HERTZ)] = 0.0
+    rx_tuning_hz: Annotated[float, Within(-100e3, 100e3, HERTZ)] = 0.0
+    leakage_db: Annotated[float | None, Within(-200, 100, DECIBELS, may_be_off=True)] = None
 
     def front_end(self) -> FrontEnd:
-        return FrontEnd(**{field.name: getattr(self, field.name) for field in fields(FrontEnd)})
+        faults = {field.name: getattr(self, field.name) for field in fields(FrontEnd)}
+        if self.amplifier_clip_db is None:  # which turns the whole amplifier off
+            faults["amplifier_smoothness"] = None
+        return FrontEnd(**faults)
 
 
 class AirNodeSettings(FrontEndSettings):
@@ -58,9 +78,38 @@ class AirNodeSettings(FrontEndSettings):
     ppm: Annotated[float, Within(-100, 100, PPM)] = 0.0
     delay_us: Annotated[float, Within(0, MAX_DELAY_US, MICROSECONDS)] = 0.0
     gain_db: Annotated[float, Within(-200, 40, DECIBELS)] = 0.0
+    fading: Annotated[str, BeforeValidator(_parse_own_fading)] = "same"
+    drift_ppm_per_s: Annotated[float, Within(-1, 1, _PPM_PER_SECOND)] = 0.0
+    warm_up_s: Annotated[float, Within(0.1, 600, SECONDS)] = 60.0
 
     def path(self) -> NodePath:
-        return NodePath(ppm=self.ppm, delay_us=self.delay_us, gain_db=self.gain_db)
+        path = {field.name: getattr(self, field.name) for field in fields(NodePath)}
+        if self.fading == "same":
+            path["fading"] = None
+        return NodePath(**path)
+
+
+class AntennaSettings(Section):
+    """One of the relay's antennas: the fields of `Antenna`."""
+
+    gain_db: Annotated[float | None, Within(-200, 40, DECIBELS, may_be_off=True)] = 0.0
+    noise_db: Annotated[float, Within(0, 100, DECIBELS)] = 0.0
+
+
+class WideInterference(Section):
+    """Bursts like Wi-Fi's: the fields of `Interferer`."""
+
+    level_db: Annotated[float | None, Within(-60, 60, DECIBELS, may_be_off=True)] = None
+    share: Annotated[float, Within(0, 1, _SHARE)] = 0.05
+    length_us: _Length = 100.0
+    bandwidth: _Bandwidth = 20e6
+
+
+class NarrowInterference(WideInterference):
+    """Bursts like Bluetooth's."""
+
+    length_us: _Length = 366.0
+    bandwidth: _Bandwidth = 1e6
 
 
 class AirSettings(Section):
@@ -72,14 +121,23 @@ class AirSettings(Section):
     fading: Annotated[str, BeforeValidator(lambda value: str(parse_fading(value)))] = "none"
     delay_spread_us: Annotated[float, Within(0, 10, MICROSECONDS)] = 0.0
     doppler_hz: Annotated[float, Within(0, 1000, HERTZ)] = 0.0
+    still: Annotated[bool, BeforeValidator(parse_switch)] = False
+    direct_gain_db: Annotated[float | None, Within(-200, 60, DECIBELS, may_be_off=True)] = None
+    antenna_correlation: Annotated[float, Within(0, 1, _SHARE)] = 0.0
     a: AirNodeSettings = AirNodeSettings()
     b: AirNodeSettings = AirNodeSettings()
     relay: FrontEndSettings = FrontEndSettings()
+    first_antenna: AntennaSettings = AntennaSettings()
+    second_antenna: AntennaSettings = AntennaSettings()
+    wide_interference: WideInterference = WideInterference()
+    narrow_interference: NarrowInterference = NarrowInterference()
 
     def node(self, name: NodeName) -> AirNodeSettings:
         return self.a if name == "a" else self.b
 
     def model(self, link: LinkSettings) -> AirModel:
+        antennas = (self.first_antenna, self.second_antenna)[: link.relay_antennas]
+        sources = self.wide_interference, self.narrow_interference
         return AirModel(
             sample_rate=link.sample_rate,
             frequency=link.frequency,
@@ -89,4 +147,9 @@ class AirSettings(Section):
             doppler_hz=self.doppler_hz,
             paths={name: self.node(name).path() for name in NODES},
             front_ends={name: getattr(self, name).front_end() for name in STATIONS},
+            still=self.still,
+            direct_gain_db=self.direct_gain_db,
+            interferers=tuple(Interferer(**dict(s)) for s in sources if s.level_db is not None),
+            relay_antennas=tuple(Antenna(**dict(antenna)) for antenna in antennas),
+            antenna_correlation=self.antenna_correlation,
         )

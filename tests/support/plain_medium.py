@@ -12,6 +12,9 @@ class PlainMedium:
         self.rendered = 0
         self.forgotten = -np.inf
 
+    def antennas(self, station):
+        return 1
+
     def to_global(self, station, time):
         return float(time - self.origins[station])
 

@@ -76,6 +76,14 @@ def test_the_amplifier_has_the_bussgang_gain_of_an_envelope_limiter(clip_db):
     assert abs(output).max() == pytest.approx(ratio * NOMINAL_RMS, rel=1e-5)
 
 
+@pytest.mark.parametrize("p", [0.5, 2, 20])
+def test_the_smooth_amplifier_follows_rapps_curve_after_the_gain(p):
+    output = transmitted(GAUSSIAN, tx_gain_db=20, amplifier_clip_db=6, amplifier_smoothness=p)
+    driven = 10 * GAUSSIAN.astype(complex)
+    expected = driven / (1 + (abs(driven) / NOMINAL_RMS / 10**0.3) ** (2 * p)) ** (0.5 / p)
+    assert np.allclose(output, expected, rtol=1e-4)
+
+
 @pytest.mark.parametrize("bits", [6, 8, 12])
 def test_quantising_adds_a_twelfth_of_a_step_squared(bits):
     step = 2 * NOMINAL_RMS * 10 ** (15 / 20) / 2**bits

@@ -1,5 +1,4 @@
 import itertools
-import math
 import tracemalloc
 
 import numpy as np
@@ -9,6 +8,8 @@ from dstc.blocks.base import STATIONS, InputError
 from dstc.blocks.channel import AirModel, Fading, FrontEnd, Medium, NodePath, _path, random_stream
 from dstc.blocks.channel._fading import make_taps, power_profile
 from dstc.blocks.ofdm import CARRIER_AMPLITUDE
+from dstc.flowgraphs.settings import load_settings
+from support.medium import across, at, mismatch_db, tone
 
 PATHS = [("a", "relay"), ("b", "relay"), ("relay", "a"), ("relay", "b")]
 EVERY_FAULT = AirModel(
@@ -23,27 +24,6 @@ EVERY_FAULT = AirModel(
 
 def medium_with(path=None, seed=1, **settings):
     return Medium(AirModel(paths=dict.fromkeys("ab", path or NodePath()), **settings), seed)
-
-
-def tone(frequency, count=14_000):
-    return np.exp(2j * np.pi * frequency * np.arange(count)).astype(np.complex64)
-
-
-def at(medium, station, global_time):
-    return math.ceil(medium.to_local(station, global_time))
-
-
-def across(medium, sender, listener, burst, when=1000, skip=200):
-    """The middle of a burst as it is heard, and the sender's clock at those samples, from 0."""
-    sent, start = at(medium, sender, when), at(medium, listener, when + skip)
-    medium.transmit(sender, sent, burst)
-    heard = medium.receive(listener, start, burst.size - 2 * skip)
-    times = medium.to_global(listener, start + np.arange(heard.size))
-    return heard, medium.to_local(sender, times) - sent
-
-
-def mismatch_db(heard, expected):
-    return 10 * np.log10(np.mean(abs(heard - expected) ** 2) / np.mean(abs(expected) ** 2))
 
 
 def test_clocks_have_their_own_origins_and_rates():
@@ -161,10 +141,20 @@ def exchange(model, seed, chunk, order=STATIONS, span=18_000):
                     slots.remove((when, sender))
             heard.setdefault(station, []).append(medium.receive(station, start, count))
         medium.forget_before(begin)
-    return np.array([np.concatenate(heard[station]) for station in STATIONS])
+    return np.vstack([np.hstack(heard[station]) for station in STATIONS])
 
 
-@pytest.mark.parametrize("model", [EVERY_FAULT, AirModel(snr_db=20, fading=Fading(0))])
+BUSY_OFFICE = ["link.relay_antennas=2", "air.wide_interference.share=0.3", "air.doppler_hz=5"]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        EVERY_FAULT,
+        AirModel(snr_db=20, fading=Fading(0)),
+        load_settings("office", [*BUSY_OFFICE, "air.narrow_interference.share=0.5"]).air_model(),
+    ],
+)
 def test_only_the_seed_and_the_bursts_decide_what_is_heard(model):
     whole = exchange(model, 1, 18_000)
     assert np.array_equal(exchange(model, 1, 1000, STATIONS[::-1]), whole)

@@ -100,3 +100,24 @@ def test_what_a_stalled_reader_misses_is_counted_exactly(bench):
     while not reader.poll(1):  # and the stream goes on, now that there is room
         bench.cycle()
     assert times_in(reader.recv())[0] > times[-1]
+
+
+class TwoAntennas(CountingRadio):
+    def read(self, start, count):
+        time, samples = super().read(start, count)
+        return Capture(time, np.stack([samples, -samples]))
+
+
+@pytest.mark.parametrize(("all_antennas", "signs"), [(False, [1]), (True, [1, -1])])
+def test_of_two_antennas_the_first_or_both_are_published(all_antennas, signs):
+    with ExitStack() as cleanup:
+        tap = TappedRadio(TwoAntennas(), "tcp://127.0.0.1:*", LOCAL_ONLY, all_antennas=all_antennas)
+        cleanup.callback(tap.close)
+        reader = connect_socket(zmq.SUB, tap.address, SocketLimits(-1, block_ms=30_000))
+        cleanup.callback(close_socket, reader)
+        reader.subscribe(b"")
+        while not tap.tap_counters.sent_samples:
+            heard = tap.read(None, WINDOW).samples
+        assert heard.shape == (2, WINDOW)
+        published = np.frombuffer(reader.recv(), np.complex64)
+        assert np.array_equal(published, np.outer(heard[0], signs).ravel())

@@ -2,14 +2,15 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import zmq
 
 from dstc.blocks.base import STATIONS, InputError, RunError
-from dstc.blocks.channel import AirModel, Fading, Medium, NodePath
-from dstc.blocks.radio import MAX_MESSAGE_BYTES, AirRadio, EndOfStream
+from dstc.blocks.channel import AirModel, Antenna, Fading, Medium, NodePath
+from dstc.blocks.radio import MAX_MESSAGE_BYTES, AirRadio, BatchingAirRadio, EndOfStream
 from dstc.blocks.radio._air_protocol import MAX_SAMPLES
 from dstc.blocks.transport import (
     LOCAL_ONLY,
@@ -121,6 +122,26 @@ def test_stations_hear_over_sockets_what_they_hear_in_process(address, radio, po
             expected = step(local_radio)
             assert start == expected[0]
             np.testing.assert_array_equal(samples, expected[1])
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+@pytest.mark.parametrize("ahead", [0, 1500])
+def test_a_relay_hears_as_many_of_two_antennas_as_it_asks_for(antennas, ahead):
+    model = replace(MODEL, relay_antennas=[Antenna(), Antenna()])
+    local = LocalAir(Medium(model, 4)).radio("relay")
+    with (
+        running_air(Medium(model, 4)),
+        closing(BatchingAirRadio(ahead, IPC, "relay", antennas=antennas)) as relay,
+    ):
+        for count in (1000, 1000, 1000, MAX_SAMPLES):
+            heard, expected = relay.read(None, count), local.read(None, count)
+            assert heard.time == expected.time
+            assert np.array_equal(heard.samples, expected.samples[0 if antennas == 1 else ...])
+
+
+def test_an_antenna_that_the_air_lacks_is_refused(radio):
+    with running_air(), pytest.raises(RunError, match=r"link\.relay_antennas = 2"):
+        radio("relay", antennas=2).read(None, 1)
 
 
 def test_the_largest_messages_pass_and_counters_come_back(radio):

@@ -11,10 +11,12 @@ if TYPE_CHECKING:
         parse_schemes as parse_schemes,
         parse_snrs as parse_snrs,
         parse_stop as parse_stop,
+        single as single,
     )
     from ._ber import ber_experiments as ber_experiments
     from ._code_analysis import as_document as as_document, as_text as as_text
     from ._distance_plot import plot_distance_map as plot_distance_map
+    from ._doubts import doubt_fading as doubt_fading
     from ._outputs import (
         BER_COLUMNS as BER_COLUMNS,
         LINK_COLUMNS as LINK_COLUMNS,
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
     )
     from ._plots import plot_ber as plot_ber, plot_link as plot_link
     from ._point import Row as Row, Stop as Stop
-    from ._run import Execution as Execution, run_sweep as run_sweep
+    from ._run import Execution as Execution, deferred_interrupts as deferred_interrupts, run_sweep as run_sweep
     from ._waveform import link_experiments as link_experiments
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

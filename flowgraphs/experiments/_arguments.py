@@ -6,6 +6,13 @@ from contextlib import contextmanager
 from fractions import Fraction
 
 from dstc.blocks.base import InputError
+from dstc.flowgraphs.experiments._doubts import (
+    doubt_amount,
+    doubt_range,
+    doubt_snrs,
+    matlab_reading,
+    warn,
+)
 from dstc.flowgraphs.experiments._point import Stop
 from dstc.flowgraphs.settings import DECIBELS, parse_count, parse_quantity, plain, quoted
 
@@ -23,6 +30,13 @@ def blaming(option: str) -> Iterator[None]:
         raise InputError(f"{option}: {error}") from None
 
 
+def single(option: str, values: Sequence[str] | None) -> str | None:
+    """The last of an option that was repeated as if it could be swept."""
+    if values and len(set(values)) > 1:
+        warn(option, f"only the last, {values[-1]}, is used; run the command once for each")
+    return values[-1] if values else None
+
+
 def parse_snrs(texts: Sequence[str]) -> list[float]:
     """The distinct SNRs, in dB, of comma lists of numbers and inclusive start:stop:step ranges.
 
@@ -33,6 +47,7 @@ def parse_snrs(texts: Sequence[str]) -> list[float]:
         items = [item for text in texts for item in _split(plain(text))]
         snrs = list(dict.fromkeys(float(snr) for item in items for snr in _expand(item)))
         _require_few(len(snrs))
+    doubt_snrs(texts, snrs)
     return snrs
 
 
@@ -49,6 +64,7 @@ def parse_amount(option: str, text: str) -> int:
         amount = parse_count(text)
         if not 1 <= amount <= _MOST_TRIALS:
             raise InputError(f"{quoted(text)} is out of range; give 1 to {_MOST_TRIALS:.0e}")
+    doubt_amount(option, text, amount)
     return amount
 
 
@@ -86,12 +102,15 @@ def _expand(item: str) -> list[Fraction]:
     if len(numbers) == 1:
         return numbers
     start, stop, step = numbers
+    other_count, spelling = matlab_reading(numbers)
+    remedy = "write start:stop:step" + (f", here {spelling}" if other_count > 1 else "")
     if step == 0 or (stop - start) / step < 0:
-        raise InputError(f"{quoted(item)} never reaches its end; write start:stop:step")
+        raise InputError(f"{quoted(item)} never reaches its end; {remedy}")
     if 0 < abs(stop - start) < abs(step):
-        raise InputError(f"the step of {quoted(item)} passes its end; write start:stop:step")
+        raise InputError(f"the step of {quoted(item)} passes its end; {remedy}")
     count = (stop - start) // step + 1
     _require_few(count)
+    doubt_range(item, numbers, count)
     return [start + index * step for index in range(count)]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from dstc.blocks.base import InputError
+from dstc.flowgraphs.experiments._doubts import warn
 from dstc.flowgraphs.experiments._point import Row
 
 Columns: TypeAlias = Mapping[str, Callable[[Row], str]]
@@ -74,6 +75,8 @@ def check_outputs(files: Iterable[Path | None], plots: Iterable[Path | None]) ->
         if (real := os.path.realpath(path)) in seen:
             raise InputError(f"{path} is named for two outputs; give each a file of its own")
         seen.add(real)
+        if str(path).startswith("--"):
+            warn(str(path), "taken as a file's name; the option before it needs one")
         try:
             _try_writing(path)
         except OSError as error:

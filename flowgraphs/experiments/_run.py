@@ -16,8 +16,14 @@ from rich.progress import Progress
 from dstc.blocks.base import InputError, RunError
 from dstc.flowgraphs.experiments._cluster import cluster_workers
 from dstc.flowgraphs.experiments._dispatch import advance
+from dstc.flowgraphs.experiments._doubts import warn
 from dstc.flowgraphs.experiments._point import Experiment, Point, Row, Stop
-from dstc.flowgraphs.experiments._state import restore_state, save_new_state, save_state
+from dstc.flowgraphs.experiments._state import (
+    RESCUE_PREFIX,
+    restore_state,
+    save_new_state,
+    save_state,
+)
 from dstc.flowgraphs.experiments._workers import Workers, available_cores, local_workers
 
 _ROW_VERSION = 1  # rows are stored, so columns may be added but none removed or redefined
@@ -47,12 +53,12 @@ def run_sweep(
         _open_state(execution.resume, points, execution.seed)
     reported = False
     try:
-        with _workers(execution, points) as workers, _deferred_interrupts() as interrupted:
+        with _workers(execution, points) as workers, deferred_interrupts() as interrupted:
             _work(points, execution, workers, interrupted)
         report([_row(point) for point in points if point.batches])
         reported = not interrupted.is_set()
     finally:
-        with _deferred_interrupts():
+        with deferred_interrupts():
             _keep(points, execution, needed=not reported)
     if not reported:
         raise KeyboardInterrupt
@@ -66,6 +72,8 @@ def _row(point: Point) -> Row:
 def _open_state(path: Path, points: Sequence[Point], seed: int) -> None:
     if path.exists():
         restore_state(path, points, seed)
+    elif path.name.startswith(RESCUE_PREFIX):
+        warn("--resume", f"{path} does not exist, so the sweep starts afresh; check its name")
     try:
         save_state(path, points, seed)
     except OSError as error:
@@ -117,7 +125,7 @@ def _keep(points: Sequence[Point], execution: Execution, needed: bool) -> None:
 
 
 @contextmanager
-def _deferred_interrupts() -> Iterator[threading.Event]:
+def deferred_interrupts() -> Iterator[threading.Event]:
     """Turn SIGINT and SIGTERM into an event, so that they never land inside a sum or a save."""
     interrupted = threading.Event()
     numbers = signal.SIGINT, signal.SIGTERM

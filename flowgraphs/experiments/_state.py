@@ -8,11 +8,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from dstc.blocks.base import InputError
+from dstc.blocks.base import InputError, read_json
 from dstc.flowgraphs.experiments._point import Point, fingerprint
 
 VERSION = 1
+RESCUE_PREFIX = "dstc-resume-"  # of a state that nobody asked for
 _FORMAT = "dstc-sweep-state"
+_MOST_BYTES = 64 << 20  # a point takes about 2 kB
 _ANOTHER_FILE = "give --resume another file to start afresh"
 
 
@@ -38,9 +40,9 @@ def save_state(path: Path, points: Sequence[Point], seed: int) -> None:
 def save_new_state(points: Sequence[Point], seed: int) -> Path:
     """Save to a new file in the working folder, or failing that among the temporary files."""
     try:
-        descriptor, name = tempfile.mkstemp(".json", "dstc-resume-", Path.cwd())
+        descriptor, name = tempfile.mkstemp(".json", RESCUE_PREFIX, Path.cwd())
     except OSError:
-        descriptor, name = tempfile.mkstemp(".json", "dstc-resume-")
+        descriptor, name = tempfile.mkstemp(".json", RESCUE_PREFIX)
     os.close(descriptor)
     save_state(Path(name), points, seed)
     return Path(name)
@@ -72,11 +74,10 @@ def _checksum(entries: object) -> str:
 def _read_entries(path: Path) -> list[dict[str, Any]]:
     damaged = InputError(f"{path} is damaged, or is not a sweep's state file; {_ANOTHER_FILE}")
     try:
-        document = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; {_ANOTHER_FILE}") from None
-    except (ValueError, RecursionError):
-        raise damaged from None
+        document = read_json(path, "sweep's state file", _MOST_BYTES)
+    except InputError as error:
+        cause = str(error).rpartition("; ")[0]  # without its remedy: nobody mends a state by hand
+        raise InputError(f"{cause}; if it is damaged or foreign, {_ANOTHER_FILE}") from None
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise damaged
     found = document.get("version")
@@ -87,18 +88,27 @@ def _read_entries(path: Path) -> list[dict[str, Any]]:
     entries: list[dict[str, Any]] = document.get("points", [])
     if found != VERSION or document.get("checksum") != _checksum(entries):
         raise damaged
+    if not isinstance(entries, list) or not all(map(_is_entry, entries)):
+        raise damaged
     return entries
+
+
+def _is_entry(entry: object) -> bool:
+    match entry:
+        case {"parameters": dict(), "batches": int(batches), "counts": dict(counts)}:
+            whole = all(isinstance(count, int) and count >= 0 for count in counts.values())
+            return whole and 0 <= batches <= counts.get("trials", 0)
+    return False
 
 
 def _difference(saved: list[dict[str, object]], wanted: list[dict[str, object]]) -> str | None:
     if len(saved) != len(wanted):
         return f"it has {len(saved)} points, not {len(wanted)}"
     for theirs, ours in zip(saved, wanted, strict=True):
-        if (decoder := theirs.get("decoder")) != ours.get("decoder"):
-            return f"its --decoder is {decoder or 'the built-in one'}"
-        if theirs.keys() != ours.keys():
+        if ("link.scheme" in theirs) != ("link.scheme" in ours):
             return "another command wrote it"
-        for key, value in ours.items():
-            if theirs[key] != value:
-                return f"its {key} is {theirs[key]}, not {value}"
+        for key in {**ours, **theirs}:  # a key that a later release added is absent by default
+            if theirs.get(key) != ours.get(key):
+                found, given = (point.get(key, "the default") for point in (theirs, ours))
+                return f"its {key} is {found}, not {given}"
     return None

@@ -42,13 +42,14 @@ def search(
     as_json: Json = False,
 ) -> None:
     """Find the unitary code with the least union bound on the relay's bit error rate."""
-    from dstc.flowgraphs.experiments import blaming
+    from dstc.flowgraphs.experiments import blaming, doubt_fading
     from dstc.flowgraphs.settings import DECIBELS, CodeFile, Within, parse_fading, parse_modulation
 
     with blaming("--modulation"):
         name = parse_modulation(modulation)
     with blaming("--fading"):
         model = parse_fading(fading)
+    doubt_fading(model)
     with blaming("--snr"):
         typed = _DESIGN_SNR_DB.get(name, _MOST_SNR_DB) if snr is None else snr
         snr_db = float(Within(0, _MOST_SNR_DB, DECIBELS).parse(typed) or 0)

@@ -65,15 +65,16 @@ def ber(
         ),
     ] = None,
     modulation: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
             metavar="NAME",
             help="bpsk, qpsk, 8psk, 16qam or 64qam; by default a code file's, or qpsk.",
         ),
     ] = None,
     fading: Annotated[
-        str, typer.Option(metavar="NAME", help="none, rayleigh or rician:K with K in dB.")
-    ] = "rayleigh",
+        list[str] | None,
+        typer.Option(metavar="NAME", help="none, rayleigh (default) or rician:K with K in dB."),
+    ] = None,
     los_phase: LosPhase = "random",
     snr: Snrs = None,
     trials: Annotated[str | None, _count("Run exactly this many codewords at each point.")] = None,
@@ -99,10 +100,12 @@ def ber(
         ber_experiments,
         blaming,
         check_outputs,
+        doubt_fading,
         parse_schemes,
         parse_snrs,
         parse_stop,
         run_sweep,
+        single,
     )
     from dstc.flowgraphs.settings import parse_fading
 
@@ -110,8 +113,9 @@ def ber(
     stop = parse_stop(trials, errors, max_trials, Stop(_BER_MAX_TRIALS, _BER_ERRORS))
     schemes, snrs = parse_schemes(scheme or ["xor,dstc2"]), parse_snrs(snr or ["0:40:5"])
     with blaming("--fading"):
-        model = parse_fading(fading)
-    experiments = ber_experiments(schemes, modulation, model, los_phase, snrs)
+        model = parse_fading(single("--fading", fading or ["rayleigh"]))
+    doubt_fading(model, los_phase)
+    experiments = ber_experiments(schemes, single("--modulation", modulation), model, los_phase, snrs)
     check_outputs([csv, resume], [plot])
 
     def report(rows: "list[Row]") -> None:

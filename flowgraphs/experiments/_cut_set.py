@@ -1,0 +1,60 @@
+"""The half-duplex cut-set bound of the two-way relay channel, on the emulated air."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstc.blocks.base import NODES, STATIONS, StationName, other_node
+from dstc.blocks.channel import AirModel, FrontEnd, Medium
+from dstc.blocks.ofdm import CARRIER_INDICES, DATA_CARRIERS, FFT_SIZE, SYMBOL
+
+Hop: TypeAlias = tuple[StationName, StationName]  # sender and listener
+Gains: TypeAlias = Mapping[Hop, NDArray[np.float64]]  # |h|^2 of many carriers, over all antennas
+
+_HOPS: list[Hop] = [hop for node in NODES for hop in ((node, "relay"), ("relay", node))]
+_AIRS, _SOUNDINGS = 200, 5  # 1000 fades give a Rayleigh hop's capacity to 0.06 bits
+_RINGING = 64  # samples, either side of an impulse
+_ECHO_US = 70  # beyond the longest delay profile
+
+
+def sound(model: AirModel, seconds: float, airs: int = _AIRS) -> Gains:
+    """The gains that runs of `seconds` meet, measured by impulses through faultless radios.
+
+    Measuring keeps the bound true to whatever the air does: any fading, antennas or trace.
+    """
+    ideal = dict.fromkeys(STATIONS, FrontEnd())
+    model = replace(model, snr_db=math.inf, front_ends=ideal)
+    reach_us = max(path.delay_us for path in model.paths.values()) + _ECHO_US
+    impulse = np.zeros(2 * _RINGING, np.complex64)
+    impulse[_RINGING] = 1
+    count = FFT_SIZE * math.ceil((len(impulse) + reach_us * model.sample_rate / 1e6) / FFT_SIZE)
+    step = max(2 * count, seconds * model.sample_rate / (_SOUNDINGS * len(_HOPS)))
+    bins = CARRIER_INDICES.astype(int) * (count // FFT_SIZE)
+    gains: dict[Hop, list[NDArray[np.float64]]] = {hop: [] for hop in _HOPS}
+    for seed in range(airs):
+        air = Medium(model, seed)
+        for turn, (sender, listener) in enumerate(_HOPS * _SOUNDINGS):
+            air.transmit(sender, air.to_local(sender, turn * step), impulse)
+            heard = air.receive(listener, air.to_local(listener, turn * step), count)
+            spectra = np.fft.fft(np.atleast_2d(heard))[:, bins]
+            gains[sender, listener].append(np.sum(np.abs(spectra) ** 2, axis=0, dtype=np.float64))
+    return {hop: np.concatenate(found) for hop, found in gains.items()}
+
+
+def cut_set_bps(gains: Gains, snr_db: float, sample_rate: float) -> float:
+    """The most that any scheme on the data carriers can carry, as the mean of both directions.
+
+    A hop has the ergodic capacity C = E log2(1 + snr |h|^2) at its fixed power. If the relay
+    listens for a share t of the time, A's data to B is held to min(t C(A, R), (1 - t) C(R, B)).
+    The sum over both directions is concave and piecewise linear, so it peaks at a corner.
+    """
+    snr = 10 ** (snr_db / 10)
+    bits = {hop: float(np.mean(np.log2(1 + snr * gain))) for hop, gain in gains.items()}
+    routes = [(bits[node, "relay"], bits["relay", other_node(node)]) for node in NODES]
+    corners = [down / (up + down) for up, down in routes if up + down]
+    sums = [sum(min(t * up, (1 - t) * down) for up, down in routes) for t in corners]
+    return max(sums, default=0.0) / len(NODES) * DATA_CARRIERS / SYMBOL * sample_rate

@@ -1,0 +1,27 @@
+"""The cut-set bound, against closed forms."""
+
+import math
+
+import pytest
+from scipy.special import exp1
+
+from dstc.flowgraphs.experiments._cut_set import cut_set_bps, sound
+from dstc.flowgraphs.settings import load_settings
+
+SNR = 10
+USES = 5e6 * 48 / 80  # of the data carriers, in a second
+CLEAR, WEAK = math.log2(1 + SNR), math.log2(1 + SNR / 10)
+RAYLEIGH = math.exp(1 / SNR) * exp1(1 / SNR) / math.log(2)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "bits", "tolerance"),
+    [
+        ("air.a.delay_us=40 air.b.ppm=20 air.relay.adc_bits=4", CLEAR / 2, 0.005),
+        ("air.fading=rayleigh air.delay_spread_us=0.2", RAYLEIGH / 2, 0.03),
+        ("air.b.gain_db=-10", WEAK / 2, 0.005),  # both directions cross the weak path
+    ],
+)
+def test_the_bound_is_that_of_the_air(overrides, bits, tolerance):
+    gains = sound(load_settings("ideal", overrides.split()).air_model(), 1.0, airs=100)
+    assert cut_set_bps(gains, 10, 5e6) == pytest.approx(bits * USES, rel=tolerance)

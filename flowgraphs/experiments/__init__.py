@@ -34,7 +34,11 @@ if TYPE_CHECKING:
     )
     from ._plots import plot_ber as plot_ber, plot_link as plot_link
     from ._point import Row as Row, Stop as Stop
-    from ._run import Execution as Execution, deferred_interrupts as deferred_interrupts, run_sweep as run_sweep
+    from ._run import (
+        Execution as Execution,
+        deferred_interrupts as deferred_interrupts,
+        run_sweep as run_sweep,
+    )
     from ._waveform import link_experiments as link_experiments
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

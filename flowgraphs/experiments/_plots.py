@@ -11,6 +11,7 @@ from dstc.flowgraphs.experiments._point import Row
 
 _MARKERS = "osD^P*X"  # with the colours, so that curves differ in grey print too
 _DPI = 120
+_HEADROOM = 1.6  # of the goodput axis, over the best scheme
 
 
 def plot_ber(path: Path, rows: Sequence[Row]) -> None:
@@ -19,17 +20,45 @@ def plot_ber(path: Path, rows: Sequence[Row]) -> None:
     _draw(axes, rows, "ber")
     first = rows[0]
     phase = f", {first['los_phase']} line-of-sight phase" if "rician" in first["fading"] else ""
-    _save(figure, path, rows, f"{first['modulation'].upper()}, {_fading(first)}{phase}")
+    _save(figure, path, rows, f"{first['modulation'].upper()}, {_channel(first)}{phase}")
 
 
 def plot_link(path: Path, rows: Sequence[Row]) -> None:
-    figure = Figure(figsize=(11, 4.5), layout="constrained")
-    _draw(figure.add_subplot(121, ylabel="goodput each way (Mb/s)"), rows, "goodput_bps", 1e-6)
-    _draw(figure.add_subplot(122, yscale="log", ylabel="packet loss"), rows, "packet_loss")
-    first = rows[0]
-    _save(
-        figure, path, rows, f"{first['modulation'].upper()}, FEC {first['fec']}, {_fading(first)}"
-    )
+    """Goodput, and beside it the loss; or, where the link chose its rates, the gain over tdma."""
+    figure, first = Figure(figsize=(11, 4.5), layout="constrained"), rows[0]
+    goodput = figure.add_subplot(121, ylabel="goodput each way (Mb/s)")
+    _draw(goodput, rows, "goodput_bps", 1e-6)
+    adapts = first["rate"] == "auto"
+    if adapts:
+        _draw_bound(goodput, rows)
+    if adapts and (gains := _over_tdma(rows)):
+        _draw(figure.add_subplot(122, ylabel="goodput relative to tdma"), gains, "goodput_bps")
+    else:
+        _draw(figure.add_subplot(122, yscale="log", ylabel="packet loss"), rows, "packet_loss")
+    fixed = f"{first['modulation'].upper()}, FEC {first['fec']}"
+    rates = "Each scheme at the rates that it chooses" if adapts else fixed
+    _save(figure, path, rows, f"{rates}, {_channel(first)}")
+
+
+def _draw_bound(axes: Axes, rows: Sequence[Row]) -> None:
+    snrs, bounds = zip(*sorted({(row["snr_db"], row["cut_set_bps"] / 1e6) for row in rows}))
+    axes.plot(snrs, bounds, "k_--", linewidth=1, label="half-duplex cut-set bound")
+    # 64-QAM carries at most 6 bits while the bound rises for ever, so it may leave the picture.
+    best = max(row["goodput_bps_high"] for row in rows) / 1e6
+    axes.set_ylim(0, 1.05 * max(bounds[0], min(bounds[-1], _HEADROOM * best)) or 1)
+    axes.legend()
+
+
+def _over_tdma(rows: Sequence[Row]) -> list[Row]:
+    """The rows' goodput, and its bounds, as multiples of what tdma carried at the same SNR."""
+    tdma = {row["snr_db"]: row["goodput_bps"] for row in rows if row["scheme"] == "tdma"}
+    keys = ("goodput_bps", "goodput_bps_low", "goodput_bps_high")
+    gains = [
+        row | {key: row[key] / baseline for key in keys}
+        for row in rows
+        if (baseline := tdma.get(row["snr_db"]))
+    ]
+    return gains if any(row["scheme"] != "tdma" for row in gains) else []
 
 
 def _draw(axes: Axes, rows: Sequence[Row], key: str, scale: float = 1.0) -> None:
@@ -61,10 +90,11 @@ def _draw(axes: Axes, rows: Sequence[Row], key: str, scale: float = 1.0) -> None
     axes.legend()
 
 
-def _fading(row: Row) -> str:
+def _channel(row: Row) -> str:
     kind, _, factor = row["fading"].partition(":")
-    names = {"none": "no fading", "rayleigh": "Rayleigh fading"}
-    return names.get(kind, f"Rician fading, K = {factor} dB")
+    names = {"none": "no fading", "rayleigh": "Rayleigh fading", "trace": "measured channels"}
+    fading = names.get(kind, f"Rician fading, K = {factor} dB")
+    return fading + (", two relay antennas" if row["relay_antennas"] > 1 else "")
 
 
 def _save(figure: Figure, path: Path, rows: Sequence[Row], title: str) -> None:

@@ -32,7 +32,7 @@ _FIRST_KEYS = {
     "link": "scheme modulation fec sample_rate frequency max_delay_us lead_ms coast_cycles code",
     "air": "snr_db fading delay_spread_us doppler_hz",
     "relay": _FRONT_END_KEYS,
-    **dict.fromkeys(NODES, f"{_FRONT_END_KEYS} ppm delay_us gain_db"),
+    **dict.fromkeys(("a", "b"), f"{_FRONT_END_KEYS} ppm delay_us gain_db"),
 }
 
 
@@ -107,6 +107,7 @@ class LinkExperiment:
             "relay_ber": counts["relay_errors"] / relay_bits if relay_bits else None,
             "cycles": counts["trials"],
             "sent_packets": counts["sent"],
+            "rate": "fixed",
             "relay_antennas": link.relay_antennas,
             "cut_set_bps": self.cut_set_bps,
         }

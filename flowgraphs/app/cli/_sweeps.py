@@ -76,6 +76,9 @@ def ber(
         typer.Option(metavar="NAME", help="none, rayleigh (default) or rician:K with K in dB."),
     ] = None,
     los_phase: LosPhase = "random",
+    relay_antennas: Annotated[
+        int, typer.Option(min=1, max=2, metavar="N", help="Receive antennas at the relay.")
+    ] = 1,
     snr: Snrs = None,
     trials: Annotated[str | None, _count("Run exactly this many codewords at each point.")] = None,
     errors: Annotated[
@@ -115,7 +118,8 @@ def ber(
     with blaming("--fading"):
         model = parse_fading(single("--fading", fading or ["rayleigh"]))
     doubt_fading(model, los_phase)
-    experiments = ber_experiments(schemes, single("--modulation", modulation), model, los_phase, snrs)
+    name = single("--modulation", modulation)
+    experiments = ber_experiments(schemes, name, model, los_phase, snrs, relay_antennas)
     check_outputs([csv, resume], [plot])
 
     def report(rows: "list[Row]") -> None:

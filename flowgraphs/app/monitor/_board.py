@@ -74,7 +74,7 @@ class Board:
             self._compare_ledgers()
             if self._history.is_due(now):
                 names = [name for name in STATIONS if self._is_running(name, now)]
-                stations = {name: self._station(name, now) for name in names}
+                stations: Document = {name: self._station(name, now) for name in names}
                 self._history.note(now, stations, self._mode())
 
     def drop(self) -> None:
@@ -114,14 +114,14 @@ class Board:
         with self._lock:
             fade_map = self._map()
         with self._map_lock:
-            return fade_map and fade_map.document
+            return None if fade_map is None else fade_map.document
 
     def _map(self) -> FadeMap | None:
         code: Code | None = (self._view and self._view.code) or self._link
         if code is None:
             return None
         key = map_id(code)
-        self._maps[key] = self._maps.pop(key, None) or FadeMap(code)
+        self._maps[key] = self._maps.pop(key) if key in self._maps else FadeMap(code)
         if len(self._maps) > _KEPT_MAPS:
             del self._maps[next(iter(self._maps))]
         return self._maps[key]
@@ -131,7 +131,7 @@ class Board:
         for name in ("relay", *NODES):
             if name in self._messages and (mode := self._messages[name].status.mode):
                 return mode
-        return self._link and Mode(**self._link.model_dump(include=set(Mode.model_fields)))
+        return None if self._link is None else Mode.model_validate(self._link.model_dump())
 
     def _is_running(self, name: str, now: float) -> bool:
         return name in self._heard_at and now - self._heard_at[name] <= _QUIET_S

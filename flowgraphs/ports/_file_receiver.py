@@ -1,12 +1,18 @@
 """The receiving half of the file port."""
 
 import hashlib
+import logging
+from collections import deque
+from collections.abc import Sequence
 from pathlib import Path
 
 from dstc.blocks.base import InputError
 from dstc.flowgraphs.ports._file_records import (
     FILE_SIZE,
+    LAST_FILE,
+    MAX_FOLDERS,
     FileResult,
+    Prefix,
     RecordKind,
     add_result,
     cause,
@@ -15,94 +21,151 @@ from dstc.flowgraphs.ports._file_records import (
 )
 from dstc.flowgraphs.ports._partial_file import PartialFile, remove_abandoned
 
+_log = logging.getLogger(__name__)
+
+_MAX_NAMESAKES = 4  # the newest; each is read through
+
 
 class _Download:
     """A file between its BEGIN record and its receipt."""
 
-    def __init__(self, begin: bytes) -> None:
+    def __init__(self, begin: bytes, folders: Sequence[bytes], flags: int | None) -> None:
         self.size = int.from_bytes(begin[: FILE_SIZE.size], "little")
-        self.name = begin[FILE_SIZE.size :]
-        self.offset = 0
+        self.parts = [*folders, begin[FILE_SIZE.size :]]
+        self.name = printable(b"/".join(self.parts))
+        self.offered = flags is not None  # by a sender that can skip
+        self.last = flags is None or bool(flags & LAST_FILE)
+        self.offset = self.crossed_bytes = 0
         self.hash = hashlib.sha256()
         self.file: PartialFile | None = None
+        self.unread: deque[Prefix] = deque()  # what is on disk already, still to be hashed
+        self.held: dict[bytes, Prefix] = {}  # and once hashed, by its claim
 
 
 class FileReceiver:
     """Stores files, and answers each BEGIN with one receipt: at the end, or on the first error."""
 
-    def __init__(self, folder: Path | None, results: list[FileResult]) -> None:
+    def __init__(self, folder: Path | None, results: list[FileResult], resume: bool) -> None:
         if folder is not None:
-            _prepare(folder)
-        self._folder = folder
-        self._results = results
-        self._stored_bytes = 0
+            _prepare(folder, resume)
+        self.received_bytes = self.skipped_bytes = 0
+        self._folder, self._results, self._resume = folder, results, resume
+        self._flags: int | None = None  # of the next file, as are the folders
+        self._folders: list[bytes] = []
         self._download: _Download | None = None
-        self._receipt: bytes | None = None
+        self._answers: deque[bytes] = deque()
+        self._stored: set[Path] = set()  # for this run of the sender, which sends no file twice
 
     @property
     def busy(self) -> bool:
         """Whether a file is on its way, or its receipt is still to be sent."""
-        return self._download is not None or self._receipt is not None
-
-    @property
-    def received_bytes(self) -> int:
-        """Content of the stored files and of the one on its way."""
-        return self._stored_bytes + (self._download.offset if self._download else 0)
+        return self._download is not None or bool(self._answers)
 
     def pull(self, limit: int) -> bytes | None:
-        """The receipt, if there is one of at most `limit` bytes."""
-        if self._receipt is None or len(self._receipt) > limit:
-            return None
-        receipt, self._receipt = self._receipt, None
-        return receipt
+        """The next answer, if there is one of at most `limit` bytes."""
+        self._read_on()
+        return self._answers.popleft() if self._answers and len(self._answers[0]) <= limit else None
 
-    def take(self, kind: int, body: bytes) -> None:
-        """Act on a record. The rest of a file that has already failed is ignored."""
+    def take(self, kind: int, body: bytes) -> bool:
+        """Act on a record; False if it must wait. The rest of a file that failed is ignored."""
+        download = self._download
         try:
-            if kind == RecordKind.BEGIN:
+            if kind == RecordKind.OFFER:
+                self._flags, self._folders = int.from_bytes(body[:1]), []
+            elif kind == RecordKind.FOLDER and len(self._folders) <= MAX_FOLDERS:
+                self._folders.append(body)
+            elif kind == RecordKind.BEGIN:
                 self._begin(body)
+            elif download is None or download.file is None:
+                pass
             elif kind == RecordKind.DATA:
-                self._write(body)
+                self._write(download, download.file, body)
+            elif kind == RecordKind.SKIP:
+                self._skip(download, body)
             elif kind == RecordKind.END:
-                self._end(body)
+                if self._read_on():
+                    return False
+                self._end(download, download.file, body)
             elif kind == RecordKind.ABORT:
                 self._settle(error=printable(body))
         except OSError as error:
             self._settle(error=f"the receiver cannot write to its output folder: {cause(error)}")
+        return True
 
-    def abandon(self, reason: str) -> None:
-        """Drop the file on its way and any receipt, as nobody waits for one."""
+    def interrupt(self, reason: str) -> None:
+        """The sender's run or this one is over: keep what can be resumed, and answer nothing."""
+        download = self._download
+        if download and download.file and download.offered and self._resume:
+            download.file.close()
+            self._download = None
+            _log.warning("%s is unfinished, and resumes when sent again: %s", download.name, reason)
         self._settle(error=reason)
-        self._receipt = None
+        self._flags, self._folders = None, []
+        self._answers.clear()
+        self._stored.clear()
 
     def _begin(self, body: bytes) -> None:
-        self.abandon("the sender began another file")
-        self._download = _Download(body)
+        self._settle(error="the sender began another file")
+        self._answers.clear()
+        download = self._download = _Download(body, self._folders, self._flags)
+        self._flags, self._folders = None, []
         if self._folder is None:
             self._settle(error="the receiver has no output folder; start it with --out")
+        elif len(download.parts) > MAX_FOLDERS + 1:
+            self._settle(error=f"it lies more than {MAX_FOLDERS} folders deep")
         else:
-            self._download.file = PartialFile(self._folder)
+            file = download.file = PartialFile(self._folder, download.parts)
+            if self._resume and download.offered:
+                stored = [p for p in file.namesakes(download.size) if p not in self._stored]
+                download.unread += (Prefix(p, download.size) for p in stored[-_MAX_NAMESAKES:])
+                if 0 < file.kept_bytes <= download.size:
+                    download.unread.appendleft(Prefix(file.path, file.kept_bytes))
 
-    def _write(self, content: bytes) -> None:
-        download = self._download
-        if download is None or download.file is None:
-            return
+    def _read_on(self) -> bool:
+        """Hash a little more of what is on disk, and tell the sender; True while more is left."""
+        if (download := self._download) is None or not download.unread:
+            return False
+        try:
+            if download.unread[0].advance():
+                prefix = download.unread.popleft()
+                download.held[prefix.claim] = prefix  # a stored file comes after the partial
+                self._answers.append(RecordKind.HAVE.record(prefix.claim))
+        except OSError:  # then it is no use, and the sender goes on
+            download.unread.popleft()
+        return bool(download.unread)
+
+    def _write(self, download: _Download, file: PartialFile, content: bytes) -> None:
         if download.offset + len(content) > download.size:
             self._settle(error="it is longer than the sender announced")
             return
-        download.file.write(content)
+        file.write(content, download.offset)
         download.hash.update(content)
         download.offset += len(content)
+        download.crossed_bytes += len(content)
+        self.received_bytes += len(content)
 
-    def _end(self, digest: bytes) -> None:
-        download = self._download
-        if download is None or download.file is None:
+    def _skip(self, download: _Download, claim: bytes) -> None:
+        prefix = download.held.get(claim)
+        if prefix is None or prefix.size <= download.offset:
+            self._settle(error="the sender skipped a part that is not here")
             return
+        self.skipped_bytes += prefix.size - download.offset
+        download.offset, download.hash = prefix.size, prefix.hash.copy()
+
+    def _end(self, download: _Download, file: PartialFile, digest: bytes) -> None:
         if download.offset != download.size or download.hash.digest() != digest:
             self._settle(error="its size or SHA-256 does not match the sender's; send it again")
             return
-        self._settle(path=download.file.publish(download.name))
-        self._stored_bytes += download.size
+        copy = download.held.get(FILE_SIZE.pack(download.size) + digest)
+        if copy is None or copy.path == file.path:
+            path = file.publish(download.size)
+        else:
+            path = copy.path
+            path.stat()  # it may have been taken away since it was read
+            _log.info("%s is here already, so no second copy is made", download.name)
+        if self._resume:
+            self._stored.add(path)
+        self._settle(path=path)
 
     def _settle(self, *, path: Path | None = None, error: str | None = None) -> None:
         download, self._download = self._download, None
@@ -110,19 +173,24 @@ class FileReceiver:
             return
         if download.file is not None:
             download.file.discard()
+        if download.last and self._folder is not None:  # the sender has nothing more to resume
+            remove_abandoned(self._folder)
         if error is None:
-            sha256, self._receipt = download.hash.hexdigest(), RecordKind.STORED.record()
+            sha256, receipt = download.hash.hexdigest(), RecordKind.STORED.record()
         else:
-            sha256, self._receipt = None, RecordKind.FAILED.record(encode_reason(error))
-        name = printable(download.name)
-        add_result(self._results, FileResult("received", name, path, download.size, sha256, error))
+            sha256, receipt = None, RecordKind.FAILED.record(encode_reason(error))
+            self.received_bytes -= download.crossed_bytes
+        self._answers = deque([receipt])
+        result = FileResult("received", download.name, path, download.size, sha256, error)
+        add_result(self._results, result)
 
 
-def _prepare(folder: Path) -> None:
+def _prepare(folder: Path, resume: bool) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        remove_abandoned(folder)
-        PartialFile(folder).discard()
+        if not resume:
+            remove_abandoned(folder)
+        PartialFile(folder, []).discard()
     except OSError as error:
         reason = "it is not a folder" if isinstance(error, FileExistsError) else cause(error)
         raise InputError(

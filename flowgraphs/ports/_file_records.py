@@ -1,5 +1,6 @@
 """The records of the file channel, and the outcome of a transfer."""
 
+import hashlib
 import logging
 import struct
 from dataclasses import dataclass
@@ -10,7 +11,10 @@ from typing import Literal
 _log = logging.getLogger(__name__)
 
 FILE_SIZE = struct.Struct("<Q")
+LAST_FILE = 1  # a flag of OFFER
+MAX_FOLDERS = 64  # inside one another
 _MAX_REASON_BYTES = 200
+_HASHED_AT_ONCE = 1 << 17  # bytes; well under a millisecond, and far more than a packet holds
 
 
 class RecordKind(IntEnum):
@@ -22,10 +26,40 @@ class RecordKind(IntEnum):
     ABORT = 4  # why the sender gave up
     STORED = 5  # receipt, with no body
     FAILED = 6  # receipt: why the file was not stored
+    # Release 0.1 ignores the rest, and so takes a file whole and without its folders.
+    OFFER = 7  # flags; it comes before BEGIN
+    FOLDER = 8  # name; one for each level, between OFFER and BEGIN
+    HAVE = 9  # the receiver's claim to a beginning of the file: its size and SHA-256
+    SKIP = 10  # that claim, found true: DATA goes on from its end
 
     def record(self, body: bytes = b"") -> bytes:
         """A record of this kind."""
         return bytes((self,)) + body
+
+
+class Prefix:
+    """Hashes the first `size` bytes of a file a little at a time, so that no cycle is held up."""
+
+    def __init__(self, path: Path, size: int) -> None:
+        self.path, self.size = path, size
+        self.hash = hashlib.sha256()
+        self._offset = 0
+
+    @property
+    def claim(self) -> bytes:
+        """The body of a HAVE or SKIP record."""
+        return FILE_SIZE.pack(self.size) + self.hash.digest()
+
+    def advance(self) -> bool:
+        """Read on; True when all is read. Raises OSError."""
+        if wanted := min(_HASHED_AT_ONCE, self.size - self._offset):
+            with self.path.open("rb") as file:
+                file.seek(self._offset)
+                if len(content := file.read(wanted)) < wanted:
+                    raise OSError("its size changed")
+            self.hash.update(content)
+            self._offset += wanted
+        return self._offset == self.size
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +67,7 @@ class FileResult:
     """How the transfer of one file ended."""
 
     direction: Literal["sent", "received"]
-    name: str  # safe to print
+    name: str  # with its folders; safe to print
     path: Path | None  # the file read or stored; None if a received file was not stored
     size: int  # bytes
     sha256: str | None  # hexadecimal; None after an error

@@ -5,64 +5,102 @@ import logging
 import os
 import stat
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from dstc.blocks.base import InputError
 from dstc.flowgraphs.ports._file_records import (
     FILE_SIZE,
+    LAST_FILE,
+    MAX_FOLDERS,
     FileResult,
+    Prefix,
     RecordKind,
     add_result,
     cause,
     encode_reason,
     printable,
 )
-from dstc.flowgraphs.ports._partial_file import fit_name
+from dstc.flowgraphs.ports._partial_file import PARTIAL_PREFIX, fit_name
 
 _log = logging.getLogger(__name__)
 
+_MAX_CLAIMS = 8  # waiting to be checked; more than a receiver makes
+
+
+class _Source(NamedTuple):
+    path: Path
+    size: int
+    parts: tuple[bytes, ...]  # its folders at the receiver, and then its name
+
 
 class _Upload:
-    """One try at sending a file: BEGIN, any DATA, then END or ABORT."""
+    """One try at sending a file: OFFER, any FOLDER, BEGIN, any DATA and SKIP, then END or ABORT."""
 
-    def __init__(self, path: Path, size: int) -> None:
-        self.path = path
-        self.size = size
-        self.name = fit_name(os.fsencode(path.name))
-        self.offset = 0
+    def __init__(self, source: _Source, last: bool) -> None:
+        self.path, self.size, parts = source
+        self.name = printable(b"/".join(parts))
+        self.offset = self.skipped_bytes = 0
         self.hash = hashlib.sha256()
         self.error: str | None = None
+        self.claims: deque[bytes] = deque(maxlen=_MAX_CLAIMS)  # of what the receiver has
+        self._prefix: Prefix | None = None  # this file's own, to compare with the first claim
         self._stream: BinaryIO | None = None
-        self._control: bytes | None = RecordKind.BEGIN.record(FILE_SIZE.pack(size) + self.name)
+        self._modified_ns = 0
+        self._control = deque(map(RecordKind.FOLDER.record, parts[:-1]))
+        self._control.appendleft(RecordKind.OFFER.record(bytes([LAST_FILE * last])))
+        self._control.append(RecordKind.BEGIN.record(FILE_SIZE.pack(self.size) + parts[-1]))
         self._ended = False
 
     def pull(self, limit: int) -> bytes | None:
-        if self._control is None and not self._ended and limit > 1:
-            if content := self._read(limit - 1):
-                return RecordKind.DATA.record(content)
-            self._end()
-        if self._control is None or len(self._control) > limit:
-            return None
-        record, self._control = self._control, None
-        return record
+        if not self._control and not self._ended and limit > 1:
+            try:
+                if self.claims:
+                    self._check(self.claims[0])
+                elif content := self._read(limit - 1):
+                    return RecordKind.DATA.record(content)
+                else:
+                    self._end()
+            except OSError as error:
+                self.error = f"the sender cannot read it: {cause(error)}"
+                self._end()
+        return self._control.popleft() if self._control and len(self._control[0]) <= limit else None
 
     def close(self) -> None:
         if self._stream is not None:
             self._stream.close()
 
+    def _open(self) -> BinaryIO:
+        if self._stream is None:
+            self._stream = self.path.open("rb")
+            self._modified_ns = os.fstat(self._stream.fileno()).st_mtime_ns
+        return self._stream
+
+    def _check(self, claim: bytes) -> None:
+        """Skip what the receiver has, if it is the beginning of this file."""
+        stream, size = self._open(), int.from_bytes(claim[: FILE_SIZE.size], "little")
+        if self.offset < size <= self.size:
+            if self._prefix is None or self._prefix.size != size:
+                self._prefix = Prefix(self.path, size)
+            if not self._prefix.advance():
+                return
+            if self._prefix.claim == claim:
+                _log.info("resuming %s at byte %d of %d", self.name, size, self.size)
+                self._control.append(RecordKind.SKIP.record(claim))
+                self.skipped_bytes += size - self.offset
+                self.offset, self.hash = stream.seek(size), self._prefix.hash.copy()
+        self.claims.popleft()
+
     def _read(self, limit: int) -> bytes:
-        """The next content; none at the end of the file or after an error."""
-        try:
-            self._stream = self._stream or self.path.open("rb")
-            content = self._stream.read(limit)
-        except OSError as error:
-            self.error = f"the sender cannot read it: {cause(error)}"
-            return b""
+        """The next content; none at the end of the file or if it has changed."""
+        stream = self._open()
+        content = stream.read(limit)
         if len(content) != min(limit, self.size - self.offset):
             self.error = "its size changed while it was being sent"
             return b""
+        if not content and os.fstat(stream.fileno()).st_mtime_ns != self._modified_ns:
+            self.error = "it was written to while it was being sent"
         self.offset += len(content)
         self.hash.update(content)
         return content
@@ -70,19 +108,20 @@ class _Upload:
     def _end(self) -> None:
         self._ended = True
         if self.error is None:
-            self._control = RecordKind.END.record(self.hash.digest())
+            self._control.append(RecordKind.END.record(self.hash.digest()))
         else:
-            self._control = RecordKind.ABORT.record(encode_reason(self.error))
+            self._control.append(RecordKind.ABORT.record(encode_reason(self.error)))
 
 
 class FileSender:
     """Sends files one at a time, each after the receipt for the one before."""
 
     def __init__(self, paths: Sequence[Path], results: list[FileResult]) -> None:
-        self._queue = deque((path, _readable_size(path)) for path in paths)
-        self.total_bytes = sum(size for _, size in self._queue)
+        self._queue = deque(source for path in paths for source in _sources(path))
+        self.total_files = len(self._queue)
+        self.total_bytes = sum(source.size for source in self._queue)
         self._results = results
-        self._settled_bytes = 0
+        self._passed_bytes = self._skipped_bytes = 0  # in the tries that are over
         self._upload: _Upload | None = None  # of the first file in the queue
 
     @property
@@ -91,15 +130,25 @@ class FileSender:
         return bool(self._queue)
 
     @property
+    def skipped_bytes(self) -> int:
+        return self._skipped_bytes + (self._upload.skipped_bytes if self._upload else 0)
+
+    @property
     def sent_bytes(self) -> int:
-        """Content handed to the link, not counting tries that a restart cut short."""
-        return self._settled_bytes + (self._upload.offset if self._upload else 0)
+        return (
+            self._passed_bytes + (self._upload.offset if self._upload else 0) - self.skipped_bytes
+        )
 
     def pull(self, limit: int) -> bytes | None:
         """The next record, if there is one of at most `limit` bytes."""
         if self._upload is None and self._queue:
-            self._upload = _Upload(*self._queue[0])
+            self._upload = _Upload(self._queue[0], last=len(self._queue) == 1)
         return self._upload.pull(limit) if self._upload else None
+
+    def take_claim(self, claim: bytes) -> None:
+        """Hear what the receiver has of the file in flight."""
+        if self._upload is not None:
+            self._upload.claims.append(claim)
 
     def take_receipt(self, failure: str | None) -> None:
         """Settle the file in flight. A failure may come before all of it is sent."""
@@ -108,35 +157,50 @@ class FileSender:
             return
         error = upload.error or failure
         sha256 = upload.hash.hexdigest() if error is None else None
-        name = printable(upload.name)
-        add_result(self._results, FileResult("sent", name, upload.path, upload.size, sha256, error))
-        self._settled_bytes += upload.offset
+        result = FileResult("sent", upload.name, upload.path, upload.size, sha256, error)
+        add_result(self._results, result)
         self._queue.popleft()
         self.close()
 
-    def start_again(self) -> None:
-        """Go back to the beginning of the file in flight."""
-        if self._upload is not None:
-            _log.warning("the peer restarted: sending %s again", printable(self._upload.name))
-        self.close()
-
     def close(self) -> None:
-        """Close the file in flight."""
+        """End this try at the file in flight. The next `pull` begins another."""
         if self._upload is not None:
             self._upload.close()
+            self._passed_bytes += self._upload.offset
+            self._skipped_bytes += self._upload.skipped_bytes
             self._upload = None
 
 
-def _readable_size(path: Path) -> int:
+def _sources(path: Path) -> list[_Source]:
+    """The file `path`, or every file in that folder and below it, in the order of their names."""
     try:
-        status = path.stat()
-        if stat.S_ISDIR(status.st_mode):
-            raise InputError(f"cannot send {path}: it is a folder. Name a file, or an archive.")
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"cannot send {path}: it is a pipe or device. Save it to a file.")
-        path.open("rb").close()
+        sources = list(_walk(path, ()))
     except OSError as error:
         raise InputError(
-            f"cannot send {path}: {cause(error)}. Check the path and its permissions."
+            f"cannot send {error.filename or path}: {cause(error)}. "
+            "Check the path and its permissions."
         ) from error
-    return status.st_size
+    if not sources:
+        raise InputError(f"cannot send {path}: the folder holds no file. Name another.")
+    return sources
+
+
+def _walk(path: Path, folders: tuple[bytes, ...]) -> Iterator[_Source]:
+    name = os.path.basename(os.path.abspath(path)) or "_"  # "." and ".." have names too
+    parts, status = (*folders, fit_name(os.fsencode(name))), path.stat()
+    if stat.S_ISREG(status.st_mode):
+        path.open("rb").close()
+        yield _Source(path, status.st_size, parts)
+    elif not stat.S_ISDIR(status.st_mode):
+        raise InputError(f"cannot send {path}: it is a pipe or device. Save it to a file.")
+    elif len(parts) > MAX_FOLDERS:
+        raise InputError(f"cannot send {path}: over {MAX_FOLDERS} folders deep. Send an archive.")
+    else:
+        entries = [it for it in sorted(path.iterdir()) if not it.name.startswith(PARTIAL_PREFIX)]
+        if folders and not entries:
+            _log.warning("%s is not sent: the folder is empty", path)
+        for entry in entries:
+            if entry.is_file() or (entry.is_dir() and not entry.is_symlink()):
+                yield from _walk(entry, parts)
+            else:
+                _log.warning("%s is not sent: it is a pipe, a device or a link to no file", entry)

@@ -10,33 +10,35 @@ from dstc.flowgraphs.ports._file_sender import FileSender
 
 
 class FilePort:
-    """Sends the files in `send`, and stores the peer's in `out_dir`, which it creates.
+    """Sends the files and folders in `send`, and stores the peer's in `out_dir`, which it creates.
 
-    With no `out_dir` it refuses the peer's files. `results` gains an entry as each file ends, in
-    either direction. Raises InputError for a file it cannot read or a folder it cannot write to.
+    With no `out_dir` it refuses the peer's files. With `resume` it keeps an unfinished file, and
+    lets the peer skip what `out_dir` holds. `results` gains an entry as each file ends, in either
+    direction. Raises InputError for a file it cannot read or a folder it cannot write to.
     """
 
     channel = FILES
 
-    def __init__(self, send: Sequence[Path], out_dir: Path | None) -> None:
+    def __init__(self, send: Sequence[Path], out_dir: Path | None, *, resume: bool = False) -> None:
         self.results: list[FileResult] = []
         self._sender = FileSender(send, self.results)
-        self._receiver = FileReceiver(out_dir, self.results)
-
-    @property
-    def total_bytes(self) -> int:
-        """Content of all the files to send."""
-        return self._sender.total_bytes
+        self._receiver = FileReceiver(out_dir, self.results, resume)
+        self.total_files, self.total_bytes = self._sender.total_files, self._sender.total_bytes
 
     @property
     def sent_bytes(self) -> int:
-        """Content handed to the link. It falls back when a file starts again."""
+        """Content handed to the link, in every try."""
         return self._sender.sent_bytes
 
     @property
     def received_bytes(self) -> int:
-        """Content received. It falls back when a partial file is dropped."""
+        """Content that came over the link. It falls back when a partial file is dropped."""
         return self._receiver.received_bytes
+
+    @property
+    def skipped_bytes(self) -> int:
+        """Content that did not have to cross, either way, as its receiver had it."""
+        return self._sender.skipped_bytes + self._receiver.skipped_bytes
 
     @property
     def sending(self) -> bool:
@@ -56,14 +58,16 @@ class FilePort:
             self._sender.take_receipt(None)
         elif kind == RecordKind.FAILED:
             self._sender.take_receipt(printable(body))
+        elif kind == RecordKind.HAVE:
+            self._sender.take_claim(body)
         else:
-            self._receiver.take(kind, body)
+            return self._receiver.take(kind, body)
         return True
 
     def peer_restarted(self) -> None:
-        self._sender.start_again()
-        self._receiver.abandon("the sender restarted")
+        self._sender.close()
+        self._receiver.interrupt("the sender restarted")
 
     def close(self) -> None:
         self._sender.close()
-        self._receiver.abandon("the receiver stopped before it was whole")
+        self._receiver.interrupt("the receiver stopped before it was whole")

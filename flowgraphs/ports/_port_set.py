@@ -59,7 +59,7 @@ class PortSet:
         self.stdio: StdioPort | None = None
         self._settings, self._cleanup = settings, cleanup
         self._counters: dict[str, FrameCounters] = {}
-        self.files = self._add(FilePort(options.send, options.out), "--out")
+        self.files = self._add(FilePort(options.send, options.out, resume=True), "--out")
         if options.stdio:
             # Holding back its receipt keeps both nodes running until the files are through.
             port = StdioPort(*claim_standard_streams(), lambda: not self.files.sending)
@@ -80,7 +80,7 @@ class PortSet:
     @property
     def undelivered_files(self) -> int:
         sent = (result for result in self.files.results if result.direction == "sent")
-        return len(self.options.send) - sum(result.error is None for result in sent)
+        return self.files.total_files - sum(result.error is None for result in sent)
 
     @property
     def stream_failure(self) -> str | None:

@@ -35,7 +35,7 @@ def make(tmp_path):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
 def connect(paths, out, **path):
@@ -130,14 +130,17 @@ def test_any_name_is_stored_inside_the_folder(name):
         port = FilePort([], out)
         offer_file(port, name)
         offer_file(port, name)
+        for _ in range(2):
+            port.offer(RecordKind.FOLDER.record(name))
+        offer_file(port, name)
         FilePort([], out)  # a later run must not take them for partial files
-        assert list(contents(out).values()) == [b"x", b"x"]
+        assert list(contents(out).values()) == [b"x"] * 3
         assert os.listdir(root) == ["out"]
         assert all(result.name.isprintable() for result in port.results)
 
 
 @seeded
-@given(st.lists(st.tuples(st.integers(0, 7), st.binary(max_size=40))))
+@given(st.lists(st.tuples(st.integers(0, 11), st.binary(max_size=40))))
 def test_arbitrary_records_store_nothing(records):
     with tempfile.TemporaryDirectory() as out:
         port = FilePort([Path(__file__)], Path(out))
@@ -146,6 +149,42 @@ def test_arbitrary_records_store_nothing(records):
             assert len(port.pull(len(body) + 1) or b"") <= len(body) + 1
         port.close()
         assert os.listdir(out) == []
+
+
+def test_a_folder_arrives_with_every_file_in_its_place(tmp_path, make, out, monkeypatch, caplog):
+    deep = "/".join(["d" * 250] * 3)
+    for folder in (deep, "void", "x"):
+        (tmp_path / "photos" / folder).mkdir(parents=True)
+    files = {f"photos/{name}": name.encode() for name in (".hidden", "one", "x/one", f"{deep}/two")}
+    for item in files.items():
+        make(*item)
+    (tmp_path / "photos/loop").symlink_to(".")
+    (tmp_path / "photos/link").symlink_to("one")
+    os.mkfifo(tmp_path / "photos/pipe")
+    monkeypatch.chdir(tmp_path / "photos")
+    a, _, relay = connect([Path()], out, size=486)
+    relay.settle()
+    assert contents(out) == files | {"photos/link": b"one"}
+    assert sorted(result.name for result in a.results) == sorted(contents(out))
+    assert (a.total_files, caplog.text.count("is not sent")) == (5, 3)
+
+
+def test_a_link_in_place_of_a_folder_is_not_followed(tmp_path, out):
+    port = FilePort([], out)
+    (out / "up").symlink_to(tmp_path)
+    for name in (b"one", b"two"):
+        port.offer(RecordKind.FOLDER.record(b"up"))
+        offer_file(port, name)
+    assert [result.path for result in port.results] == [out / "up (1)/one", out / "up (1)/two"]
+
+
+def test_a_source_that_is_rewritten_in_flight_is_not_stored(make, out):
+    a, _, relay = connect([path := make()], out)
+    os.utime(path, (0, 0))
+    relay.run(100)
+    make(content=CONTENT[::-1])
+    relay.settle()
+    assert ("written to" in a.results[0].error, contents(out)) == (True, {})
 
 
 def test_a_wrong_hash_stores_nothing(out):
@@ -203,7 +242,7 @@ def test_the_file_arrives_whenever_the_receiver_restarts(make, out, cycle):
     relay.start("b", [FilePort([], out)])
     relay.settle()
     assert set(contents(out).values()) == {content}
-    assert ([result.error for result in a.results], a.sent_bytes) == ([None], len(content))
+    assert [result.error for result in a.results] == [None]
 
 
 def test_a_partial_file_is_hidden_and_goes_when_the_sender_restarts_idle(make, out):
@@ -228,7 +267,8 @@ def test_only_the_partial_files_of_dead_processes_are_removed(make, out):
 
 def test_unusable_input_is_refused_before_the_folder_is_made(tmp_path, out):
     os.mkfifo(tmp_path / "pipe")
-    for name, reason in (("missing", "No such file"), (".", "a folder"), ("pipe", "a pipe")):
+    (tmp_path / "void").mkdir()
+    for name, reason in (("missing", "No such file"), ("void", "no file"), ("pipe", "a pipe")):
         with pytest.raises(InputError, match=reason):
             FilePort([tmp_path / name], out)
     assert not out.exists()
@@ -237,6 +277,7 @@ def test_unusable_input_is_refused_before_the_folder_is_made(tmp_path, out):
 def test_missing_permissions_are_refused(make, out, monkeypatch):
     path = make()
     monkeypatch.setattr(Path, "open", failing(errno.EACCES))  # modes do not stop root
+    monkeypatch.setattr(os, "open", failing(errno.EACCES))
     with pytest.raises(InputError, match=r"cannot send .*Permission denied"):
         FilePort([path], None)
     with pytest.raises(InputError, match=r"cannot store .*Permission denied"):

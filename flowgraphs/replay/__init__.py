@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
-    from ._bursts import burst_of as burst_of
+    from ._bursts import burst_of as burst_of, open_recorder as open_recorder
     from ._run import (
         Report as Report,
         failure as failure,

@@ -1,15 +1,43 @@
-"""What a station made of each burst, described alike for annotations and for replay."""
+"""A station's recorder, and its bursts, described alike for annotations and for replay."""
 
 import hashlib
-from typing import NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
-from dstc.blocks.base import NodeName
+from dstc.blocks.base import NodeName, StationName
 from dstc.blocks.fec import crc_passes
 from dstc.blocks.ofdm import DOWNLINK, UPLINK
+from dstc.blocks.radio import Radio
 from dstc.blocks.radio.recording import Annotation
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.settings import LinkSettings
+
+if TYPE_CHECKING:
+    from dstc.blocks.radio.recording import RecordingRadio
+
+_FIRST_KEYS = (
+    "scheme",
+    "modulation",
+    "fec",
+    "sample_rate",
+    "frequency",
+    "max_delay_us",
+    "lead_ms",
+    "coast_cycles",
+)
+
+
+def open_recorder(
+    radio: Radio, folder: Path, name: StationName, link: LinkSettings, test_traffic: bool = False
+) -> "RecordingRadio":
+    """`radio`, recorded. Later keys are stored only if set, so that older releases read the rest."""
+    from dstc.blocks.radio.recording import RecordingRadio  # slow to import
+
+    stored = link.model_dump(include=set(_FIRST_KEYS)) | link.model_dump(exclude_defaults=True)
+    if link.code is not None:
+        stored["code"] = link.model_dump()["code"]
+    return RecordingRadio(radio, folder, name, stored, full_load=test_traffic)
 
 
 class BurstRecord(NamedTuple):

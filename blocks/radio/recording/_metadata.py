@@ -5,17 +5,17 @@ Recordings are stored, so every version of the extension must stay readable.
 
 # ruff: noqa: RUF009 (`_key` is `field` by another name)
 
-import json
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, TypeVar
 
-from dstc.blocks.base import NODES, InputError, NodeName, StationName
+from dstc.blocks.base import NODES, InputError, NodeName, StationName, parse_json
 
 FORMAT_VERSION = 1
-EXTENSION = {"name": "dstc", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
+EXTENSION = {"name": "dstc", "version": f"{FORMAT_VERSION}.1.0", "optional": True}
+MOST_METADATA_BYTES = 64 << 20
 
 _Check = Callable[[Any], Any]  # returns the value to keep, or raises ValueError
 _Section = TypeVar("_Section", bound="_Fields")
@@ -91,7 +91,7 @@ class _Fields:
     def from_sigmf(cls: type[_Section], document: Any) -> _Section:
         values, document = {}, _table(document)
         for item in fields(cls):
-            key = item.metadata["key"]
+            key = item.metadata.get("key")
             if document.get(key) is not None:
                 values[item.name] = _within(key, item.metadata["check"], document[key])
             elif item.default is MISSING:
@@ -116,6 +116,8 @@ class Global(_Fields):
     station: StationName | None = _key("dstc:station", _one_of("relay", *NODES))
     link: dict[str, Any] | None = _key("dstc:link", _table)
     samples: int | None = _key("dstc:samples", _count)
+    full_load: bool = _key("dstc:full_load", _of_type(bool, "true or false"), False)
+    channel_bytes: int = 0  # not SigMF: from one channel to the next, if they are not interleaved
 
 
 @dataclass(frozen=True)
@@ -140,6 +142,7 @@ class Annotation(_Fields):
     cycle: int | None = _key("dstc:cycle", _integer)
     nodes: Sequence[NodeName] | None = _key("dstc:nodes", _each(_one_of(*NODES)))
     packet_sha256: str | None = _key("dstc:packet_sha256", _text)
+    mode: dict[str, Any] | None = _key("dstc:mode", _table)
 
 
 @dataclass(frozen=True)
@@ -147,14 +150,21 @@ class Metadata(_Fields):
     about: Global = _key("global", Global.from_sigmf, MISSING)
     captures: Sequence[CaptureSegment] = _key("captures", _each(CaptureSegment.from_sigmf), ())
     annotations: Sequence[Annotation] = _key("annotations", _each(Annotation.from_sigmf), ())
+    whole: bool = True  # false if the annotations were too many to read
 
 
-def parse_metadata(text: bytes, name: object) -> Metadata:
-    """The metadata in `text`, which may be in any Unicode encoding."""
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not SigMF metadata, or is truncated: {error}") from None
+def read_metadata(text: bytes, name: object) -> Metadata:
+    """The metadata in `text`, in any Unicode encoding. One byte over the limit is enough to give."""
+    if len(text) > MOST_METADATA_BYTES:
+        # Our own annotations come last, and a long recording can do without them.
+        end = text.find(b',\n    "annotations": [')
+        if end > 0 and b'"dstc:version"' in text[:end]:
+            return replace(read_metadata(text[:end] + b"}", name), whole=False)
+        raise InputError(
+            f"{name} is over the limit of {MOST_METADATA_BYTES >> 20} MiB for SigMF metadata; "
+            "remove its annotations"
+        )
+    document = parse_json(text, name)
     about = document.get("global") if isinstance(document, dict) else None
     version = about.get("dstc:version") if isinstance(about, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:

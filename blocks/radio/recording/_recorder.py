@@ -1,10 +1,12 @@
 """A radio that writes all it receives to a SigMF recording."""
 
 import hashlib
+import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from sigmf import SigMFFile
 
 from dstc.blocks.base import InputError, RunError, Samples, StationName
@@ -23,12 +25,19 @@ _SAMPLE_BYTES = 8
 class RecordingRadio:
     """Wraps `radio`, recording to ``folder/station.sigmf-*`` also between the station's reads.
 
-    `link` holds the link's settings. The metadata is written with the first samples and again on
+    `link` holds the link's settings, and `full_load` says that the nodes send in every cycle. Two
+    antennas are two channels. The metadata is written with the first samples and again on
     closing, so a killed process leaves a recording that lacks only annotations and checksum.
     """
 
     def __init__(
-        self, radio: Radio, folder: Path, station: StationName, link: dict[str, Any]
+        self,
+        radio: Radio,
+        folder: Path,
+        station: StationName,
+        link: dict[str, Any],
+        *,
+        full_load: bool = False,
     ) -> None:
         self.counters = radio.counters
         self.position = 0  # the index in the recording of the last capture's first sample
@@ -37,7 +46,9 @@ class RecordingRadio:
         self._meta_path = folder / f"{station}.sigmf-meta"
         self._data_path = self._meta_path.with_suffix(".sigmf-data")
         self._hash, self._samples = hashlib.sha512(), 0
+        self._channels, self._full_load = 1, full_load
         self._next_time: int | None = None
+        self._lost = 0  # samples, in all gaps so far
         self._segments: list[dict[str, Any]] = []
         self._annotations: list[dict[str, Any]] = []
         require_room(folder, station)
@@ -57,7 +68,8 @@ class RecordingRadio:
         if self._data.closed:
             return
         with self._data:
-            self._data.truncate(self._samples * _SAMPLE_BYTES)  # a failed write leaves a part
+            # A failed write leaves a part.
+            self._data.truncate(self._samples * self._channels * _SAMPLE_BYTES)
         if self._samples:
             self._write_metadata(sha512=self._hash.hexdigest(), samples=self._samples)
         else:
@@ -65,7 +77,8 @@ class RecordingRadio:
 
     def _read_and_store(self, count: int) -> Capture:
         capture = self._radio.read(None, count)
-        data = capture.samples.astype("<c8", copy=False).view("u1").data
+        data = np.ascontiguousarray(capture.samples.T, "<c8").ravel().view("u1").data
+        self._channels = capture.samples.size // count if count else self._channels
         try:
             if capture.time != self._next_time:
                 self._start_segment(capture.time)
@@ -83,7 +96,10 @@ class RecordingRadio:
         return capture
 
     def _start_segment(self, time: int) -> None:
-        segment = CaptureSegment(self._samples, self._link["frequency"], time=time)
+        if self._next_time is not None:  # SigMF's index cannot go back, as a clock can
+            self._lost += max(0, time - self._next_time)
+        index = self._samples + self._lost
+        segment = CaptureSegment(self._samples, self._link["frequency"], 0, index, time)
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
         self._segments.append(segment.to_sigmf() | {"core:datetime": now})
         if not self._samples:
@@ -93,6 +109,8 @@ class RecordingRadio:
         about = Global(
             "cf32_le",
             self._link["sample_rate"],
+            self._channels,
+            full_load=self._full_load,
             version=FORMAT_VERSION,
             station=self._station,
             link=self._link,
@@ -117,3 +135,14 @@ def require_room(folder: Path, station: StationName) -> None:
         raise InputError(f"cannot record in {folder}: {error.strerror}") from None
     for earlier in folder.glob(f"{station}.sigmf-*"):
         raise InputError(f"{earlier} exists and is never overwritten; record in another folder")
+
+
+def require_space(folder: Path, samples: int) -> None:
+    """Refuse to record `samples`, over all stations and antennas, on a disk that lacks the room."""
+    existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    needed, free = samples * _SAMPLE_BYTES, shutil.disk_usage(existing).free
+    if needed > free:
+        raise InputError(
+            f"the recording needs {needed / 1e6:,.1f} MB and the disk of {folder} has "
+            f"{free / 1e6:,.1f} MB of space free; record fewer --cycles, or on another disk"
+        )

@@ -2,7 +2,7 @@
 
 import hashlib
 import lzma
-import re
+import math
 import tarfile
 import zipfile
 import zlib
@@ -10,26 +10,35 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
+from typing import IO, cast
 
 import numpy as np
 
 from dstc.blocks.base import InputError, Samples
 from dstc.blocks.radio import Capture, EndOfStream, GaplessReader, RadioCounters
-from dstc.blocks.radio.recording._containers import Contents, open_contents
-from dstc.blocks.radio.recording._metadata import CaptureSegment, Global, Metadata
+from dstc.blocks.radio.recording._containers import Contents, Rewindable, open_contents
+from dstc.blocks.radio.recording._metadata import CaptureSegment, Metadata
+from dstc.blocks.radio.recording._sample_types import SampleType
 
-_DATATYPE = re.compile(r"c(f32|f64|[iu]8|[iu]16|[iu]32)(?:_([lb]e))?")
-_DAMAGED_ARCHIVE = (EOFError, tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error)
+_DAMAGED_ARCHIVE = (
+    EOFError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    lzma.LZMAError,
+    zlib.error,
+    NotImplementedError,
+    RecursionError,
+)
 
 
 class Recording:
-    """The samples at `path`, read in bounded memory.
+    """The samples at `path`, read in bounded memory: SigMF, WAV, .npy or raw, or "-" for a pipe.
 
-    `datatype` and `sample_rate` describe a raw file; with metadata they must agree with it.
-    Unless `verify` is false, the data must be whole and match its checksum. A file that is
-    missing, damaged or at odds with its metadata raises InputError.
+    `datatype` and `sample_rate` replace what a header or a name says, but must agree with SigMF
+    metadata. Unless `verify` is false, the data must be whole and match its checksum. A file that
+    is missing, damaged or at odds with its metadata raises InputError.
 
     >>> import tempfile
     >>> with tempfile.NamedTemporaryFile() as file:
@@ -49,47 +58,97 @@ class Recording:
         verify: bool = True,
     ) -> None:
         self.path = path = Path(path)
+        self.has_bad_values = False  # whether a `Tuner` has met NaN, infinite or absurd ones
         with ExitStack() as stack, self._explained():
-            self._contents = open_contents(path, stack)
-            self.metadata = self._contents.metadata or _raw_metadata(path, datatype)
+            contents = open_contents(path, stack)
+            self.metadata, self.is_sigmf = contents.metadata, contents.is_sigmf
             about = self.metadata.about
-            self.sample_rate = _agreed_rate(path, about, sample_rate)
-            self._part = _part_type(about.datatype, path)
-            if datatype and _part_type(datatype, "--type") != self._part:
-                raise InputError(f"{path} holds {about.datatype}, but --type says {datatype}")
-            if about.channels != 1:
+            self.sample_type = _agreed_type(path, contents, datatype)
+            self.sample_rate = _agreed_rate(path, contents, sample_rate)
+            if about.channels not in (1, 2):
                 raise InputError(f"{path} has {about.channels} channels; keep only the receiver's")
+            self.channels = about.channels
             self.segments = _segments(self.metadata)
-            self.length, spare_bytes = divmod(self._sample_bytes(), 2 * self._part.itemsize)
-            if verify:
-                _verify(path, self._contents, self.metadata, self.length, spare_bytes)
+            self._starts = [segment.start for segment in self.segments]
+            self._headers = list(accumulate(segment.header_bytes for segment in self.segments))
+            self.frequency = next(
+                (part.frequency for part in self.segments if part.frequency), None
+            )
+            self._data, self._size = contents.data, contents.size
+            self._frame_bytes = 2 * self.sample_type.part_bytes * self.channels
+            if self._size is None and about.channel_bytes:
+                raise InputError(f"{path} holds one channel after the other; save it to a file")
+            if verify and self._size is not None:
+                _verify(path, contents, *divmod(self._sample_bytes(), self._frame_bytes))
+            if contents.packed:  # an archive would unpack from its start at every step back
+                self._data.seek(0)
+                self._data = cast(IO[bytes], Rewindable(self._data))
             self.close = stack.pop_all().close
 
+    @property
+    def length(self) -> int:
+        """Samples on each channel. On a pipe, those that have come so far."""
+        return self._sample_bytes() // self._frame_bytes
+
+    @property
+    def is_stream(self) -> bool:
+        return self._size is None
+
+    def holds(self, index: int) -> bool:
+        """Whether there is a sample `index`. On a pipe this waits for it."""
+        return index < self.length or (self.is_stream and self.read(index, 1).size > 0)
+
+    def remember(self, count: int) -> None:
+        """Let reads go back by `count` samples also where the data can be read only once."""
+        if isinstance(self._data, Rewindable):
+            self._data.history = max(self._data.history, count * self._frame_bytes)
+
+    def retuning(self, segment: int) -> float:
+        """How far above the first this capture was tuned, in cycles per sample, if by under 1."""
+        own = self.segments[segment].frequency
+        step = (own - self.frequency) / self.sample_rate if own and self.frequency else 0.0
+        return step if abs(step) < 1 else 0.0
+
     def read(self, start: int, count: int) -> Samples:
-        """(count,) complex64 from index `start`, within one segment. Integers are scaled to 1."""
-        size = 2 * self._part.itemsize
-        headers = sum(part.header_bytes for part in self.segments if part.start <= start)
+        """(count,) or (2, count) complex64 from index `start`, or as many as there are.
+
+        Integers are scaled to a full scale of 1.
+        """
+        end = start + count if self.is_stream else max(start, min(start + count, self.length))
+        inner = self._starts[
+            bisect_right(self._starts, start) : bisect_right(self._starts, end - 1)
+        ]
         with self._explained():
-            self._contents.data.seek(headers + start * size)
-            parts = np.frombuffer(self._contents.data.read(count * size), self._part)
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = parts.astype(np.float32)
-        if self._part.kind != "f":
-            values /= 2 ** (8 * self._part.itemsize - 1)
-            values -= self._part.kind == "u"
-        return values.view(np.complex64)
+            pieces = [self._read_within(*span) for span in pairwise([start, *inner, end])]
+        samples = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+        return np.ascontiguousarray(samples[0] if self.channels == 1 else samples)
+
+    def _read_within(self, start: int, end: int) -> Samples:
+        headers = self._headers[bisect_right(self._starts, start) - 1]
+        apart = self.metadata.about.channel_bytes
+        size, rows = self._frame_bytes // (self.channels if apart else 1), []
+        for first in (0, apart) if apart else (0,):
+            self._data.seek(headers + first + start * size)
+            data = self._data.read((end - start) * size)
+            rows.append(self.sample_type.decode(data[: len(data) - len(data) % size]))
+        if apart:
+            return np.stack([row[: len(rows[1])] for row in rows])
+        return rows[0].reshape(-1, self.channels).T
 
     def _sample_bytes(self) -> int:
-        headers = sum(segment.header_bytes for segment in self.segments)
-        return max(0, self._contents.size - headers - self.metadata.about.trailing_bytes)
+        size = self._data.seen if isinstance(self._data, Rewindable) else 0
+        size = size if self._size is None else self._size - self.metadata.about.trailing_bytes
+        return max(0, size - self._headers[-1])
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
         except _DAMAGED_ARCHIVE as error:
-            cause = str(error).splitlines()[0]
+            cause = str(error).partition("\n")[0]
             raise InputError(f"{self.path} is a truncated or damaged archive: {cause}") from None
+        except MemoryError:  # a packer's header states how much its unpacker needs
+            raise InputError(f"{self.path} needs too much memory to unpack; unpack it") from None
         except OSError as error:
             name = error.filename or self.path
             raise InputError(f"cannot read {name}: {error.strerror or error}") from None
@@ -98,8 +157,9 @@ class Recording:
 class PlaybackRadio:
     """A `Radio` that hears `recording`, or the file at that path. What it sends goes nowhere.
 
-    Captures are (count,) complex64. A window that runs past the end is filled with zeros, so that
-    a last burst is not lost, and the next raises EndOfStream. A bad file raises InputError.
+    Captures are (count,) complex64, or (2, count) from two channels. A window that runs past the
+    end is filled with zeros, so that a last burst is not lost, and the next raises EndOfStream.
+    A bad file raises InputError.
 
     >>> import tempfile
     >>> with tempfile.NamedTemporaryFile() as file:
@@ -134,44 +194,37 @@ class PlaybackRadio:
 
     def _read_next(self, count: int) -> Capture:
         first = self._next_index
-        if first >= self._recording.length:
+        if not self._recording.holds(first):
             raise EndOfStream("the recording is over")
         self.position, self._next_index = first, first + count
-        end = min(first + count, self._recording.length)
-        number = bisect_right(self._starts, first) - 1
-        cuts = [first, *self._starts[number + 1 : bisect_right(self._starts, end - 1)], end]
-        samples = np.zeros(count, np.complex64)
-        for start, stop in pairwise(cuts):
-            samples[start - first : stop - first] = self._recording.read(start, stop - start)
-        segment = self._recording.segments[number]
+        samples = self._recording.read(first, count)
+        if missing := count - samples.shape[-1]:
+            samples = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(0, missing)])
+        segment = self._recording.segments[bisect_right(self._starts, first) - 1]
         return Capture((segment.time or 0) + first - segment.start, samples)
 
 
-def _raw_metadata(path: Path, datatype: str | None) -> Metadata:
-    if datatype is None:
-        raise InputError(f"{path} has no .sigmf-meta file; for a raw file give --type and --rate")
-    return Metadata(Global(datatype))
+def _agreed_type(path: Path, contents: Contents, given: str | None) -> SampleType:
+    stated = contents.metadata.about.datatype
+    if not (given or stated or contents.is_sigmf):
+        raise InputError(
+            f"{path} has no .sigmf-meta file; for a raw file give --type and --rate "
+            "(rtl_sdr writes cu8, hackrf_transfer ci8 and GNU Radio cf32)"
+        )
+    chosen = SampleType.named(given, "--type") if given else SampleType.named(stated, path)
+    if contents.is_sigmf and chosen != SampleType.named(stated, path):
+        raise InputError(f"{path} holds {stated}, but --type says {given}")
+    return chosen
 
 
-def _agreed_rate(path: Path, about: Global, given: float | None) -> float:
-    rate = about.sample_rate or given
-    if rate is None:
-        raise InputError(f"{path} does not state its sample rate; give --rate")
-    if given is not None and not np.isclose(given, rate, rtol=1e-6):
+def _agreed_rate(path: Path, contents: Contents, given: float | None) -> float:
+    stated = contents.metadata.about.sample_rate
+    rate = (stated or given) if contents.is_sigmf else (given or stated)
+    if rate is None or not 0 < rate < math.inf:
+        raise InputError(f"{path} does not state its sample rate; give --rate, above 0")
+    if given is not None and not math.isclose(given, rate, rel_tol=1e-6):
         raise InputError(f"{path} has a sample rate of {rate:g} S/s, but --rate says {given:g}")
     return rate
-
-
-def _part_type(datatype: str, source: object) -> np.dtype[np.generic]:
-    """The type of I, and of Q."""
-    match = _DATATYPE.fullmatch(datatype.strip().lower())
-    if match is None:
-        raise InputError(
-            f"{source}: {datatype!r} is not a complex sample type; "
-            "use one such as cf32_le, ci16_be, ci8 or cu8"
-        )
-    order = ">" if match[2] == "be" else "<"
-    return np.dtype(f"{order}{match[1][0]}{int(match[1][1:]) // 8}")
 
 
 def _segments(metadata: Metadata) -> list[CaptureSegment]:
@@ -189,7 +242,8 @@ def _segments(metadata: Metadata) -> list[CaptureSegment]:
     return [whole, *segments] if segments[0].start else segments
 
 
-def _verify(path: Path, contents: Contents, metadata: Metadata, length: int, spare: int) -> None:
+def _verify(path: Path, contents: Contents, length: int, spare: int) -> None:
+    metadata = contents.metadata
     about, remedy = metadata.about, "--no-verify replays it as it is"
     ends = [note.start + note.length for note in metadata.annotations]
     ends += [capture.start for capture in metadata.captures]
@@ -199,7 +253,7 @@ def _verify(path: Path, contents: Contents, metadata: Metadata, length: int, spa
             f"{path} is truncated, or is not {about.datatype}: it holds {length} samples "
             f"and its metadata describes {expected}; {remedy}"
         )
-    if spare:
+    if spare and contents.is_sigmf:  # other programs stop wherever they are killed
         raise InputError(
             f"{path} is truncated, or is not {about.datatype}: it ends within a sample; {remedy}"
         )

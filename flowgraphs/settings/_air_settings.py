@@ -1,12 +1,13 @@
 """The ``[air]`` section."""
 
 import re
-from dataclasses import fields
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import Annotated
 
 from pydantic import BeforeValidator
 
-from dstc.blocks.base import NODES, STATIONS, NodeName
+from dstc.blocks.base import NODES, STATIONS, InputError, NodeName
 from dstc.blocks.channel import AirModel, Antenna, Fading, FrontEnd, Interferer, NodePath
 from dstc.flowgraphs.settings._fields import Section, Within
 from dstc.flowgraphs.settings._link_settings import MAX_DELAY_US, LinkSettings
@@ -124,6 +125,9 @@ class AirSettings(Section):
     still: Annotated[bool, BeforeValidator(parse_switch)] = False
     direct_gain_db: Annotated[float | None, Within(-200, 60, DECIBELS, may_be_off=True)] = None
     antenna_correlation: Annotated[float, Within(0, 1, _SHARE)] = 0.0
+    trace: Annotated[str | None, BeforeValidator(lambda value: None if is_off(value) else str(value))] = None
+    trace_scaled: Annotated[bool, BeforeValidator(parse_switch)] = False
+    trace_start_s: Annotated[float, Within(0, 1e6, SECONDS)] = 0.0
     a: AirNodeSettings = AirNodeSettings()
     b: AirNodeSettings = AirNodeSettings()
     relay: FrontEndSettings = FrontEndSettings()
@@ -138,7 +142,7 @@ class AirSettings(Section):
     def model(self, link: LinkSettings) -> AirModel:
         antennas = (self.first_antenna, self.second_antenna)[: link.relay_antennas]
         sources = self.wide_interference, self.narrow_interference
-        return AirModel(
+        model = AirModel(
             sample_rate=link.sample_rate,
             frequency=link.frequency,
             snr_db=self.snr_db,
@@ -152,4 +156,28 @@ class AirSettings(Section):
             interferers=tuple(Interferer(**dict(s)) for s in sources if s.level_db is not None),
             relay_antennas=tuple(Antenna(**dict(antenna)) for antenna in antennas),
             antenna_correlation=self.antenna_correlation,
+        )
+        return model if self.trace is None else self._playing(Path(self.trace), model, link)
+
+    def _playing(self, trace: Path, model: AirModel, link: LinkSettings) -> AirModel:
+        from dstc.blocks.channel import LEAD  # these two are slow to import
+        from dstc.flowgraphs.settings._air_trace import holds_rays, load_channels
+
+        if (lead_us := LEAD * 1e6 / link.sample_rate) > link.max_delay_us:
+            raise InputError(
+                f"air.trace delays each path by at least {lead_us:g} us; "
+                "set link.max_delay_us to that or more"
+            )
+        channels = load_channels(trace, link.sample_rate, link.cycle.seconds)
+        model = replace(model, measured=channels, measured_start_s=self.trace_start_s)
+        if self.trace_scaled or holds_rays(trace):
+            return model
+        # A response is in units of the noise that its receiver measured. So every gain and every
+        # fault of the radios is in it already, and would count twice.
+        return replace(
+            model,
+            snr_db=channels.level_db,
+            paths={name: NodePath(delay_us=path.delay_us) for name, path in model.paths.items()},
+            front_ends={},
+            relay_antennas=(Antenna(),) * link.relay_antennas,
         )

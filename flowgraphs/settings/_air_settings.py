@@ -125,7 +125,9 @@ class AirSettings(Section):
     still: Annotated[bool, BeforeValidator(parse_switch)] = False
     direct_gain_db: Annotated[float | None, Within(-200, 60, DECIBELS, may_be_off=True)] = None
     antenna_correlation: Annotated[float, Within(0, 1, _SHARE)] = 0.0
-    trace: Annotated[str | None, BeforeValidator(lambda value: None if is_off(value) else str(value))] = None
+    trace: Annotated[
+        str | None, BeforeValidator(lambda value: None if is_off(value) else str(value))
+    ] = None
     trace_scaled: Annotated[bool, BeforeValidator(parse_switch)] = False
     trace_start_s: Annotated[float, Within(0, 1e6, SECONDS)] = 0.0
     a: AirNodeSettings = AirNodeSettings()

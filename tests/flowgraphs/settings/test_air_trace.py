@@ -32,7 +32,9 @@ def write_trace(folder, station, rows, cycles=None):
     packet = {"sent": None, "heard": False, "decoded": False, "step": None}
     line = {"version": 1, "station": station, "time": 0, "measured": True, "senders": ["a", "b"]}
     line |= {"cycle_seconds": CYCLE / 5e6, "sample_rate": 5e6, "frequency": 2e9, "payload_bytes": 1}
-    line |= dict.fromkeys(["scheme", "modulation", "fec", "downlink_modulation", "downlink_fec"], "")
+    line |= dict.fromkeys(
+        ["scheme", "modulation", "fec", "downlink_modulation", "downlink_fec"], ""
+    )
     line |= {"packets": dict.fromkeys("ab", packet), "bits": None, "bit_errors": None}
     path = dict.fromkeys(["snr_db", "frequency_error_hz", "timing_error_samples"], 0)
     with (folder / f"{station}.jsonl").open("w") as file:

@@ -6,8 +6,18 @@ traffic > UplinkTransmitter (LDPC > mapper > space-time encoder > OFDM) > radio
 
 from typing import NamedTuple, Protocol
 
-from dstc.blocks.base import NODES, NodeName, checked_node, other_node
-from dstc.blocks.framing import Downlink, DownlinkHeader, DownlinkTracker, UplinkTransmitter
+from dstc.blocks.base import NODES, Llrs, NodeName, checked_node, other_node
+from dstc.blocks.fec import crc_passes
+from dstc.blocks.framing import (
+    Downlink,
+    DownlinkHeader,
+    DownlinkTracker,
+    Grant,
+    Mode,
+    Report,
+    UplinkTransmitter,
+)
+from dstc.blocks.link import quality_db
 from dstc.blocks.mapping import xor_remap
 from dstc.blocks.ofdm import PAD, RelayClock, modulate, probe_grid
 from dstc.blocks.radio import Capture, Radio
@@ -16,18 +26,34 @@ from dstc.flowgraphs.settings import Settings
 _REMEMBERED_CYCLES = 512  # more than any relay's lead and this node's together
 
 
+class Slot(NamedTuple):
+    """A chance to send one packet."""
+
+    cycle: int
+    mode: Mode
+
+    @property
+    def packet_bytes(self) -> int:
+        return self.mode.packet_bytes
+
+
 class Traffic(Protocol):
-    """Where a node's packets come from, and where the other node's go."""
+    """Where a node's packets come from, and where the other node's go.
 
-    def next_packet(self) -> bytes | None: ...
+    A node that sends a packet is taken to have more, unless an attribute `saturated` is false.
+    """
 
-    def receive(self, packet: bytes) -> bool:
-        """Whether `packet` was intact."""
+    def next_packet(self, slot: Slot) -> bytes | None:
+        """Exactly `slot.packet_bytes` bytes that end in the node's CRC (see `seal`), or None."""
+
+    def receive(self, packet: bytes, cycle: int) -> bool:
+        """Take what the other node most likely sent in `cycle`, and say whether it is intact."""
 
 
 class Sent(NamedTuple):
     cycle: int
     packet: bytes
+    mode: Mode
 
 
 class Received(NamedTuple):
@@ -44,6 +70,7 @@ class NodeStep(NamedTuple):
     broadcast: bytes | None  # the downlink's packet, if it held one of the other node's
     received: Received | None
     sent: Sent | None
+    llrs: Llrs | None = None  # of the coded bits of `broadcast`, before error correction
 
 
 class Node:
@@ -68,6 +95,7 @@ class Node:
         self._name, self._radio, self._traffic = checked_node(name), radio, traffic
         self._timing, self._lead = link.cycle, link.lead_cycles
         self._transmitter = UplinkTransmitter(self.frame, name)
+        self._saturated = False
         self._own_packets: list[tuple[int, bytes]] = [(-1, b"")] * _REMEMBERED_CYCLES
 
     @property
@@ -77,42 +105,58 @@ class Node:
 
     def step(self) -> NodeStep:
         capture, downlink = self.tracker.next()
-        broadcast = received = sent = None
+        llrs = broadcast = received = sent = None
         if downlink is not None:
             self.advance = downlink.header.advances[self._name]
             if other_node(self._name) in downlink.header.combined:
-                broadcast = self.tracker.receiver.packet(downlink)
+                llrs = self.tracker.receiver.llrs(downlink)
+                broadcast = self.tracker.receiver.packet(downlink, llrs)
                 received = self._deliver(downlink.header, broadcast)
         if (clock := self.tracker.clock) is None:
             self.advance = None
-        elif self.advance is not None:
-            sent = self._send_uplink(clock, self.advance, capture)
+        elif self.advance is not None and (grant := self.tracker.grant(self.uplink_cycle)):
+            report = self._report(downlink, broadcast) if grant.mode.version > 1 else Report()
+            sent = self._send_uplink(clock, self.advance, grant, report, capture)
         elif NODES[self.uplink_cycle % 2] == self._name:
             self._send_probe(clock, capture)
-        return NodeStep(capture, self.tracker.start, downlink, broadcast, received, sent)
+        return NodeStep(capture, self.tracker.start, downlink, broadcast, received, sent, llrs)
 
     def _deliver(self, header: DownlinkHeader, packet: bytes) -> Received | None:
         cycle = header.cycle - header.age
         if self._name in header.combined:
             own_cycle, own_packet = self._own_packets[cycle % _REMEMBERED_CYCLES]
-            if own_cycle != cycle:  # sent before this process started
+            if (own_cycle, len(own_packet)) != (cycle, len(packet)):  # sent by an earlier run
                 return None
             packet = xor_remap(packet, own_packet)
-        return Received(cycle, packet) if self._traffic.receive(packet) else None
+        return Received(cycle, packet) if self._traffic.receive(packet, cycle) else None
 
-    def _send_uplink(self, clock: RelayClock, advance: int, capture: Capture) -> Sent | None:
-        timing, cycle = self._timing, self.uplink_cycle
-        offset = self._lead * timing.length + timing.uplink_start(self._name) - advance
-        time, offsets = clock.place(offset)
+    def _report(self, downlink: Downlink | None, broadcast: bytes | None) -> Report:
+        if downlink is None:
+            return Report(lead=self._lead)
+        decoded = None if broadcast is None else crc_passes(broadcast, downlink.header.combined)
+        return Report(quality_db(downlink.path.response), decoded, lead=self._lead)
+
+    def _send_uplink(
+        self, clock: RelayClock, advance: int, grant: Grant, report: Report, capture: Capture
+    ) -> Sent | None:
+        cycle, mode = self.uplink_cycle, grant.mode
+        start = self.frame.in_mode(mode).cycle.uplink_start(self._name)
+        time, offsets = clock.place(self._lead * self._timing.length + start - advance)
         if not self._in_time(time, capture):
             return None
-        sent = None
-        if (packet := self._traffic.next_packet()) is not None:
-            sent = Sent(cycle, packet)
-            self._own_packets[cycle % _REMEMBERED_CYCLES] = cycle, packet
-        burst = self._transmitter.burst(packet, cycle, offsets)
+        packet = None
+        if self._name in mode.senders:
+            packet = self._traffic.next_packet(Slot(cycle, mode))
+            self._saturated = packet is not None and getattr(self._traffic, "saturated", True)
+        report = report._replace(saturated=self._saturated)
+        burst = self._transmitter.burst(packet, cycle, offsets, mode=mode, report=report)
+        if attenuation_db := grant.attenuation_db(self._name):
+            burst *= 10 ** (-attenuation_db / 20)
         self._radio.send(time - PAD, burst)
-        return sent
+        if packet is None:
+            return None
+        self._own_packets[cycle % _REMEMBERED_CYCLES] = cycle, packet
+        return Sent(cycle, packet, mode)
 
     def _send_probe(self, clock: RelayClock, capture: Capture) -> None:
         timing = self._timing

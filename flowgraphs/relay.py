@@ -5,14 +5,16 @@ radio > UplinkReceiver (OFDM > two channel estimates > RelayDecoder > LDPC > XOR
 """
 
 import logging
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from dstc.blocks.base import NODES, Samples
+from dstc.blocks.base import NODES, NodeName, Samples
 from dstc.blocks.framing import (
     NOTHING,
     SILENCE,
     Decision,
     DownlinkTransmitter,
+    Mode,
     Uplink,
     UplinkReceiver,
 )
@@ -30,13 +32,14 @@ class RelayStep(NamedTuple):
     cycle: int
     capture: Capture
     uplink: Uplink
+    mode: Mode
 
 
 class Relay:
     """The relay on any `radio`. Call `step` for ever; each call is one cycle.
 
     `decoder(code)` makes its joint detector. It broadcasts a XOR b, one packet alone if the other
-    is lost, and only a header if it hears nothing.
+    is lost, and only a header if it hears nothing. It takes the schemes in `alternate` in turn.
 
     >>> from dstc.flowgraphs import Simulation, load_settings
     >>> link = Simulation(load_settings("ideal"))
@@ -46,10 +49,15 @@ class Relay:
     """
 
     def __init__(
-        self, settings: Settings, radio: Radio, decoder: DecoderClass = RelayDecoder
+        self,
+        settings: Settings,
+        radio: Radio,
+        decoder: DecoderClass = RelayDecoder,
+        alternate: Sequence[str] = (),
     ) -> None:
         link = settings.link
-        self.frame = link.frame_format()
+        self.frame = link.frame_format(granted=bool(alternate))
+        self.scheduler = link.scheduler(self.frame, alternate)
         self.cycle = 0  # the next whose uplink is read
         self.ranging = {node: Ranging(link.pipeline_cycles) for node in NODES}
         self._radio, self._timing, self._lead = radio, link.cycle, link.lead_cycles
@@ -60,30 +68,30 @@ class Relay:
     def step(self) -> RelayStep:
         if self._origin is None:
             self._schedule_from(self._radio.read(None, 1).time + 1)
-        timing, cycle = self._timing, self.cycle
+        cycle, mode = self.cycle, self.scheduler.granted(self.cycle).mode
+        timing = self.frame.in_mode(mode).cycle
         prober = NODES[cycle % 2]  # nodes take turns, so that their probes never collide
-        awaits_probe = self.ranging[prober].advance is None
+        awaits_probe = self.ranging[prober].advance is None or self.ranging[prober].waited > 0
         first = timing.uplink_start("a")
         count = (timing.length - PAD if awaits_probe else timing.uplink_end) - first
         start = self._time_of(cycle) + first
         capture = self._radio.read(start, count)
         if capture.time != start:
             self._resume_after(capture.time + count)
-            return RelayStep(cycle, capture, SILENCE)
+            return RelayStep(cycle, capture, SILENCE, mode)
 
-        uplink = self._receive(capture.samples)
-        if awaits_probe:
-            position = find_probe(capture.samples[timing.uplink_end - first :], prober)
-            if position is not None:
-                _log.info("node %s joined", prober)
-                self.ranging[prober].probed(position - PROBE_MARGIN)
+        uplink = self._receive(capture.samples, mode)
+        if awaits_probe and prober not in uplink.paths:
+            self._range(prober, capture.samples[..., timing.uplink_end - first :])
+        joined = {node: each for node, each in self.ranging.items() if each.advance is not None}
+        self.scheduler.note(cycle, uplink, {node: joined[node].pipeline_cycles for node in joined})
         self._broadcast(cycle + 1 + self._lead, uplink.decision)
         self.cycle += 1
-        return RelayStep(cycle, capture, uplink)
+        return RelayStep(cycle, capture, uplink, mode)
 
-    def _receive(self, samples: Samples) -> Uplink:
+    def _receive(self, samples: Samples, mode: Mode) -> Uplink:
         ranged = [node for node in NODES if self.ranging[node].advance is not None]
-        uplink = self._receiver.receive(samples) if ranged else SILENCE
+        uplink = self._receiver.receive(samples, mode, self.cycle) if ranged else SILENCE
         for node in ranged:
             ranging = self.ranging[node]
             if node in uplink.paths:
@@ -93,6 +101,12 @@ class Relay:
             if ranging.advance is None:
                 _log.warning("node %s has gone quiet", node)
         return uplink
+
+    def _range(self, node: NodeName, samples: Samples) -> None:
+        if (position := find_probe(samples, node)) is not None:
+            if self.ranging[node].advance is None:
+                _log.info("node %s joined", node)
+            self.ranging[node].probed(position - PROBE_MARGIN)
 
     def _schedule_from(self, now: int) -> None:
         """Begin the current cycle a lead after `now`, and fill the pipeline with idle downlinks."""
@@ -117,6 +131,11 @@ class Relay:
     def _broadcast(self, cycle: int, decision: Decision) -> None:
         advances = {node: ranging.advance for node, ranging in self.ranging.items()}
         burst = self._transmitter.burst(
-            decision.packet, cycle, combined=decision.nodes, age=1 + self._lead, advances=advances
+            decision.packet,
+            cycle,
+            combined=decision.nodes,
+            age=1 + self._lead,
+            advances=advances,
+            plan=self.scheduler.plan(cycle),
         )
         self._radio.send(self._time_of(cycle) - PAD, burst)

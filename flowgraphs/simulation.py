@@ -1,45 +1,45 @@
 """The three stations on the emulated air, stepped in one process."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from dstc.blocks.base import NODES, STATIONS, NodeName, StationName, other_node
 from dstc.blocks.channel import Medium
 from dstc.blocks.fec import CRC_BYTES, seal
-from dstc.blocks.framing import FrameFormat
-from dstc.blocks.link import BitScorer
+from dstc.blocks.framing import FrameFormat, Mode
+from dstc.blocks.link import BitScorer, payload_bytes
 from dstc.blocks.radio import LocalAir
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
-from dstc.flowgraphs.node import Node, NodeStep
+from dstc.flowgraphs.node import Node, NodeStep, Slot
 from dstc.flowgraphs.relay import Relay, RelayStep
 from dstc.flowgraphs.settings import Settings
 
+_KEPT_PACKETS = 512  # more than can be on their way
 
-def random_packet(rng: np.random.Generator, frame: FrameFormat, node: NodeName) -> bytes:
-    return seal(rng.bytes(frame.packet_bytes - CRC_BYTES), node)
+
+def random_packet(rng: np.random.Generator, sized: FrameFormat | Mode, node: NodeName) -> bytes:
+    return seal(rng.bytes(sized.packet_bytes - CRC_BYTES), node)
 
 
 class RandomTraffic:
     """A fresh packet each cycle, with no ARQ. A packet is intact only if the peer sent it."""
 
-    def __init__(
-        self, frame: FrameFormat, node: NodeName, sent_by: dict[NodeName, set[bytes]], seed: int
-    ) -> None:
+    def __init__(self, node: NodeName, sent: dict[tuple[NodeName, int], bytes], seed: int) -> None:
         self.enabled = True
-        self._frame, self._node, self._sent_by = frame, node, sent_by
+        self._node, self._sent = node, sent
         self._rng = np.random.default_rng([seed, NODES.index(node)])
 
-    def next_packet(self) -> bytes | None:
+    def next_packet(self, slot: Slot) -> bytes | None:
         if not self.enabled:
             return None
-        packet = random_packet(self._rng, self._frame, self._node)
-        self._sent_by[self._node].add(packet)
+        packet = random_packet(self._rng, slot.mode, self._node)
+        self._sent[self._node, slot.cycle % _KEPT_PACKETS] = packet
         return packet
 
-    def receive(self, packet: bytes) -> bool:
-        return packet in self._sent_by[other_node(self._node)]
+    def receive(self, packet: bytes, cycle: int) -> bool:
+        return packet == self._sent.get((other_node(self._node), cycle % _KEPT_PACKETS))
 
 
 class Tally:
@@ -52,21 +52,29 @@ class Tally:
         self.received = dict.fromkeys(NODES, 0)  # by the node that received them
         self.decoded_by_cycle: Counter[int] = Counter()  # packets, by the relay
         self.received_by_cycle: Counter[int] = Counter()
+        self.bytes_by_cycle: Counter[int] = Counter()  # received, less what a link layer takes
+        self.modes: dict[int, Mode] = {}
         self.relay_bits = BitScorer()
+
+    @property
+    def goodput_bps(self) -> float:
+        """The mean of the two directions."""
+        return 8 * self.bytes_by_cycle.total() / 2 / len(self.measured) / self._frame.cycle.seconds
 
     def add_node(self, node: NodeName, step: NodeStep) -> None:
         if step.sent and step.sent.cycle in self.measured:
             self.sent += 1
-            packed = np.packbits(self._frame.packet_code.encode(step.sent.packet)).tobytes()
-            self.relay_bits.add(node, step.sent.cycle, (node,), packed)
-        if step.received and step.received.cycle in self.measured:
+            coded = self._frame.in_mode(step.sent.mode).packet_code.encode(step.sent.packet)
+            self.relay_bits.add(node, step.sent.cycle, (node,), np.packbits(coded).tobytes())
+        if step.received and step.downlink and step.received.cycle in self.measured:
             self.received[node] += 1
             self.received_by_cycle[step.received.cycle] += 1
+            self.bytes_by_cycle[step.received.cycle] += payload_bytes(step.downlink.mode)
 
     def add_relay(self, step: RelayStep) -> None:
         if step.cycle not in self.measured:
             return
-        decision = step.uplink.decision
+        decision, self.modes[step.cycle] = step.uplink.decision, step.mode
         self.decoded_by_cycle[step.cycle] = len(decision.nodes) * decision.intact
         if decision.llrs is not None:
             heard = [arrival.node for arrival in step.uplink.arrivals]
@@ -80,7 +88,7 @@ class Simulation:
     """The relay and both nodes of `settings`, stepped in turn through the emulated air.
 
     Each node sends a random packet in every cycle, with no ARQ. The same `seed` gives the same
-    run. `decoder(code)` makes the relay's detector. A link that cannot come up counts nothing.
+    run. `decoder` and `alternate` are the relay's. A link that cannot come up counts nothing.
 
     >>> from dstc.flowgraphs import load_settings
     >>> link = Simulation(load_settings("ideal"), seed=1)
@@ -90,13 +98,17 @@ class Simulation:
     """
 
     def __init__(
-        self, settings: Settings, seed: int = 0, decoder: DecoderClass = RelayDecoder
+        self,
+        settings: Settings,
+        seed: int = 0,
+        decoder: DecoderClass = RelayDecoder,
+        alternate: Sequence[str] = (),
     ) -> None:
-        self.settings, self._decoder = settings, decoder
+        self.settings, self._decoder, self._alternate = settings, decoder, alternate
         self.frame = settings.link.frame_format()
         self.air = LocalAir(Medium(settings.air_model(), seed))
-        sent_by: dict[NodeName, set[bytes]] = {node: set() for node in NODES}
-        self.traffic = {node: RandomTraffic(self.frame, node, sent_by, seed) for node in NODES}
+        sent: dict[tuple[NodeName, int], bytes] = {}
+        self.traffic = {node: RandomTraffic(node, sent, seed) for node in NODES}
         self.stations: dict[StationName, Relay | Node] = {}
         for name in STATIONS:
             self.start(name)
@@ -111,7 +123,7 @@ class Simulation:
         """Start the station, or start it anew."""
         radio, settings = self.air.radio(name), settings or self.settings
         self.stations[name] = (
-            Relay(settings, radio, self._decoder)
+            Relay(settings, radio, self._decoder, self._alternate)
             if name == "relay"
             else Node(name, settings, radio, self.traffic[name])
         )

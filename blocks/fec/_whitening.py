@@ -12,20 +12,20 @@ class Whitener:
     """XOR with a station's own sequence, shifted by the cycle number.
 
     The shift keeps a packet that happens to make a bad burst from making it again when resent.
+    It takes up to `length` bits.
     """
 
     def __init__(self, station: StationName, length: int) -> None:
-        self._length = length
         self._bits = known_bits(f"whitening {station}", length + WHITENING_PHASES * _PHASE_STEP)
         self._signs = 1 - 2 * self._bits.astype(np.float32)
 
     def apply(self, bits: Bits, cycle: int) -> Bits:
-        return bits ^ self._bits[self._span(cycle)]
+        return bits ^ self._bits[_start(cycle) :][: bits.size]
 
     def undo(self, llrs: Llrs, cycle: int) -> Llrs:
         """The flat LLRs of the bits before whitening."""
-        return llrs.ravel() * self._signs[self._span(cycle)]
+        return llrs.ravel() * self._signs[_start(cycle) :][: llrs.size]
 
-    def _span(self, cycle: int) -> slice:
-        start = cycle % WHITENING_PHASES * _PHASE_STEP
-        return slice(start, start + self._length)
+
+def _start(cycle: int) -> int:
+    return cycle % WHITENING_PHASES * _PHASE_STEP

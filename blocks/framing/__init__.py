@@ -16,8 +16,22 @@ if TYPE_CHECKING:
         DownlinkReceiver as DownlinkReceiver,
         DownlinkTransmitter as DownlinkTransmitter,
     )
-    from ._downlink_header import DownlinkHeader as DownlinkHeader
+    from ._downlink_header import (
+        MOST_POWER_STEPS as MOST_POWER_STEPS,
+        POWER_STEP_DB as POWER_STEP_DB,
+        DownlinkHeader as DownlinkHeader,
+        Grant as Grant,
+    )
     from ._format import FrameFormat as FrameFormat
+    from ._mode import (
+        FEWEST_UPLINK_PAIRS as FEWEST_UPLINK_PAIRS,
+        IDLE as IDLE,
+        RATES as RATES,
+        Mode as Mode,
+        Rate as Rate,
+        most_pairs as most_pairs,
+        split_cycle as split_cycle,
+    )
     from ._tracker import DownlinkTracker as DownlinkTracker
     from ._uplink import (
         SILENCE as SILENCE,
@@ -25,5 +39,6 @@ if TYPE_CHECKING:
         UplinkReceiver as UplinkReceiver,
         UplinkTransmitter as UplinkTransmitter,
     )
+    from ._uplink_header import Report as Report
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -7,6 +7,7 @@ from dstc.blocks.fec import CRC_BYTES, seal
 from dstc.blocks.framing._downlink import DownlinkReceiver, DownlinkTransmitter
 from dstc.blocks.framing._format import FrameFormat
 from dstc.blocks.framing._uplink import UplinkReceiver, UplinkTransmitter
+from dstc.blocks.mapping import MODULATIONS, Constellation, Demapper
 from dstc.blocks.ofdm import ALIGNED, CARRIER_AMPLITUDE, PAD, Offsets, find_downlink, find_probe
 
 
@@ -57,6 +58,8 @@ def rehearse_node(frame: FrameFormat) -> Bench:
     downlink = bench.node_receiver.receive(burst[PAD:], ALIGNED)
     assert downlink is not None
     bench.node_receiver.packet(downlink)
+    for modulation in MODULATIONS:  # the relay may choose any
+        Demapper(Constellation.named(modulation)).llrs(downlink.y[:1])
     return bench
 
 

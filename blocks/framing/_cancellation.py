@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dstc.blocks.base import NODES, Llrs, NodeName, Samples
 from dstc.blocks.fec import crc_passes
-from dstc.blocks.framing._format import FrameFormat
+from dstc.blocks.framing._format import ModeFormat
 from dstc.blocks.mapping import xor_remap
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder, lone_llrs
 
@@ -36,7 +36,7 @@ class PacketDecoder:
     relay forwards its ML decision whatever the CRC says, as in the paper.
     """
 
-    def __init__(self, frame: FrameFormat, decoder: DecoderClass = RelayDecoder) -> None:
+    def __init__(self, frame: ModeFormat, decoder: DecoderClass = RelayDecoder) -> None:
         self._frame = frame
         self._decoder = decoder(frame.code)
 

@@ -1,14 +1,16 @@
 """The broadcast phases: the relay's transmitter and a node's receiver."""
 
+from functools import cache
 from typing import NamedTuple
 
-from dstc.blocks.base import NODES, NodeName, Samples
-from dstc.blocks.framing._downlink_header import DownlinkHeader, DownlinkHeaderCode
-from dstc.blocks.framing._format import FrameFormat
-from dstc.blocks.mapping import Demapper
+from dstc.blocks.base import NODES, Llrs, NodeName, Samples
+from dstc.blocks.framing._downlink_header import DownlinkHeader, DownlinkHeaderCode, Grant, Plan
+from dstc.blocks.framing._format import FrameFormat, downlink_code
+from dstc.blocks.framing._mode import IDLE, Mode
+from dstc.blocks.mapping import Constellation, Demapper
 from dstc.blocks.ofdm import (
     ALIGNED,
-    DOWNLINK,
+    DOWNLINK_HEADER_PAIRS,
     ChannelEstimate,
     Offsets,
     burst_window,
@@ -17,6 +19,8 @@ from dstc.blocks.ofdm import (
     layout_of,
     modulate,
 )
+
+_SHORTEST = IDLE._replace(pairs=0).downlink_length
 
 
 class DownlinkTransmitter:
@@ -40,22 +44,31 @@ class DownlinkTransmitter:
         combined: tuple[NodeName, ...] = NODES,
         age: int = 1,
         advances: dict[NodeName, int | None] | None = None,
+        plan: tuple[Mode, int, Grant] | None = None,
     ) -> Samples:
         """The complex64 samples of `packet`, the XOR of what `combined` sent `age` cycles before.
 
-        `advances` are the nodes' timing advances. A packet of the wrong size raises ValueError.
+        `advances` are the nodes' timing advances. In version 2, `plan` is the packet's mode, and
+        how many cycles ahead what is granted. A packet of the wrong size raises ValueError.
         """
         frame, combined = self._frame, () if packet is None else combined
         advances = advances or dict.fromkeys(NODES)
+        mode, notice, grant = plan or (frame.mode, 1, Grant(frame.mode))
         header = DownlinkHeader(frame.signature, cycle, age, combined, advances)
-        payload = None if packet is None else frame.codewords("relay", packet, cycle)
-        return modulate(layout_of("relay").grid(self._header_code.encode(header), payload))
+        if mode.version > 1:
+            header = header._replace(
+                plan=Plan(mode, notice, grant, frame.checks(cycle, grant.mode))
+            )
+        payload = None if packet is None else frame.in_mode(mode).codewords("relay", packet, cycle)
+        layout = layout_of("relay", DOWNLINK_HEADER_PAIRS + mode.downlink_pairs)
+        return modulate(layout.grid(self._header_code.encode(header), payload))
 
 
 class Downlink(NamedTuple):
     header: DownlinkHeader
     path: ChannelEstimate
     y: Samples  # the payload's (N, 2) points, in units of the noise's RMS
+    mode: Mode  # in which the payload's packets were sent
 
 
 class DownlinkReceiver:
@@ -73,26 +86,49 @@ class DownlinkReceiver:
 
     def __init__(self, frame: FrameFormat) -> None:
         self._frame = frame
-        self._demapper = Demapper(frame.constellation)
         self._header_code = DownlinkHeaderCode()
-        self._layout = layout_of("relay")
+        self._split = layout_of("relay").header_codewords
 
-    def receive(self, samples: Samples, offsets: Offsets = ALIGNED) -> Downlink | None:
+    def receive(
+        self, samples: Samples, offsets: Offsets = ALIGNED, expected: Mode | None = None
+    ) -> Downlink | None:
         """The downlink whose first symbol starts at `samples[0]`; None if no header is read.
 
-        Noise and NaN give None. Too few samples raise ValueError, and another format RuntimeError.
+        The header tells the length, but a right guess of the mode saves a second pass. If the
+        samples end before the payload does, the header names no packets. Noise and NaN give None.
+        Too few samples for a header raise ValueError, and another format RuntimeError.
         """
-        y, (path,) = estimate(demodulate(burst_window(samples, 0, DOWNLINK), offsets), ("relay",))
-        split = self._layout.header_codewords
-        header = self._header_code.decode(y[:split], path.h[:split])
+        length = (expected or self._frame.mode).downlink_length
+        downlink = self._read(samples, offsets, length) if length <= len(samples) else None
+        if downlink is None:
+            downlink = self._read(samples, offsets, length := _SHORTEST)
+        if downlink is None or downlink.mode.downlink_length == length:
+            return downlink
+        whole = downlink.mode.downlink_length
+        again = self._read(samples, offsets, whole) if whole <= len(samples) else None
+        return again or downlink._replace(header=downlink.header._replace(combined=()))
+
+    def llrs(self, downlink: Downlink) -> Llrs:
+        """The flat LLRs of the payload's coded bits."""
+        h = downlink.path.h[self._split :]
+        llrs = _demapper(downlink.mode.downlink.modulation).llrs(downlink.y, h)
+        return self._frame.whiteners["relay"].undo(llrs, downlink.header.cycle)
+
+    def packet(self, downlink: Downlink, llrs: Llrs | None = None) -> bytes:
+        """What the relay most likely sent: the XOR of the packets that the header names."""
+        code = downlink_code(downlink.mode)
+        return code.decode(self.llrs(downlink) if llrs is None else llrs)
+
+    def _read(self, samples: Samples, offsets: Offsets, length: int) -> Downlink | None:
+        y, (path,) = estimate(demodulate(burst_window(samples, 0, length), offsets), ("relay",))
+        header = self._header_code.decode(y[: self._split], path.h[: self._split])
         if header is None:
             return None
-        self._frame.require_same(header.signature)
-        return Downlink(header, path, y[split:])
+        self._frame.require_same(header)
+        mode = self._frame.mode if header.plan is None else header.plan.mode
+        return Downlink(header, path, y[self._split :], mode)
 
-    def packet(self, downlink: Downlink) -> bytes:
-        """What the relay most likely sent: the XOR of the packets that the header names."""
-        frame = self._frame
-        h = downlink.path.h[self._layout.header_codewords :]
-        llrs = self._demapper.llrs(downlink.y, h)
-        return frame.packet_code.decode(frame.whiteners["relay"].undo(llrs, downlink.header.cycle))
+
+@cache
+def _demapper(modulation: str) -> Demapper:
+    return Demapper(Constellation.named(modulation))

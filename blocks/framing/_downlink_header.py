@@ -18,10 +18,18 @@ from dstc.blocks.base import (
     known_permutation,
 )
 from dstc.blocks.fec import LdpcCode
+from dstc.blocks.framing._mode import (
+    MODE_WIDTHS,
+    Mode,
+    flagged_nodes,
+    join_fields,
+    mode_fields,
+    mode_from_fields,
+    node_flags,
+    split_fields,
+)
 from dstc.blocks.mapping import Constellation, Mapper
 from dstc.blocks.ofdm import DATA_CARRIERS, DOWNLINK_HEADER_PAIRS
-
-PROTOCOL_VERSION = 1
 
 _FIELDS = struct.Struct(">BBBBHHIBBhh")
 _CRC_BYTES = 4
@@ -29,6 +37,11 @@ _CODEWORD_BITS = 648
 _INFO_BITS = 8 * (_FIELDS.size + _CRC_BYTES)
 _SENT_BITS = 4 * DOWNLINK_HEADER_PAIRS * DATA_CARRIERS
 _UNRANGED = -32768
+# Version 2, in bits: version, cycle, age, combined, advances, mode, notice, grant, power, checks.
+CHECK_WIDTHS = (3, 2)
+_WIDTHS = (8, 32, 7, 2, 15, 15, *MODE_WIDTHS[:-1], 7, *MODE_WIDTHS, 5, *CHECK_WIDTHS)
+_ADVANCE_ZERO = 256  # the number for no advance at all; 0 asks for a probe
+POWER_STEP_DB, MOST_POWER_STEPS = 2, 15
 _CERTAIN = 1e3  # the LLR of a shortened bit
 
 
@@ -36,19 +49,39 @@ class LinkSignature(NamedTuple):
     """The settings on which stations must agree, as the numbers that are sent."""
 
     version: int
-    scheme: int
-    modulation: int
-    fec: int
-    generators: int  # a 16-bit hash
-    guard: int  # samples
+    scheme: int = 0
+    modulation: int = 0
+    fec: int = 0
+    generators: int = 0  # a 16-bit hash
+    guard: int = 0  # samples
+
+
+class Grant(NamedTuple):
+    """What the nodes are to send in one cycle."""
+
+    mode: Mode
+    power: int = 0  # steps by which A is turned down, or if negative B
+
+    def attenuation_db(self, node: NodeName) -> int:
+        return POWER_STEP_DB * max(0, self.power if node == "a" else -self.power)
+
+
+class Plan(NamedTuple):
+    """What a header of version 2 says in place of fixed settings."""
+
+    mode: Mode  # in which the payload's packets were sent
+    notice: int  # cycles from this downlink to the uplink that `grant` is for
+    grant: Grant
+    checks: tuple[int, ...]
 
 
 class DownlinkHeader(NamedTuple):
-    signature: LinkSignature
+    signature: LinkSignature  # from version 2 on, only the version is sent
     cycle: int  # modulo 2**32
     age: int  # cycles since the uplink whose packets the payload combines
     combined: tuple[NodeName, ...]  # whose packets those are
     advances: dict[NodeName, int | None]  # samples; None asks the node for a probe
+    plan: Plan | None = None
 
 
 class DownlinkHeaderCode:
@@ -91,10 +124,16 @@ def _crc(fields: bytes) -> bytes:
 
 
 def _pack(header: DownlinkHeader) -> bytes:
-    flags = sum(1 << NODES.index(node) for node in header.combined)
+    common = header.cycle % 2**32, header.age, node_flags(header.combined)
     advances = [header.advances[node] for node in NODES]
-    numbers = [_UNRANGED if advance is None else advance for advance in advances]
-    fields = _FIELDS.pack(*header.signature, header.cycle % 2**32, header.age, flags, *numbers)
+    if header.plan is None:
+        numbers = [_UNRANGED if advance is None else advance for advance in advances]
+        fields = _FIELDS.pack(*header.signature, *common, *numbers)
+    else:
+        mode, notice, (granted, power), checks = header.plan
+        numbers = [0 if advance is None else advance + _ADVANCE_ZERO for advance in advances]
+        plan = *mode_fields(mode)[:-1], notice, *mode_fields(granted), power, *checks
+        fields = join_fields((2, *common, *numbers, *plan), _WIDTHS).to_bytes(_FIELDS.size, "big")
     return fields + _crc(fields)
 
 
@@ -102,10 +141,19 @@ def _unpack(data: bytes) -> DownlinkHeader | None:
     fields = data[: _FIELDS.size]
     if data[_FIELDS.size :] != _crc(fields):
         return None
-    *signature, cycle, age, flags, advance_a, advance_b = _FIELDS.unpack(fields)
-    combined = tuple(node for bit, node in enumerate(NODES) if flags >> bit & 1)
-    advances = {
-        node: None if advance == _UNRANGED else advance
-        for node, advance in zip(NODES, (advance_a, advance_b), strict=True)
-    }
-    return DownlinkHeader(LinkSignature(*signature), cycle, age, combined, advances)
+    if fields[0] == 2 and (header := _unpack_plan(fields)) is not None:
+        return header
+    *signature, cycle, age, flags, a, b = _FIELDS.unpack(fields)
+    advances = dict(zip(NODES, (None if n == _UNRANGED else n for n in (a, b)), strict=True))
+    return DownlinkHeader(LinkSignature(*signature), cycle, age, flagged_nodes(flags), advances)
+
+
+def _unpack_plan(fields: bytes) -> DownlinkHeader | None:
+    _, cycle, age, flags, a, b, *rest = split_fields(int.from_bytes(fields, "big"), _WIDTHS)
+    mode, granted = mode_from_fields([*rest[:4], node_flags(NODES)]), mode_from_fields(rest[5:10])
+    if mode is None or granted is None:
+        return None
+    power = (rest[10] ^ 16) - 16  # two's complement
+    plan = Plan(mode, rest[4], Grant(granted, power), tuple(rest[11:]))
+    advances = dict(zip(NODES, (n - _ADVANCE_ZERO if n else None for n in (a, b)), strict=True))
+    return DownlinkHeader(LinkSignature(2), cycle, age, flagged_nodes(flags), advances, plan)

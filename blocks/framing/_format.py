@@ -1,36 +1,67 @@
 """The sizes and codes of the bursts, alike at every station."""
 
+import hashlib
 import zlib
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from dstc.blocks.base import STATIONS, Bits, InputError, RunError, Samples, StationName
+from dstc.blocks.base import STATIONS, InputError, RunError, Samples, StationName
 from dstc.blocks.fec import PacketCode, Whitener
-from dstc.blocks.framing._downlink_header import PROTOCOL_VERSION, LinkSignature
-from dstc.blocks.mapping import MODULATIONS, Mapper
-from dstc.blocks.ofdm import PAD, PAYLOAD_POINTS, Cycle
-from dstc.blocks.spacetime import SpaceTimeCode
+from dstc.blocks.framing._downlink_header import CHECK_WIDTHS, DownlinkHeader, LinkSignature
+from dstc.blocks.framing._mode import FEC_RATES, SCHEMES, Mode, Rate, split_cycle
+from dstc.blocks.mapping import MODULATIONS, Constellation, Mapper
+from dstc.blocks.ofdm import MOST_PAIRS, PAD, PAIR_POINTS, PAYLOAD_PAIRS, Cycle, plan_cycle
+from dstc.blocks.spacetime import SEARCHED_ANGLES, SpaceTimeCode
 
-# A setting is sent as its place here, so these only ever grow at the end.
-_NAMES = {
-    "scheme": ("a code file", "dstc1", "dstc2", "xor", "tdma", "searched"),
-    "modulation": MODULATIONS,
-    "fec": ("none", "1/2", "2/3", "3/4", "5/6"),
-}
+KEPT_MODES = 64  # whose tables are kept; a link that adapts uses a few dozen at a time
+_NAMES = {"scheme": SCHEMES, "modulation": MODULATIONS, "fec": FEC_RATES}
+_REMEDY = "give all three stations the same [link] settings"
 
 
-class FrameFormat:
+class ModeFormat:
+    """The codes and times of the bursts of one mode."""
+
+    def __init__(self, mode: Mode, code: SpaceTimeCode, cycle: Cycle) -> None:
+        self.mode, self.code, self.constellation = mode, code, code.constellation
+        self.cycle = mode.timing(cycle)
+        self.packet_bytes = mode.packet_bytes
+        self.whiteners = _whiteners()
+        self._mapper = Mapper(code.constellation)
+
+    @cached_property
+    def packet_code(self) -> PacketCode:
+        """The uplink's error correction."""
+        return _packet_code(self.mode.uplink, self.mode.pairs, self.packet_bytes)
+
+    def codewords(self, station: StationName, packet: bytes, cycle: int) -> Samples:
+        """The (N, 2) points that `station` sends: LDPC > whitening > mapper > space-time code."""
+        whitener = self.whiteners[station]
+        if station == "relay":
+            bits = whitener.apply(downlink_code(self.mode).encode(packet), cycle)
+            return _plain_mapper(self.mode.downlink.modulation).map(bits).reshape(-1, 2)
+        bits = whitener.apply(self.packet_code.encode(packet), cycle)
+        return self.code.encode(station, self._mapper.labels(bits).reshape(-1, 2))
+
+
+class FrameFormat(ModeFormat):
     """What the transmitters and receivers of one link agree on.
 
-    A packet has `packet_bytes` = 7776 k R / 8 bytes, for k bits a symbol and the LDPC rate R =
-    `fec`, and ends in a CRC: see `seal`. Each burst has `pad` zeros before and after it. The code
-    named tdma gives each node a slot of its own. `max_delay_us`, the longest one-way delay, sizes
-    the guards. An unknown rate, or a constellation that is not a named one, raises ValueError.
+    A packet has `packet_bytes` = 12 P k R bytes, for P pairs of symbols, k bits a symbol and the
+    LDPC rate R = `fec`, and ends in a CRC: see `seal`. Each burst has `pad` zeros before and after
+    it. The code named tdma gives each node a slot of its own. `max_delay_us`, the longest one-way
+    delay, sizes the guards.
 
-    >>> from dstc.blocks import Constellation
-    >>> frame = FrameFormat(SpaceTimeCode.named("dstc2", Constellation.named("qpsk")), "1/2")
+    By default P is 81 on both hops, which is version 1 of the air interface. A `downlink` rate of
+    its own, a length of `cycle_symbols` payload symbols, or modes that are `granted` cycle by
+    cycle make it version 2. Unknown rates, and constellations with no name, raise ValueError.
+
+    >>> qpsk = SpaceTimeCode.named("dstc2", Constellation.named("qpsk"))
+    >>> frame = FrameFormat(qpsk, "1/2")
     >>> frame.packet_bytes, frame.cycle.length
     (972, 29144)
+    >>> FrameFormat(qpsk, "1/2", downlink=("16qam", "3/4")).packet_bytes
+    1440
     """
 
     pad = PAD
@@ -40,58 +71,122 @@ class FrameFormat:
         code: SpaceTimeCode,
         fec: str = "1/2",
         *,
+        downlink: tuple[str, str] | None = None,
         sample_rate: float = 5e6,
         max_delay_us: float = 50.0,
+        cycle_symbols: int | None = None,
+        granted: bool = False,
     ) -> None:
-        self.code, self.constellation = code, code.constellation
-        scheme = code.name if code.name in _NAMES["scheme"] else _NAMES["scheme"][0]
-        chosen = {"scheme": scheme, "modulation": code.constellation.name, "fec": fec}
-        for key, name in chosen.items():
-            if name not in _NAMES[key]:
-                raise InputError(f"unknown {key} {name!r}: use one of {', '.join(_NAMES[key])}")
-        self.cycle = Cycle(sample_rate, max_delay_us, tdma=scheme == "tdma")
-        coded_bits = PAYLOAD_POINTS * self.constellation.bits_per_symbol
-        self.packet_code = PacketCode(coded_bits, fec)
-        self.packet_bytes = self.packet_code.packet_bytes
-        self.whiteners = {station: Whitener(station, coded_bits) for station in STATIONS}
-        self._mapper = Mapper(self.constellation)
+        scheme = code.name if code.name in SCHEMES else "custom"
+        up = _checked_rate(code.constellation.name, fec)
+        down = _checked_rate(*downlink or up)
+        cycle = plan_cycle(sample_rate, max_delay_us, scheme == "tdma", cycle_symbols)
+        mode = Mode(scheme, up, down, PAYLOAD_PAIRS, version=1)
+        if granted or down != up or cycle_symbols is not None:
+            mode = split_cycle(cycle, scheme, up, down)
+        super().__init__(mode, code, cycle)
         self.signature = LinkSignature(
-            version=PROTOCOL_VERSION,
-            **{key: _NAMES[key].index(name) for key, name in chosen.items()},
-            generators=_hash_generators(code),
-            guard=self.cycle.guard % 2**16,
+            mode.version,
+            SCHEMES.index(scheme),
+            MODULATIONS.index(up.modulation),
+            FEC_RATES.index(fec),
+            _hash_generators(code),
+            cycle.guard % 2**16,
         )
+        self._in_mode = lru_cache(KEPT_MODES)(self._make_format)
 
-    def codewords(self, station: StationName, packet: bytes, cycle: int) -> Samples:
-        """The (N, 2) points that `station` sends: LDPC > whitening > mapper > space-time code."""
-        bits: Bits = self.whiteners[station].apply(self.packet_code.encode(packet), cycle)
-        if station == "relay":
-            return self._mapper.map(bits).reshape(-1, 2)
-        return self.code.encode(station, self._mapper.labels(bits).reshape(-1, 2))
+    def in_mode(self, mode: Mode | None) -> ModeFormat:
+        """The format of this link in `mode`; None is its own."""
+        return self if mode is None or mode == self.mode else self._in_mode(mode)
 
-    def require_same(self, relay: LinkSignature) -> None:
-        """Stop, naming the difference, unless the relay's settings are this station's."""
-        if relay != self.signature:
-            raise RunError(_difference(relay, self.signature))
+    def checks(self, cycle: int, granted: Mode) -> tuple[int, ...]:
+        """A few bits of hash of the cycle's sizes and of the generators, new in every cycle."""
+        facts = f"{self.cycle.guard} {self.cycle.length}", _hash_generators(self.code_of(granted))
+        digests = (hashlib.blake2s(f"{cycle % 2**32} {fact}".encode()).digest() for fact in facts)
+        return tuple(d[0] % (1 << width) for d, width in zip(digests, CHECK_WIDTHS, strict=True))
+
+    def code_of(self, mode: Mode) -> SpaceTimeCode:
+        """The space-time code in `mode`. A node that sends alone needs none."""
+        scheme, modulation = mode.scheme if len(mode.senders) > 1 else "xor", mode.uplink.modulation
+        if (scheme, modulation) == (self.mode.scheme, self.mode.uplink.modulation):
+            return self.code
+        if scheme == "custom":
+            raise RunError(f"the relay has a code file for {modulation}, this node none; {_REMEDY}")
+        return _named_code(scheme, modulation)
+
+    def require_same(self, header: DownlinkHeader) -> None:
+        """Stop, naming the difference, unless the relay's settings suit this station's."""
+        if (plan := header.plan) is None:
+            if header.signature != self.signature or self.mode.version != 1:
+                raise RunError(_difference(header.signature, self.signature))
+        elif (own := self.checks(header.cycle, plan.grant.mode)) != plan.checks:
+            raise RunError(_OTHER_TIMES if own[0] != plan.checks[0] else _OTHER_GENERATORS)
+
+    def _make_format(self, mode: Mode) -> ModeFormat:
+        return ModeFormat(mode, self.code_of(mode), self.cycle)
 
 
+def downlink_code(mode: Mode) -> PacketCode:
+    """The downlink's error correction."""
+    return _packet_code(mode.downlink, mode.downlink_pairs, mode.packet_bytes)
+
+
+_OTHER_GENERATORS = f"the relay's space-time code (link.scheme) has other generators; {_REMEDY}"
+_OTHER_TIMES = (
+    "the relay's link.max_delay_us, link.sample_rate or length of cycle (link.cycle_symbols, or "
+    f"the scheme tdma) differs from this node's; {_REMEDY}"
+)
+
+
+def _difference(relay: LinkSignature, own: LinkSignature) -> str:
+    if relay.version != 1:
+        return (
+            f"the relay speaks protocol version {relay.version}, in a mode that this release "
+            "lacks; install the same release on both"
+        )
+    if own.version != 1:
+        return f"the relay has one fixed rate for both hops and this node has not; {_REMEDY}"
+    for key, names in _NAMES.items():
+        theirs, ours = getattr(relay, key), getattr(own, key)
+        if theirs != ours:
+            name = names[theirs] if theirs < len(names) else "one that this release lacks"
+            text = f"link.{key} is {name} at the relay but {names[ours]} here; {_REMEDY}"
+            return text.replace("custom", "a code file")
+    return _OTHER_GENERATORS if relay.generators != own.generators else _OTHER_TIMES
+
+
+def _checked_rate(modulation: str, fec: str) -> Rate:
+    for key, name in (("modulation", modulation), ("fec", fec)):
+        if name not in _NAMES[key]:
+            raise InputError(f"unknown {key} {name!r}: use one of {', '.join(_NAMES[key])}")
+    return Rate(modulation, fec)
+
+
+@lru_cache(KEPT_MODES)
 def _hash_generators(code: SpaceTimeCode) -> int:
     entries = np.array([code.generator_a, code.generator_b], np.complex128).view(np.float64)
     return zlib.crc32(np.round(entries * 1000).astype(">i2").tobytes()) % 2**16
 
 
-def _difference(relay: LinkSignature, own: LinkSignature) -> str:
-    if relay.version != own.version:
-        return (
-            f"the relay speaks protocol version {relay.version} and this node version "
-            f"{own.version}; install the same release on both"
-        )
-    remedy = "give all three stations the same [link] settings"
-    for key, names in _NAMES.items():
-        theirs, ours = getattr(relay, key), getattr(own, key)
-        if theirs != ours:
-            name = names[theirs] if theirs < len(names) else "one that this release lacks"
-            return f"link.{key} is {name} at the relay but {names[ours]} here; {remedy}"
-    if relay.generators != own.generators:
-        return f"the relay's space-time code (link.scheme) has other generators; {remedy}"
-    return f"the relay's link.max_delay_us or link.sample_rate differs from this node's; {remedy}"
+@lru_cache(KEPT_MODES)
+def _packet_code(rate: Rate, pairs: int, packet_bytes: int) -> PacketCode:
+    bits = Constellation.named(rate.modulation).bits_per_symbol
+    return PacketCode(pairs * PAIR_POINTS * bits, rate.fec, packet_bytes)
+
+
+@cache
+def _named_code(scheme: str, modulation: str) -> SpaceTimeCode:
+    """Where the search has no code, Construction 2 stands in."""
+    missing = scheme == "searched" and modulation not in SEARCHED_ANGLES
+    return SpaceTimeCode.named("dstc2" if missing else scheme, Constellation.named(modulation))
+
+
+@cache
+def _plain_mapper(modulation: str) -> Mapper:
+    return Mapper(Constellation.named(modulation))
+
+
+@cache
+def _whiteners() -> dict[StationName, Whitener]:
+    most_bits = MOST_PAIRS * PAIR_POINTS * Constellation.named(MODULATIONS[-1]).bits_per_symbol
+    return {station: Whitener(station, most_bits) for station in STATIONS}

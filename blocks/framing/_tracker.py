@@ -3,15 +3,22 @@
 import logging
 
 from dstc.blocks.framing._downlink import Downlink, DownlinkReceiver
+from dstc.blocks.framing._downlink_header import Grant
 from dstc.blocks.framing._format import FrameFormat
+from dstc.blocks.framing._mode import IDLE
 from dstc.blocks.ofdm import DOWNLINK, SYMBOL, RelayClock, find_downlink
 from dstc.blocks.radio import Capture, Radio
 
 _log = logging.getLogger(__name__)
 
+_KEPT_GRANTS = 256  # more than the longest notice and age together
+
 
 class DownlinkTracker:
-    """Reads the radio where the next downlink is due, or everywhere until it has found one."""
+    """Reads the radio where the next downlink is due, or everywhere until it has found one.
+
+    It keeps the grants that the headers have brought.
+    """
 
     def __init__(
         self, frame: FrameFormat, radio: Radio, frequency: float, coast_cycles: int
@@ -26,9 +33,23 @@ class DownlinkTracker:
         self._carrier = frequency / frame.cycle.sample_rate
         self._missed_in_a_row = 0
         self._read_until = 0
+        self._grants: dict[int, Grant] | None = None  # None in version 1, which has one mode
+        self._age = 0
 
     def next(self) -> tuple[Capture, Downlink | None]:
-        return self._search() if self.clock is None else self._track(self.clock)
+        capture, downlink = self._search() if self.clock is None else self._track(self.clock)
+        if self.clock is None or (downlink is not None and downlink.header.plan is None):
+            self._grants = None
+        elif downlink is not None and (plan := downlink.header.plan) is not None:
+            self._grants, self._age = self._grants or {}, downlink.header.age
+            self._grants[self.cycle + plan.notice] = plan.grant
+            if len(self._grants) > _KEPT_GRANTS:
+                del self._grants[next(iter(self._grants))]
+        return capture, downlink
+
+    def grant(self, cycle: int) -> Grant | None:
+        """What may be sent in `cycle`. None if the one header that says so was missed."""
+        return Grant(self._frame.mode) if self._grants is None else self._grants.get(cycle)
 
     def _search(self) -> tuple[Capture, Downlink | None]:
         # One whole downlink starts somewhere in the first cycle of this window.
@@ -39,7 +60,7 @@ class DownlinkTracker:
             return capture, None
         clock = RelayClock(self._carrier, capture.time + detection.start, detection.frequency)
         self.start, offsets = clock.place(0)
-        samples = capture.samples[self.start - capture.time :][:DOWNLINK]
+        samples = capture.samples[self.start - capture.time :]
         downlink = self.receiver.receive(samples, offsets)
         if downlink is not None:
             clock.correct(downlink.path.delay, downlink.path.frequency, first=True)
@@ -59,10 +80,14 @@ class DownlinkTracker:
         if start < self._read_until:  # drift put it just inside the last window
             return self._track(clock)
         self.start = start
-        capture = self._read(start, DOWNLINK)
+        carried, timing = self.grant(self.cycle - self._age), self._frame.cycle
+        longest = timing.uplink_end - timing.guard - IDLE.uplink_length
+        capture = self._read(start, carried.mode.downlink_length if carried else longest)
         downlink = None
         if capture.time == start:
-            downlink = self.receiver.receive(capture.samples, offsets)
+            downlink = self.receiver.receive(
+                capture.samples, offsets, carried.mode if carried else None
+            )
         if downlink is not None:
             clock.correct(downlink.path.delay, downlink.path.frequency)
             self.cycle, self._missed_in_a_row = downlink.header.cycle, 0

@@ -1,14 +1,18 @@
 """The multiple-access phases: a node's transmitter and the relay's receiver."""
 
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from dstc.blocks.base import NODES, NodeName, Samples, checked_node
+from dstc.blocks.fec import WHITENING_PHASES
 from dstc.blocks.framing._cancellation import NOTHING, Arrival, Decision, PacketDecoder
-from dstc.blocks.framing._format import FrameFormat
-from dstc.blocks.framing._uplink_header import UplinkHeaderCode
+from dstc.blocks.framing._format import KEPT_MODES, FrameFormat
+from dstc.blocks.framing._mode import IDLE, Mode
+from dstc.blocks.framing._uplink_header import Report, UplinkHeader, UplinkHeaderCode
 from dstc.blocks.ofdm import (
     ALIGNED,
-    UPLINK,
+    DATA_CARRIERS,
+    PAD,
     ChannelEstimate,
     Offsets,
     burst_window,
@@ -18,6 +22,8 @@ from dstc.blocks.ofdm import (
     modulate,
 )
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
+
+_header_code = cache(UplinkHeaderCode)
 
 
 class UplinkTransmitter:
@@ -33,22 +39,35 @@ class UplinkTransmitter:
 
     def __init__(self, frame: FrameFormat, node: NodeName) -> None:
         self._frame, self._node = frame, checked_node(node)
-        self._header_code = UplinkHeaderCode(node)
 
-    def burst(self, packet: bytes | None, cycle: int = 0, offsets: Offsets = ALIGNED) -> Samples:
+    def burst(
+        self,
+        packet: bytes | None,
+        cycle: int = 0,
+        offsets: Offsets = ALIGNED,
+        *,
+        mode: Mode | None = None,
+        report: Report | None = None,
+    ) -> Samples:
         """The complex64 samples of `packet`, or of none. The wrong size raises ValueError."""
-        header = self._header_code.encode(cycle, has_packet=packet is not None)
-        payload = None if packet is None else self._frame.codewords(self._node, packet, cycle)
-        return modulate(layout_of(self._node).grid(header, payload), offsets)
+        frame, node = self._frame.in_mode(mode), self._node
+        phase = None if packet is None else cycle % WHITENING_PHASES
+        header = _header_code(node, frame.mode.version).encode(
+            UplinkHeader(phase, frame.mode, report)
+        )
+        payload = None if packet is None else frame.codewords(node, packet, cycle)
+        layout = layout_of(node, frame.mode.version + frame.mode.pairs)
+        return modulate(layout.grid(header, payload), offsets)
 
 
 class Uplink(NamedTuple):
     paths: dict[NodeName, ChannelEstimate]  # of the nodes that were heard
     arrivals: list[Arrival]  # of those that sent a packet
     decision: Decision
+    reports: dict[NodeName, Report]  # of those whose header of version 2 was read
 
 
-SILENCE = Uplink({}, [], NOTHING)
+SILENCE = Uplink({}, [], NOTHING, {})
 
 
 class UplinkReceiver:
@@ -67,26 +86,49 @@ class UplinkReceiver:
     """
 
     def __init__(self, frame: FrameFormat, decoder: DecoderClass = RelayDecoder) -> None:
-        self._header_codes = {node: UplinkHeaderCode(node) for node in NODES}
-        self._packet_decoder = PacketDecoder(frame, decoder)
-        second_start = frame.cycle.uplink_start("b") - frame.cycle.uplink_start("a")
-        self._slots: dict[int, tuple[NodeName, ...]] = (
-            {0: ("a",), second_start: ("b",)} if frame.cycle.tdma else {0: NODES}
+        self._frame = frame
+        self._packet_decoder = lru_cache(KEPT_MODES)(
+            lambda mode: PacketDecoder(frame.in_mode(mode), decoder)
         )
+        self._packet_decoder(frame.mode)
 
-    def receive(self, samples: Samples) -> Uplink:
-        """Decode the uplink, or with tdma both, whose first symbol starts at `samples[0]`."""
-        paths: dict[NodeName, ChannelEstimate] = {}
-        arrivals: list[Arrival] = []
-        split = layout_of("a").header_codewords
-        for start, nodes in self._slots.items():
-            grid = demodulate(burst_window(samples, start, UPLINK))
-            y, slot_paths = estimate(grid, nodes)
-            for node, path in zip(nodes, slot_paths, strict=True):
-                header = self._header_codes[node].decode(y[:split], path.h[:split])
-                if header is None:
-                    continue
+    def receive(self, samples: Samples, mode: Mode | None = None, cycle: int = 0) -> Uplink:
+        """Decode the uplink, or with tdma both, whose first symbol starts at `samples[0]`.
+
+        `mode` is by default the format's own. `cycle` stands in for a damaged header.
+        """
+        mode = mode or self._frame.mode
+        paths, arrivals, reports = {}, [], {}
+        slots = (
+            {0: NODES[:1], mode.uplink_length + 2 * PAD: NODES[1:]} if mode.apart else {0: NODES}
+        )
+        split = mode.version * DATA_CARRIERS
+        for start, nodes in slots.items():
+            y, heard = _listen(burst_window(samples, start, mode.uplink_length), nodes, mode, cycle)
+            for node, (path, header) in heard.items():
                 paths[node] = path
-                if (phase := header.whitening_phase) is not None:
-                    arrivals.append(Arrival(node, y[split:], path.h[split:], path.snr_db, phase))
-        return Uplink(paths, arrivals, self._packet_decoder.decode(arrivals))
+                if header.report is not None:
+                    reports[node] = header.report
+                if (phase := header.whitening_phase) is not None and node in mode.senders:
+                    h = path.h[..., split:]
+                    arrivals.append(Arrival(node, y[..., split:, :], h, path.snr_db, phase))
+        return Uplink(paths, arrivals, self._packet_decoder(mode).decode(arrivals), reports)
+
+    def stated_mode(self, samples: Samples) -> Mode | None:
+        """The mode in a header of version 2 of the burst at `samples[0]`, if one can be read."""
+        _, heard = _listen(burst_window(samples, 0, IDLE.uplink_length), NODES, IDLE, 0)
+        return next((header.mode for _, header in heard.values() if header.mode), None)
+
+
+def _listen(
+    samples: Samples, nodes: tuple[NodeName, ...], mode: Mode, cycle: int
+) -> tuple[Samples, dict[NodeName, tuple[ChannelEstimate, UplinkHeader]]]:
+    """The codewords of one slot, and the channel and header of each node that is heard in it."""
+    y, paths = estimate(demodulate(samples), nodes)
+    heard = {}
+    for node, path in zip(nodes, paths, strict=True):
+        code = _header_code(node, mode.version)
+        header = code.decode(y[..., : code.codewords, :], path.h[..., : code.codewords], cycle)
+        if header is not None:
+            heard[node] = path, header
+    return y, heard

@@ -1,42 +1,109 @@
-"""A node's uplink header: one of 17 sequences, orthogonal to all of the other node's."""
+"""A node's uplink header: known sequences, orthogonal to all of the other node's."""
 
+import zlib
 from typing import NamedTuple
 
 import numpy as np
 
 from dstc.blocks.base import NodeName, Samples, known_points
 from dstc.blocks.fec import WHITENING_PHASES
-from dstc.blocks.ofdm import layout_of
+from dstc.blocks.framing._mode import (
+    MODE_WIDTHS,
+    Mode,
+    join_fields,
+    mode_fields,
+    mode_from_fields,
+    split_fields,
+)
+from dstc.blocks.ofdm import DATA_CARRIERS, layout_of
 
 _IDLE = WHITENING_PHASES
-# Of the header over the noise: -6 dB on each carrier. A weaker node can be neither decoded nor
-# much in the other's way.
-_LEAST_ENERGY = 24.0
+# Of the header over the noise, for each codeword: -6 dB on each carrier. A weaker node can be
+# neither decoded nor much in the other's way.
+_LEAST_ENERGY = 0.5
+_WIDTHS = (5, *MODE_WIDTHS, 6, 2, 1, 7)  # bits: whitening phase, mode and report
+_CHECK_BITS, _LETTERS, _LETTER_BITS = 10, 8, 7
+_LOWEST_DB, _STEP_DB = -6.0, 0.75  # of a reported quality; code 0 is none
+_OUTCOMES = (None, False, True, None)
+
+
+class Report(NamedTuple):
+    """What a node tells the relay, chiefly of the downlink that it has just read or missed."""
+
+    quality_db: float | None = None  # the SNR of a flat channel of the same capacity
+    decoded: bool | None = None  # None if that downlink held nothing for it
+    saturated: bool = False  # whether it has more to send than its packets take
+    lead: int = 1  # cycles from that downlink to this uplink
 
 
 class UplinkHeader(NamedTuple):
     whitening_phase: int | None  # None: the burst holds no packet
+    mode: Mode | None = None  # these two from version 2 on, unless they were damaged
+    report: Report | None = None
 
 
 class UplinkHeaderCode:
-    def __init__(self, node: NodeName) -> None:
-        layout = layout_of(node)
-        words = known_points(f"uplink header {node}", _IDLE + 1, layout.header_codewords)
-        self._points: Samples = words[:, :, None] * layout.pair_signs
-        self._matched = self._points.conj().reshape(_IDLE + 1, -1)
+    """Letters that each choose one sequence, dealt over the codewords in turn.
 
-    def encode(self, cycle: int, has_packet: bool) -> Samples:
-        """The header's (48, 2) points."""
-        points: Samples = self._points[cycle % WHITENING_PHASES if has_packet else _IDLE]
+    Version 1 is one letter of 17 on one pair of symbols, and version 2 eight of 128 on two.
+    """
+
+    def __init__(self, node: NodeName, version: int = 1) -> None:
+        self.codewords = version * DATA_CARRIERS
+        self._version, self._signs = version, layout_of(node).pair_signs
+        shape = (
+            (_IDLE + 1, self.codewords)
+            if version == 1
+            else (1 << _LETTER_BITS, self.codewords // _LETTERS)
+        )
+        self._sequences = known_points(f"uplink header {node}", *shape)
+        self._matched = self._sequences.conj()
+
+    def encode(self, header: UplinkHeader) -> Samples:
+        """The header's (codewords, 2) points."""
+        phase = _IDLE if header.whitening_phase is None else header.whitening_phase
+        letters = [phase] if self._version == 1 else _spell(phase, header)
+        points: Samples = self._sequences[letters].T.reshape(-1, 1) * self._signs
         return points
 
-    def decode(self, y: Samples, h: Samples) -> UplinkHeader | None:
-        """The header in `y`, whose noise has unit variance, or None if the node is not heard."""
+    def decode(self, y: Samples, h: Samples, cycle: int = 0) -> UplinkHeader | None:
+        """The header in `y`, whose noise has unit variance, or None if the node is not heard.
+
+        One that is heard but fails its check is taken to be that of a packet of `cycle`.
+        """
         energy = 2 * float(np.vdot(h, h).real)
-        if energy < _LEAST_ENERGY:
+        if energy < _LEAST_ENERGY * self.codewords:
             return None
-        scores = (self._matched @ (y * h.conj()[:, None]).ravel()).real
-        best = int(scores.argmax())
-        if not scores[best] > energy / 2:
+        despread = ((y @ self._signs) * h.conj()).reshape(-1, self.codewords).sum(axis=0)
+        scores = (self._matched @ despread.reshape(self._matched.shape[1], -1)).real
+        if not scores.max(axis=0).sum() > energy / 2:
             return None
-        return UplinkHeader(None if best == _IDLE else best)
+        letters = scores.argmax(axis=0).tolist()
+        if self._version == 1:
+            return UplinkHeader(None if letters[0] == _IDLE else letters[0])
+        return _read(letters) or UplinkHeader(cycle % WHITENING_PHASES)
+
+
+def _check(word: int) -> int:
+    return zlib.crc32(word.to_bytes(6, "big")) % (1 << _CHECK_BITS)
+
+
+def _spell(phase: int, header: UplinkHeader) -> list[int]:
+    assert header.mode is not None
+    quality_db, decoded, saturated, lead = header.report or Report()
+    steps = (
+        0 if quality_db is None else min(max(round((quality_db - _LOWEST_DB) / _STEP_DB), 1), 63)
+    )
+    report = steps, _OUTCOMES.index(decoded), saturated, lead
+    word = join_fields((phase, *mode_fields(header.mode), *report), _WIDTHS)
+    return split_fields(word << _CHECK_BITS | _check(word), [_LETTER_BITS] * _LETTERS)
+
+
+def _read(letters: list[int]) -> UplinkHeader | None:
+    word, check = divmod(join_fields(letters, [_LETTER_BITS] * _LETTERS), 1 << _CHECK_BITS)
+    phase, *fields, steps, outcome, saturated, lead = split_fields(word, _WIDTHS)
+    if check != _check(word) or phase > _IDLE or (mode := mode_from_fields(fields)) is None:
+        return None
+    quality_db = _LOWEST_DB + steps * _STEP_DB if steps else None
+    report = Report(quality_db, _OUTCOMES[outcome], bool(saturated), lead)
+    return UplinkHeader(None if phase == _IDLE else phase, mode, report)

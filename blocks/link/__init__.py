@@ -5,8 +5,14 @@ from typing import TYPE_CHECKING
 from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
-    from ._endpoint import Endpoint as Endpoint
+    from ._adaptation import quality_db as quality_db
+    from ._endpoint import Endpoint as Endpoint, payload_bytes as payload_bytes
     from ._port import Port as Port
+    from ._scheduler import (
+        PowerControl as PowerControl,
+        RateControl as RateControl,
+        Scheduler as Scheduler,
+    )
     from ._scoring import BitScorer as BitScorer
     from ._wire import PACKET_OVERHEAD as PACKET_OVERHEAD, RECORD_OVERHEAD as RECORD_OVERHEAD
 else:

@@ -1,14 +1,23 @@
 """The two halves of selective-repeat ARQ, for a path that loses packets but keeps their order.
 
-A segment is the records of one packet. Sequence numbers and stamps count without limit here,
-and wrap only on the wire.
+A segment is a run of records, and travels in as many pieces as the packets of the moment need.
+Sequence numbers and stamps count without limit here, and wrap only on the wire.
 """
 
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dstc.blocks.link._wire import SEQUENCE_MODULUS, STAMP_MODULUS, WINDOW, Ack, Record
+from dstc.blocks.link._wire import (
+    SEQUENCE_MODULUS,
+    STAMP_MODULUS,
+    WINDOW,
+    Ack,
+    Piece,
+    Record,
+    join_records,
+    split_records,
+)
 
 # When the window is full, each copy in flight moves a segment this many places back in the queue.
 _PLACES_PER_COPY = 32
@@ -19,10 +28,11 @@ class Segment:
     """Records that wait for their acknowledgement."""
 
     sequence: int
-    records: tuple[Record, ...]
+    data: bytes
     stamp: int = 0  # of the packet that last carried it
     cycle: int = 0  # when that packet left
     copies: int = 0  # sent since it was last known to be lost
+    offset: int = 0  # how many bytes of the next copy have left
 
 
 class SendWindow:
@@ -46,16 +56,18 @@ class SendWindow:
 
     def add(self, records: tuple[Record, ...]) -> Segment:
         """Number a new segment. The window must not be full."""
-        segment = self._unacked[self._next] = Segment(self._next, records)
+        segment = self._unacked[self._next] = Segment(self._next, join_records(records))
         self._next += 1
         return segment
 
-    def note_sent(self, segment: Segment | None, cycle: int) -> None:
-        """Advance the stamp for a packet that carries `segment`, or only an ack."""
-        self.stamp += 1
-        if segment is not None:
-            segment.stamp, segment.cycle = self.stamp, cycle
-            segment.copies += 1
+    def cut(self, segment: Segment, room: int, cycle: int) -> Piece:
+        """The next piece of `segment`, of up to `room` bytes, for the packet after `stamp`."""
+        data = segment.data[segment.offset : segment.offset + room]
+        piece = Piece(segment.sequence, segment.offset, len(segment.data), data)
+        segment.offset = (segment.offset + len(data)) % len(segment.data)
+        segment.stamp, segment.cycle = self.stamp + 1, cycle
+        segment.copies += not segment.offset
+        return piece
 
     def acknowledge(self, ack: Ack) -> None:
         """Free what arrived. Whatever else left before the newest packet heard is lost."""
@@ -71,8 +83,10 @@ class SendWindow:
                 segment.copies = 0
 
     def lost(self) -> Segment | None:
-        """The oldest segment with no copy in flight."""
-        return next((segment for segment in self._unacked.values() if not segment.copies), None)
+        """The oldest segment with no whole copy in flight, or with one that is half sent."""
+        return next(
+            (each for each in self._unacked.values() if each.offset or not each.copies), None
+        )
 
     def overdue(self, cycle: int) -> Segment | None:
         """The oldest segment that was last sent in or before `cycle`."""
@@ -95,6 +109,7 @@ class ReceiveWindow:
         self._base = 0
         self._held = 0  # bit i: segment base + i is in _segments
         self._segments: dict[int, deque[Record]] = {}
+        self._partial: dict[int, tuple[bytearray, int]] = {}  # bit i: byte i has arrived
 
     @property
     def empty(self) -> bool:
@@ -106,24 +121,38 @@ class ReceiveWindow:
         """The state to report to the sender."""
         return Ack(self._base, self._held, self.stamp)
 
-    def add(self, sequence: int, records: tuple[Record, ...]) -> bool:
-        """Keep a segment; False if it has come before."""
-        offset = (sequence - self._base) % SEQUENCE_MODULUS
-        if offset >= WINDOW or self._held >> offset & 1:
+    def add(self, piece: Piece) -> bool:
+        """Keep a piece; False if its whole segment has come before."""
+        place = (piece.sequence - self._base) % SEQUENCE_MODULUS
+        if place >= WINDOW or self._held >> place & 1:
             return False
-        self._held |= 1 << offset
-        self._segments[self._base + offset] = deque(records)
+        if (data := self._assemble(self._base + place, piece)) is not None:
+            self._held |= 1 << place
+            self._segments[self._base + place] = deque(split_records(data) or ())
         return True
 
     def deliver(self, offer: Callable[[Record], bool]) -> bool:
         """Offer records in order up to a gap or a refusal; True if the window moved."""
         start = self._base
-        while records := self._segments.get(self._base):
-            if not offer(records[0]):
+        while (records := self._segments.get(self._base)) is not None:
+            while records and offer(records[0]):
+                records.popleft()
+            if records:
                 break
-            records.popleft()
-            if not records:
-                del self._segments[self._base]
-                self._base += 1
-                self._held >>= 1
+            del self._segments[self._base]
+            self._base += 1
+            self._held >>= 1
         return self._base != start
+
+    def _assemble(self, sequence: int, piece: Piece) -> bytes | None:
+        """The segment's bytes, once all are there. Pieces of different copies may overlap."""
+        partial = self._partial.pop(sequence, None)
+        if piece.whole:
+            return piece.data
+        data, arrived = partial or (bytearray(piece.size), 0)
+        data[piece.offset : piece.offset + len(piece.data)] = piece.data
+        arrived |= ((1 << len(piece.data)) - 1) << piece.offset
+        if arrived.bit_count() >= piece.size:
+            return bytes(data)
+        self._partial[sequence] = data, arrived
+        return None

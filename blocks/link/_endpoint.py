@@ -1,16 +1,28 @@
-"""One node's end of the reliable link: ports on one side, fixed-size packets on the other."""
+"""One node's end of the reliable link: ports on one side, packets on the other."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from dstc.blocks.base import NodeName, other_node
+from dstc.blocks.framing import Mode
 from dstc.blocks.link._arq import ReceiveWindow, Segment, SendWindow
 from dstc.blocks.link._flow_control import MAX_CHANNEL, FlowControl
 from dstc.blocks.link._port import Multiplexer, Port
-from dstc.blocks.link._wire import PACKET_OVERHEAD, WINDOW, Packet, decode, encode
+from dstc.blocks.link._wire import (
+    PACKET_OVERHEAD,
+    PIECE_OVERHEAD,
+    RECORD_OVERHEAD,
+    WINDOW,
+    Packet,
+    Piece,
+    decode,
+    encode,
+)
 
-_MIN_PACKET_BYTES = 486  # leaves the record size that Port.pull promises
+_MIN_PACKET_BYTES = 66  # in the slowest and shortest mode
+_PROMISED_BYTES = 447  # a segment with room for the record that Port.pull promises
+_USEFUL_BYTES = 16  # less room than this is left empty
 _MAX_PACKET_BYTES = 65535
 _REMEMBERED_EPOCHS = 64
 _TIMEOUT_MARGIN_CYCLES = 4
@@ -35,6 +47,7 @@ class Endpoint:
 
     `epoch` is a 32-bit number that must differ from those of this node's earlier runs.
     `round_trip_cycles` is the time from sending a packet to hearing its acknowledgement.
+    Packets have `packet_bytes` bytes, unless `next_packet` is told otherwise.
     """
 
     def __init__(
@@ -49,10 +62,11 @@ class Endpoint:
         _check_arguments(packet_bytes, ports, epoch, round_trip_cycles)
         self.counters = Counters()
         self.silent_cycles = 0  # since the peer was last heard
+        self.saturated = False  # whether the last packet was over half full
         self._node = node
         self._packet_bytes = packet_bytes
         self._ports = {port.channel: port for port in ports}
-        self._multiplexer = Multiplexer(ports, packet_bytes - PACKET_OVERHEAD)
+        self._multiplexer = Multiplexer(ports)
         self._epoch = epoch
         self._peer_epoch: int | None = None
         self._earlier_peer_epochs: deque[int] = deque(maxlen=_REMEMBERED_EPOCHS)
@@ -87,17 +101,23 @@ class Endpoint:
             and not any(port.busy for port in self._ports.values())
         )
 
-    def next_packet(self) -> bytes | None:
-        """This cycle's sealed packet, or None to stay silent. Call it once in every cycle."""
+    def next_packet(self, packet_bytes: int | None = None) -> bytes | None:
+        """A sealed packet, or None to stay silent. Call it in each cycle that can carry one.
+
+        Give `packet_bytes` only if the peer reads version 2: the packet may then be in pieces.
+        """
         self._cycle += 1
         self.silent_cycles += 1
         self._flow.flush()
         self._deliver()
-        segment = None if self._peer_epoch is None else self._choose_segment()
-        poll = segment is None and self._poll_due()
-        if segment is None and not poll and not self._ack_owed:
+        size = packet_bytes or self._packet_bytes
+        room, several = size - PACKET_OVERHEAD, packet_bytes is not None
+        pieces = () if self._peer_epoch is None else tuple(self._fill(room, several))
+        self.saturated = 2 * sum(len(piece.data) for piece in pieces) > room
+        poll = not pieces and self._poll_due()
+        if not pieces and not poll and not self._ack_owed:
             return None
-        self._outgoing.note_sent(segment, self._cycle)
+        self._outgoing.stamp += 1
         self._ack_owed = False
         self._last_sent_cycle = self._cycle
         self.counters.sent_packets += 1
@@ -107,20 +127,19 @@ class Endpoint:
             poll=poll,
             stamp=self._outgoing.stamp,
             ack=self._incoming.ack,
-            sequence=segment.sequence if segment else 0,
-            records=segment.records if segment else (),
+            pieces=pieces,
         )
-        return encode(packet, self._node, self._packet_bytes)
+        return encode(packet, self._node, size)
 
     def receive(self, packet: bytes) -> bool:
         """Take any bytes; True if they were an intact packet of the peer."""
-        right_size = len(packet) == self._packet_bytes
-        parsed = decode(packet, other_node(self._node)) if right_size else None
+        parsed = decode(packet, other_node(self._node))
         if parsed is None:
             self.counters.rejected_packets += 1
             return False
         self.counters.received_packets += 1
         if self._admit(parsed):
+            self._flow.inbox_bytes = max(self._flow.inbox_bytes, _INBOX_PACKETS * len(packet))
             self._take(parsed)
         return True
 
@@ -133,18 +152,36 @@ class Endpoint:
         for port in self._ports.values():
             port.close()
 
-    def _choose_segment(self) -> Segment | None:
+    def _fill(self, room: int, several: bool) -> Iterator[Piece]:
+        """What was lost, then one new segment; or else a spare copy of an old one."""
+        window, empty, resent = self._outgoing, True, False
+        while room >= PIECE_OVERHEAD + _USEFUL_BYTES and (several or empty):
+            space = room - PIECE_OVERHEAD * several
+            last = (segment := window.lost()) is None
+            new = self._new_segment(space, empty) if last else None
+            if (segment := segment or new or (self._spare() if empty else None)) is None:
+                break
+            resent |= new is None and not segment.offset
+            whole = not segment.offset and len(segment.data) <= space
+            piece = window.cut(segment, space if whole else room - PIECE_OVERHEAD, self._cycle)
+            yield piece
+            room, empty = 0 if last else room - PIECE_OVERHEAD - len(piece.data), False
+        self.counters.resent_packets += resent
+
+    def _new_segment(self, room: int, packet_is_empty: bool) -> Segment | None:
+        if self._outgoing.full:
+            return None
+        channels = () if self._draining else self._flow.open_channels
+        records = self._multiplexer.pull(channels, self._flow.announcement(), room)
+        if not records and packet_is_empty and room < _PROMISED_BYTES:
+            records = self._multiplexer.pull(channels, None, _PROMISED_BYTES)
+        return self._outgoing.add(records) if records else None
+
+    def _spare(self) -> Segment | None:
         window = self._outgoing
-        segment = window.lost()
-        if segment is None and window.full:
-            segment = window.blocking()  # the slot would otherwise go unused
-        elif segment is None:
-            channels = () if self._draining else self._flow.open_channels
-            if records := self._multiplexer.pull(channels, self._flow.announcement()):
-                return window.add(records)
-            segment = window.overdue(self._cycle - self._timeout_cycles)
-        self.counters.resent_packets += segment is not None
-        return segment
+        return (
+            window.blocking() if window.full else window.overdue(self._cycle - self._timeout_cycles)
+        )
 
     def _poll_due(self) -> bool:
         """Polls find a peer, and reveal its restart or a lost ack that reopened the window."""
@@ -180,13 +217,11 @@ class Endpoint:
         self.silent_cycles = 0
         self._outgoing.acknowledge(packet.ack)
         self._incoming.stamp = packet.stamp
-        if packet.poll or packet.records:
+        if packet.poll or packet.pieces:
             self._ack_owed = True
-        if packet.records:
-            if self._incoming.add(packet.sequence, packet.records):
-                self._deliver()
-            else:
-                self.counters.duplicate_packets += 1
+        fresh = [self._incoming.add(piece) for piece in packet.pieces]
+        self.counters.duplicate_packets += not all(fresh)
+        self._deliver()
 
     def _deliver(self) -> None:
         if self._incoming.deliver(self._flow.take):
@@ -207,3 +242,10 @@ def _check_arguments(
         raise ValueError(f"epoch must be an unsigned 32-bit number, not {epoch}")
     if round_trip_cycles < 1:
         raise ValueError(f"round_trip_cycles must be at least 1, not {round_trip_cycles}")
+
+
+def payload_bytes(mode: Mode) -> int:
+    """What a full packet of `mode` carries for a port."""
+    return (
+        mode.packet_bytes - PACKET_OVERHEAD - RECORD_OVERHEAD - PIECE_OVERHEAD * (mode.version > 1)
+    )

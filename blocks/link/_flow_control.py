@@ -39,7 +39,7 @@ class FlowControl:
         self.peer_channels: frozenset[int] | None = None  # None until the peer has listed them
         self.open_channels: frozenset[int] = frozenset()  # those that the peer has not paused
         self._inboxes = {channel: _Inbox(port) for channel, port in ports.items()}
-        self._inbox_bytes = inbox_bytes
+        self.inbox_bytes = inbox_bytes
         self._announced: bytes | None = None
 
     @property
@@ -62,7 +62,7 @@ class FlowControl:
             self.peer_channels = frozenset(entry & MAX_CHANNEL for entry in record.data)
             self.open_channels = self.peer_channels.intersection(record.data)
         elif inbox := self._inboxes.get(record.channel):
-            if inbox.size >= self._inbox_bytes:
+            if inbox.size >= self.inbox_bytes:
                 return False
             inbox.add(record.data)
             inbox.flush()

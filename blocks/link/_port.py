@@ -24,7 +24,7 @@ class Port(Protocol):
     def pull(self, limit: int) -> bytes | None:
         """The next record, or None if there is none of at most `limit` bytes.
 
-        Ports take turns at an empty packet, where `limit` is at least 444. A port is asked only
+        Ports take turns at an empty segment, where `limit` is at least 444. A port is asked only
         while the peer has a port on its channel, and has not paused it.
         """
 
@@ -41,15 +41,14 @@ class Port(Protocol):
 class Multiplexer:
     """Fills packets from the ports. Those with data take turns at first pick of a packet."""
 
-    def __init__(self, ports: Sequence[Port], payload_bytes: int) -> None:
+    def __init__(self, ports: Sequence[Port]) -> None:
         self._queue = list(ports)
-        self._payload_bytes = payload_bytes
 
-    def pull(self, channels: Container[int], first: Record | None) -> tuple[Record, ...]:
-        """The records of one packet: `first`, if any, then those of the ports on `channels`."""
+    def pull(self, channels: Container[int], first: Record | None, room: int) -> tuple[Record, ...]:
+        """Up to `room` bytes of records: `first`, if any, then those of the ports on `channels`."""
         records: list[Record] = []
         used = RECORD_OVERHEAD + len(first.data) if first else 0
-        limit = self._payload_bytes - used - RECORD_OVERHEAD
+        limit = room - used - RECORD_OVERHEAD
         for port in [port for port in self._queue if port.channel in channels]:
             while limit > 0 and (data := port.pull(limit)):
                 if not records:

@@ -20,9 +20,13 @@ if TYPE_CHECKING:
         DATA_CARRIERS as DATA_CARRIERS,
         DOWNLINK as DOWNLINK,
         DOWNLINK_HEADER_PAIRS as DOWNLINK_HEADER_PAIRS,
+        DOWNLINK_TRAINING as DOWNLINK_TRAINING,
+        FEWEST_PAIRS as FEWEST_PAIRS,
         FFT_SIZE as FFT_SIZE,
+        MOST_PAIRS as MOST_PAIRS,
         PAD as PAD,
-        PAYLOAD_POINTS as PAYLOAD_POINTS,
+        PAIR_POINTS as PAIR_POINTS,
+        PAYLOAD_PAIRS as PAYLOAD_PAIRS,
         PREFIX as PREFIX,
         PROBE_MARGIN as PROBE_MARGIN,
         SYMBOL as SYMBOL,
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
         UPLINK_TRAINING as UPLINK_TRAINING,
         USED_CARRIERS as USED_CARRIERS,
         Cycle as Cycle,
+        plan_cycle as plan_cycle,
     )
     from ._synchronisation import (
         find_downlink as find_downlink,

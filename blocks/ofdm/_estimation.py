@@ -1,7 +1,7 @@
 """From a received grid to codewords with their channels, for one transmitter or two."""
 
 import math
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +48,7 @@ def estimate(grid: Samples, stations: tuple[StationName, ...]) -> Reception:
     if grid.ndim == 3:
         ys, paths = zip(*(estimate(antenna, stations) for antenna in grid), strict=True)
         return Reception(np.stack(ys), [_combined(user) for user in zip(*paths, strict=True)])
-    y, h, responses, measures = _estimate(grid, *_known(stations))
+    y, h, responses, measures = _estimate(grid, *_known(stations, len(grid)))
     rows = enumerate(measures.tolist())
     return Reception(
         y, [ChannelEstimate(h[n], responses[n], *row, antenna_snr_db=(row[0],)) for n, row in rows]
@@ -63,11 +63,12 @@ def _combined(antennas: tuple[ChannelEstimate, ...]) -> ChannelEstimate:
     return ChannelEstimate(np.stack(h), np.stack(response), total_db, means[0], means[1], snr_db)
 
 
-@cache
+@lru_cache(maxsize=128)
 def _known(
-    stations: tuple[StationName, ...],
+    stations: tuple[StationName, ...], symbols: int
 ) -> tuple[Samples, Samples, NDArray[np.uint8], NDArray[np.uint8]]:
-    layouts = [layout_of(station) for station in stations]
+    pairs = (symbols - len(layout_of(stations[0]).training)) // 2
+    layouts = [layout_of(station, pairs) for station in stations]
     trainings = np.stack([layout.training for layout in layouts])
     pilots = np.stack([layout.pilots for layout in layouts])
     return trainings, pilots, layouts[0].pilot_carriers, layouts[0].data_carriers

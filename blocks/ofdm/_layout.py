@@ -1,6 +1,6 @@
 """Where training, pilots and data sit in a burst's grid of (symbol, used carrier)."""
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,10 +31,10 @@ class BurstLayout:
     of each pair from the lowest up.
     """
 
-    def __init__(self, station: StationName) -> None:
+    def __init__(self, station: StationName, pairs: int | None = None) -> None:
         header_pairs = DOWNLINK_HEADER_PAIRS if station == "relay" else UPLINK_HEADER_PAIRS
         self.header_codewords = header_pairs * DATA_CARRIERS
-        self.pairs = header_pairs + PAYLOAD_PAIRS
+        self.pairs = pairs or header_pairs + PAYLOAD_PAIRS
         self.pair_signs = np.array(_PAIR_SIGNS[station], np.float32)
         signs = np.array(_TRAINING_SIGNS[station], np.float32)
         self.training: Samples = signs[:, None] * known_points(f"training {station}", USED_CARRIERS)
@@ -57,14 +57,15 @@ class BurstLayout:
         body = grid[len(self.training) :]
         _place(body, self.data_carriers, header)
         if payload is not None:
-            skipped = self.header_codewords // DATA_CARRIERS
+            skipped = len(header) // DATA_CARRIERS
             _place(body[2 * skipped :], self.data_carriers[skipped:], payload)
         return grid
 
 
-@cache
-def layout_of(station: StationName) -> BurstLayout:
-    return BurstLayout(station)
+@lru_cache(maxsize=128)
+def layout_of(station: StationName, pairs: int | None = None) -> BurstLayout:
+    """`pairs` counts the header too. By default it is that of version 1 of the air interface."""
+    return BurstLayout(station, pairs)
 
 
 def _carriers_where(mask: NDArray[np.bool_]) -> NDArray[np.uint8]:

@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
-from dstc.blocks.base import NodeName
+from dstc.blocks.base import InputError, NodeName
 
 FFT_SIZE = 64
 PREFIX = 16
@@ -19,9 +20,12 @@ CARRIER_AMPLITUDE = 0.25
 # Symbols go in pairs: the two phases of one codeword. 81 pairs hold 4 x 1944 constellation points,
 # a whole number of LDPC codewords with every modulation.
 PAYLOAD_PAIRS = 81
-PAYLOAD_POINTS = 2 * PAYLOAD_PAIRS * DATA_CARRIERS
+PAIR_POINTS = 2 * DATA_CARRIERS
+FEWEST_PAIRS = 13  # of a burst, header included: the pilots then visit every carrier
+MOST_PAIRS = 8 * PAYLOAD_PAIRS  # of all the payloads of a cycle
 DOWNLINK_TRAINING, DOWNLINK_HEADER_PAIRS = 5, 5
 UPLINK_TRAINING, UPLINK_HEADER_PAIRS = 4, 1
+# The bursts of an even split of the usual cycle.
 DOWNLINK = SYMBOL * (DOWNLINK_TRAINING + 2 * (DOWNLINK_HEADER_PAIRS + PAYLOAD_PAIRS))
 UPLINK = SYMBOL * (UPLINK_TRAINING + 2 * (UPLINK_HEADER_PAIRS + PAYLOAD_PAIRS))
 
@@ -34,35 +38,38 @@ PROBE_MARGIN = 64  # how early a probe may arrive
 class Cycle:
     """One cycle in the relay's time: downlink, guard, uplink, guard.
 
-    Offsets count from the first downlink symbol, and leave out the zeros around bursts.
+    Offsets count from the first downlink symbol, and leave out the zeros around bursts. The
+    downlink starts the cycle and the uplink ends it, so a mode moves only their boundary.
     """
 
     sample_rate: float  # Hz
     max_delay_us: float  # the longest one-way delay that the guards allow
     tdma: bool  # whether B's uplink follows A's instead of sharing its slot
+    stretch: int = 0  # how much longer the cycle is than one downlink and one uplink of 81 pairs
+    uplink: int = UPLINK  # the length of one node's burst
 
     @property
     def max_round_trip(self) -> int:
         return math.ceil(2 * self.max_delay_us * self.sample_rate / 1e6)
 
-    @property
+    @cached_property
     def guard(self) -> int:
         """Long enough for the probe of the farthest node to end before the next downlink."""
         return PROBE_MARGIN + self.max_round_trip + PROBE + PAD
 
     def uplink_start(self, node: NodeName) -> int:
-        second_slot = self.tdma and node == "b"
-        return DOWNLINK + self.guard + (UPLINK + 2 * PAD if second_slot else 0)
+        first_slot = self.tdma and node == "a"
+        return self.uplink_end - self.uplink - (self.uplink + 2 * PAD if first_slot else 0)
 
-    @property
+    @cached_property
     def uplink_end(self) -> int:
-        return self.uplink_start("b") + UPLINK
+        return DOWNLINK + self.guard + UPLINK + self.stretch
 
     @property
     def probe_start(self) -> int:
         return self.uplink_end + PROBE_MARGIN
 
-    @property
+    @cached_property
     def length(self) -> int:
         return self.uplink_end + self.guard
 
@@ -73,3 +80,14 @@ class Cycle:
     def cycles_in(self, milliseconds: float) -> int:
         """The fewest whole cycles, at least one, that last `milliseconds`."""
         return max(1, math.ceil(milliseconds / 1e3 / self.seconds))
+
+
+def plan_cycle(sample_rate: float, max_delay_us: float, tdma: bool, symbols: int | None) -> Cycle:
+    """The cycle with that many payload `symbols`; by default 162 for the downlink and each slot."""
+    if symbols is None:
+        return Cycle(sample_rate, max_delay_us, tdma, stretch=UPLINK + 2 * PAD if tdma else 0)
+    if not 4 * PAYLOAD_PAIRS <= symbols <= 2 * MOST_PAIRS:
+        raise InputError(
+            f"a cycle has {4 * PAYLOAD_PAIRS} to {2 * MOST_PAIRS} symbols, not {symbols}"
+        )
+    return Cycle(sample_rate, max_delay_us, tdma, SYMBOL * (symbols - 4 * PAYLOAD_PAIRS))

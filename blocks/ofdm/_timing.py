@@ -48,14 +48,19 @@ class RelayClock:
 # whole error in that time is stable. Distances change slowly, so it takes far less.
 _GAIN_PER_PIPELINE = 1 / 8
 _PATIENCE = 32  # cycles of silence, beyond the pipeline's, before the node has to probe again
+_LONGEST_PIPELINE = 201  # cycles, with both leads at their limit
 
 
 class Ranging:
-    """How many samples early a node must send. None until its probe has been heard."""
+    """How many samples early a node must send. None until its probe has been heard.
+
+    The pipeline is as long as both stations' leads, and the relay knows only its own. So it takes
+    the longest that it has had to wait for the node, and `pipeline_cycles` until then.
+    """
 
     def __init__(self, pipeline_cycles: int) -> None:
-        self._gain = _GAIN_PER_PIPELINE / pipeline_cycles
-        self._patience = _PATIENCE + 2 * pipeline_cycles
+        self.pipeline_cycles = self._shortest = pipeline_cycles
+        self.waited = 0  # cycles since the node's first probe, or its last uplink
         self._advance: float | None = None
         self._silent_cycles = 0
 
@@ -64,15 +69,24 @@ class Ranging:
         return None if self._advance is None else round(self._advance)
 
     def probed(self, round_trip: int) -> None:
-        self._advance, self._silent_cycles = round_trip, 0
+        """A node goes on probing until the advance has reached it."""
+        if self._advance is None:
+            self._advance, self.waited, self.pipeline_cycles = round_trip, 0, self._shortest
+        self._waited_for_a_sign()
 
     def heard(self, delay: float) -> None:
         """An uplink came `delay` samples late."""
+        self._waited_for_a_sign()
+        self.waited = 0
         if self._advance is not None:
-            self._advance += self._gain * delay
-        self._silent_cycles = 0
+            self._advance += _GAIN_PER_PIPELINE / self.pipeline_cycles * delay
 
     def missed(self) -> None:
+        self.waited += 1
         self._silent_cycles += 1
-        if self._silent_cycles > self._patience:
+        if self._silent_cycles > _PATIENCE + 2 * self.pipeline_cycles:
             self._advance = None
+
+    def _waited_for_a_sign(self) -> None:
+        self.pipeline_cycles = min(max(self.pipeline_cycles, self.waited + 1), _LONGEST_PIPELINE)
+        self._silent_cycles = 0

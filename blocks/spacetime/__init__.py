@@ -7,6 +7,7 @@ from dstc.blocks.base import export_lazily
 if TYPE_CHECKING:
     from ._code import (
         CODE_NAMES as CODE_NAMES,
+        SEARCHED_ANGLES as SEARCHED_ANGLES,
         Matrix as Matrix,
         SpaceTimeCode as SpaceTimeCode,
         are_orthogonal as are_orthogonal,

@@ -85,10 +85,10 @@ def failure(report: Report) -> str | None:
 
 
 class _NoTraffic:
-    def next_packet(self) -> None:
+    def next_packet(self, slot: object) -> None:
         return None
 
-    def receive(self, packet: bytes) -> bool:
+    def receive(self, packet: bytes, cycle: int) -> bool:
         return False
 
 

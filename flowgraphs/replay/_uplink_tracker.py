@@ -20,6 +20,7 @@ class UplinkTracker:
         self, link: LinkSettings, radio: Radio, decoder: DecoderClass = RelayDecoder
     ) -> None:
         self._link, self._radio = link, radio
+        self._mode = link.frame_format().mode
         self._receiver = UplinkReceiver(link.frame_format(), decoder)
         self._length = link.cycle.uplink_end - link.cycle.uplink_start("a")
         self._held = np.zeros(0, np.complex64)
@@ -32,7 +33,7 @@ class UplinkTracker:
             carrier = self._link.frequency / self._link.sample_rate
             self._clock, self._missed = RelayClock(carrier, found, 0.0), 0
         if self._clock is None:
-            return RelayStep(self._cycle, Capture(self._held_from, self._held), SILENCE)
+            return RelayStep(self._cycle, Capture(self._held_from, self._held), SILENCE, self._mode)
         start, _ = self._clock.place(0)
         self._hold(start - _SLACK, start + self._length)
         capture = Capture(start, self._held[start - self._held_from :][: self._length])
@@ -44,7 +45,7 @@ class UplinkTracker:
         if self._missed > self._link.coast_cycles:
             self._clock = None
         self._cycle += 1
-        return RelayStep(self._cycle - 1, capture, uplink)
+        return RelayStep(self._cycle - 1, capture, uplink, self._mode)
 
     def _search(self) -> int | None:
         """Less than a cycle at a time, so that the uplink found is the first."""

@@ -2,8 +2,9 @@
 
 import logging
 import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
     BeforeValidator,
@@ -16,12 +17,23 @@ from pydantic import (
 
 from dstc.blocks.base import InputError
 from dstc.blocks.mapping import Constellation
-from dstc.blocks.ofdm import Cycle
+from dstc.blocks.ofdm import MOST_PAIRS, PAYLOAD_PAIRS, Cycle, plan_cycle
 from dstc.blocks.spacetime import SpaceTimeCode
 from dstc.flowgraphs.settings._code_file import CodeFile
 from dstc.flowgraphs.settings._codes import find_scheme
 from dstc.flowgraphs.settings._fields import DERIVED, Conflict, Section, Within, folder_of
-from dstc.flowgraphs.settings._names import SCHEMES, Fec, Modulation, parse_fec, parse_modulation
+from dstc.flowgraphs.settings._names import (
+    MODULATIONS,
+    SCHEMES,
+    Fec,
+    Modulation,
+    parse_fec,
+    parse_modulation,
+    parse_scheme,
+    parse_switch,
+    plain,
+    quoted,
+)
 from dstc.flowgraphs.settings._quantities import (
     CYCLES,
     HERTZ,
@@ -33,6 +45,9 @@ from dstc.flowgraphs.settings._quantities import (
 
 if TYPE_CHECKING:
     from dstc.blocks.framing import FrameFormat
+    from dstc.blocks.link import Scheduler
+
+Same: TypeAlias = Literal["same"]  # as the uplink's
 
 MIN_SAMPLE_RATE = 250e3
 MAX_LEAD_CYCLES = 100
@@ -57,12 +72,31 @@ def _read_code_file(carried: object, info: ValidationInfo) -> CodeFile | None:
         raise Conflict(str(error), "link.scheme") from None
 
 
+def _or_same(parse: Callable[[object], str]) -> BeforeValidator:
+    return BeforeValidator(lambda value: "same" if plain(value).lower() == "same" else parse(value))
+
+
+def _parse_rate(value: object) -> str:
+    if (text := plain(value).lower()) not in ("fixed", "auto", "automatic"):
+        raise InputError(f"{quoted(value)} is neither fixed nor auto; link.fec is the code rate")
+    return "fixed" if text == "fixed" else "auto"
+
+
 class LinkSettings(Section):
     """What the three stations must agree on."""
 
     scheme: Annotated[str, BeforeValidator(_parse_link_scheme)] = "dstc2"
     modulation: Annotated[Modulation, BeforeValidator(parse_modulation)] = "qpsk"
     fec: Annotated[Fec, BeforeValidator(parse_fec)] = "1/2"
+    downlink_modulation: Annotated[Modulation | Same, _or_same(parse_modulation)] = "same"
+    downlink_fec: Annotated[Fec | Same, _or_same(parse_fec)] = "same"
+    rate: Annotated[Literal["fixed", "auto"], BeforeValidator(_parse_rate)] = "fixed"
+    max_modulation: Annotated[Modulation, BeforeValidator(parse_modulation)] = "64qam"
+    power_control: Annotated[bool, BeforeValidator(parse_switch)] = False
+    cycle_symbols: Annotated[
+        int | Literal["auto"],
+        Within(4 * PAYLOAD_PAIRS, 2 * MOST_PAIRS, NO_UNIT, whole=True, may_be_auto=True),
+    ] = "auto"
     sample_rate: Annotated[float, Within(MIN_SAMPLE_RATE, 61.44e6, SAMPLES_PER_SECOND)] = 5e6
     frequency: Annotated[float, Within(1e6, 100e9, HERTZ)] = 2.45e9
     max_delay_us: Annotated[float, Within(0, MAX_DELAY_US, MICROSECONDS)] = 50.0
@@ -75,7 +109,12 @@ class LinkSettings(Section):
 
     @property
     def cycle(self) -> Cycle:
-        return Cycle(self.sample_rate, self.max_delay_us, tdma=self.scheme == "tdma")
+        """Its length holds for every mode, and its boundary only for equal rates."""
+        return plan_cycle(self.sample_rate, self.max_delay_us, self.scheme == "tdma", self._symbols)
+
+    @property
+    def _symbols(self) -> int | None:
+        return None if self.cycle_symbols == "auto" else self.cycle_symbols
 
     @property
     def lead_cycles(self) -> int:
@@ -86,11 +125,46 @@ class LinkSettings(Section):
         """From a downlink to the first one that can answer the uplink it prompted."""
         return 2 * self.lead_cycles + 1
 
-    def frame_format(self) -> "FrameFormat":
+    def frame_format(self, *, granted: bool = False) -> "FrameFormat":
         from dstc.blocks.framing import FrameFormat  # loads Numba
 
-        code, rate = self.space_time_code(), self.sample_rate
-        return FrameFormat(code, self.fec, sample_rate=rate, max_delay_us=self.max_delay_us)
+        modulation, fec = self.downlink_modulation, self.downlink_fec
+        return FrameFormat(
+            self.space_time_code(),
+            self.fec,
+            downlink=(
+                self.modulation if modulation == "same" else modulation,
+                self.fec if fec == "same" else fec,
+            ),
+            sample_rate=self.sample_rate,
+            max_delay_us=self.max_delay_us,
+            cycle_symbols=self._symbols,
+            granted=granted or self.rate == "auto" or self.power_control,
+        )
+
+    def uplink_modulations(self, *, shared: bool) -> tuple[str, ...]:
+        """Those that the relay may ask for, in a slot that two nodes share or that one has."""
+        if self.rate == "fixed" or (shared and self.code is not None):
+            return (self.modulation,)
+        allowed = MODULATIONS[: MODULATIONS.index(self.max_modulation) + 1]
+        # One antenna parts two 64-QAM signals only from about 35 dB, and takes several cores to.
+        too_dense = shared and self.relay_antennas == 1
+        return tuple(name for name in allowed if not (too_dense and name == "64qam"))
+
+    def scheduler(self, frame: "FrameFormat", alternate: Sequence[str] = ()) -> "Scheduler":
+        from dstc.blocks.link import PowerControl, RateControl, Scheduler
+
+        schemes = [
+            frame.mode.scheme if name == self.scheme else parse_scheme(name) for name in alternate
+        ]
+        choices = (self.uplink_modulations(shared=shared) for shared in (True, False))
+        return Scheduler(
+            frame,
+            1 + self.lead_cycles,
+            schemes,
+            RateControl(frame.cycle, *choices) if self.rate == "auto" else None,
+            PowerControl() if self.power_control else None,
+        )
 
     def space_time_code(self) -> SpaceTimeCode:
         if self.code is not None:

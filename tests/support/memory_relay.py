@@ -15,6 +15,7 @@ class MemoryRelay:
         self.round_trip, self.size = round_trip, size
         self.loss, self.run_cycles, self.corrupt = loss, run, corrupt
         self.cycles = 0
+        self.sizes = None  # an iterator of each cycle's packet size, for a link that changes mode
         self.ends = {}
         self._random = random.Random(seed)
         self._fading = {}
@@ -30,7 +31,8 @@ class MemoryRelay:
         )
 
     def step(self):
-        sent = {node: self.ends[node].next_packet() for node in NODES}
+        size = [next(self.sizes)] if self.sizes else []
+        sent = {node: self.ends[node].next_packet(*size) for node in NODES}
         self._in_flight.append(sent)
         arriving = self._in_flight.popleft()
         for node in NODES:

@@ -17,7 +17,7 @@ from dstc.flowgraphs.app.shell import (
     Status,
     open_air_radio,
 )
-from dstc.flowgraphs.node import NodeStep
+from dstc.flowgraphs.node import NodeStep, Slot
 from dstc.flowgraphs.ports import FilePort, TestTrafficPort
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.settings import load_decoder
@@ -49,15 +49,17 @@ class _TestNode(NodeProgram):
         self._port = TestTrafficPort(2 * job.seed + NODES.index(name))
         super().__init__(name, context, [self._port], epoch=_EPOCH)
 
-    def next_packet(self) -> bytes | None:
+    def next_packet(self, slot: Slot) -> bytes | None:
         self._port.enabled = self.node.uplink_cycle in self._measured
-        return super().next_packet()
+        return super().next_packet(slot)
 
     def step(self) -> NodeStep:
         step = super().step()
         if step.sent is not None and step.sent.cycle in self._measured:
             _tell_bits(
-                step.sent.cycle, [self._name], self.node.frame.packet_code.encode(step.sent.packet)
+                step.sent.cycle,
+                [self._name],
+                self.node.frame.in_mode(step.sent.mode).packet_code.encode(step.sent.packet),
             )
         return step
 

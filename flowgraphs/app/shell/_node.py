@@ -9,7 +9,7 @@ from dstc.blocks.ofdm import ChannelEstimate
 from dstc.flowgraphs.app.monitor import Document, Ledger, message, path_figures
 from dstc.flowgraphs.app.shell._loop import Status
 from dstc.flowgraphs.app.shell._station import StationContext
-from dstc.flowgraphs.node import Node, NodeStep
+from dstc.flowgraphs.node import Node, NodeStep, Slot
 
 
 class NodeProgram:
@@ -50,10 +50,16 @@ class NodeProgram:
         quiet_cycles = self.node.tracker.cycle - self._last_sent_cycle
         return quiet_cycles > self._link.pipeline_cycles and self.endpoint.idle
 
-    def next_packet(self) -> bytes | None:
-        return self.endpoint.next_packet() if self.node.uplink_cycle < self._measured.stop else None
+    @property
+    def saturated(self) -> bool:
+        return self.endpoint.saturated
 
-    def receive(self, packet: bytes) -> bool:
+    def next_packet(self, slot: Slot) -> bytes | None:
+        if slot.cycle >= self._measured.stop:
+            return None
+        return self.endpoint.next_packet(slot.packet_bytes if slot.mode.version > 1 else None)
+
+    def receive(self, packet: bytes, cycle: int) -> bool:
         return self.endpoint.receive(packet)
 
     def step(self) -> NodeStep:

@@ -3,7 +3,7 @@ import pytest
 
 from dstc.blocks.framing import DownlinkHeader
 from dstc.blocks.framing._downlink_header import DownlinkHeaderCode, LinkSignature
-from dstc.blocks.framing._uplink_header import UplinkHeaderCode
+from dstc.blocks.framing._uplink_header import UplinkHeader, UplinkHeaderCode
 from support.signals import noise
 
 HEADER = DownlinkHeader(
@@ -28,10 +28,10 @@ def test_noise_is_never_a_downlink_header():
         assert not any(code.decode(noise(rng, (240, 2)), h) for _ in range(100))
 
 
-@pytest.mark.parametrize(("cycle", "has_packet", "phase"), [(35, True, 3), (35, False, None)])
-def test_an_uplink_header_is_read_under_the_other_nodes_at_40_db_more(cycle, has_packet, phase):
+@pytest.mark.parametrize("phase", [3, None])
+def test_an_uplink_header_is_read_under_the_other_nodes_at_40_db_more(phase):
     a, b, weak = UplinkHeaderCode("a"), UplinkHeaderCode("b"), gains(48, 0)
-    y = weak[:, None] * a.encode(cycle, has_packet) + 100 * b.encode(7, True)
+    y = weak[:, None] * a.encode(UplinkHeader(phase)) + 100 * b.encode(UplinkHeader(7))
     assert a.decode(y + noise(np.random.default_rng(2), y.shape), weak).whitening_phase == phase
 
 

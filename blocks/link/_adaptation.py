@@ -1,0 +1,124 @@
+"""Predicting which rates a path will carry: an inner loop on quality, an outer one on outcomes."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstc.blocks.base import Samples
+from dstc.blocks.framing import RATES, Rate
+
+Vector = NDArray[np.float64]
+
+CODED_RATES = tuple(rate for rate in RATES if rate.fec != "none")
+# The Es/N0 in dB at which half of the packets are lost in white noise, by modulation and code rate.
+_THRESHOLDS_DB = np.ravel(
+    [
+        [-1.6, 0.3, 1.3, 2.5],
+        [1.4, 3.3, 4.3, 5.5],
+        [4.7, 7.0, 8.3, 9.9],
+        [6.7, 9.2, 10.5, 12.0],
+        [11.2, 14.3, 15.8, 17.6],
+    ]
+)
+_WIDTH_DB = 0.3  # of the logistic curve from all lost to all decoded
+# An outcome moves its rate's threshold by this much times the surprise: far at first, then less.
+_FIRST_STEP_DB, _LEAST_STEP_DB, _SETTLING_OUTCOMES = 0.8, 0.08, 12
+_SHARED_WITH_FASTER = 0.6  # of a correction, since faster rates fail for the same causes
+_FORGOTTEN_DB = 0.001  # of each correction at each outcome, so that a shunned rate is tried again
+
+_GAINS = np.array([1, 0.5, 0.2, 0.06, 0.015])  # of the forecast's averages
+_KEPT_ERRORS = 96
+_UNTESTED_ERRORS_DB = np.array([-2.0, -1.0, 0.0, 1.0])  # stand in until there are real ones
+_LOWEST_DB = -10.0
+
+
+def quality_db(response: Samples) -> float:
+    """The SNR of a flat channel with the capacity of `response`, (52,) or (antennas, 52)."""
+    return _equivalent_db(1 + _energy(response))
+
+
+def shared_qualities_db(a: Samples, b: Samples) -> tuple[float, float]:
+    """The same for each of two nodes that send at once, at one rate.
+
+    A node is decoded with the other taken as noise, or else after it: each is then held to its
+    own capacity, and to half of their sum.
+    """
+    alone = 1 + _energy(a), 1 + _energy(b)
+    overlap = np.abs(np.atleast_2d(a.conj() * b).sum(axis=0, dtype=np.complex128)) ** 2
+    both = np.maximum(alone[0] * alone[1] - overlap, alone[0] + alone[1] - 1)  # det(I + H* H)
+    half = _equivalent_db(np.sqrt(both))
+    first, second = (
+        max(min(_equivalent_db(own), half), _equivalent_db(both / other))
+        for own, other in (alone, alone[::-1])
+    )
+    return first, second
+
+
+def _energy(response: Samples) -> Vector:
+    energy: Vector = np.atleast_2d(np.square(np.abs(response), dtype=np.float64)).sum(axis=0)
+    return energy
+
+
+def _equivalent_db(one_plus_snr: Vector) -> float:
+    snr = math.expm1(np.log(one_plus_snr).sum() / len(one_plus_snr))
+    return max(10 * math.log10(snr), _LOWEST_DB) if snr > 0 else _LOWEST_DB
+
+
+class Forecast:
+    """What a quality may be some cycles from now.
+
+    Averages of several lengths compete: a long one wins if fades are new in each burst, and a
+    short one if they drift or step. The winner's past errors give the spread.
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._means = np.zeros(len(_GAINS))
+        self._past = np.zeros((256, len(_GAINS)))  # more than the longest horizon
+        self._errors = np.zeros((len(_GAINS), _KEPT_ERRORS))
+        self._errors[:, : len(_UNTESTED_ERRORS_DB)] = _UNTESTED_ERRORS_DB
+        self._error_count = len(_UNTESTED_ERRORS_DB)
+        self._scores = np.zeros(len(_GAINS))
+
+    def add(self, quality: float, horizon: int) -> None:
+        """Take in a measurement. The choice that rests on it acts `horizon` cycles later."""
+        if self.count >= (horizon := min(horizon, len(self._past))):
+            errors = quality - self._past[(self.count - horizon) % len(self._past)]
+            self._errors[:, self._error_count % _KEPT_ERRORS] = errors
+            self._error_count += 1
+            self._scores += (np.abs(errors) - self._scores) / 12
+        self._means += np.maximum(_GAINS, 1 / (self.count + 1)) * (quality - self._means)
+        self._past[self.count % len(self._past)] = self._means
+        self.count += 1
+
+    def qualities(self) -> Vector:
+        """Equally likely values, in dB."""
+        best = self._scores.argmin()
+        qualities: Vector = self._means[best] + self._errors[best, : self._error_count]
+        return qualities
+
+
+class LossModel:
+    """The chance that a packet is decoded, at each of CODED_RATES, given the channel's quality."""
+
+    def __init__(self, penalty_db: float = 0.0) -> None:
+        self._expected = _THRESHOLDS_DB + penalty_db
+        self._corrections = np.zeros(len(CODED_RATES))
+        self._outcomes = np.zeros(len(CODED_RATES))
+
+    def success(self, forecast: Forecast) -> Vector:
+        thresholds = self._expected + self._corrections
+        slopes = np.tanh((forecast.qualities() - thresholds[:, None]) * (0.5 / _WIDTH_DB))
+        chances: Vector = 0.5 + slopes.sum(axis=1) * (0.5 / slopes.shape[1])
+        return chances
+
+    def learn(self, rate: Rate, quality: float, decoded: bool) -> None:
+        index, corrections = CODED_RATES.index(rate), self._corrections
+        margin = quality - self._expected[index] - corrections[index]
+        surprise = 0.5 + 0.5 * math.tanh(0.5 * margin / _WIDTH_DB) - decoded
+        step = _LEAST_STEP_DB + _FIRST_STEP_DB / (1 + self._outcomes[index] / _SETTLING_OUTCOMES)
+        self._outcomes[index] += abs(surprise)
+        corrections[_THRESHOLDS_DB[index] < _THRESHOLDS_DB] += _SHARED_WITH_FASTER * step * surprise
+        corrections[index] += step * surprise
+        corrections -= np.clip(corrections, -_FORGOTTEN_DB, _FORGOTTEN_DB)

@@ -198,7 +198,7 @@ def test_packets_of_an_earlier_run_are_ignored_by_both_ends():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"packet_bytes": 100}, "packet_bytes"),
+        ({"packet_bytes": 65}, "packet_bytes"),
         ({"ports": [ListPort(), ListPort()]}, "own channel"),
         ({"ports": [ListPort(channel=128)]}, "own channel"),
         ({"ports": [ListPort(channel=0)]}, "own channel"),

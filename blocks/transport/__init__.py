@@ -7,9 +7,9 @@ from dstc.blocks.base import export_lazily
 if TYPE_CHECKING:
     from ._gate import RareWarning as RareWarning
     from ._keys import write_key_pairs as write_key_pairs
+    from ._peers import Connections as Connections
     from ._security import LOCAL_ONLY as LOCAL_ONLY, Security as Security
     from ._sockets import (
-        Connections as Connections,
         Socket as Socket,
         SocketLimits as SocketLimits,
         bind_socket as bind_socket,

@@ -1,23 +1,23 @@
 """Where every ZeroMQ socket is made, so that all have limits, security and clear errors."""
 
-import contextlib
 import errno
+import os
 import re
 import socket as unix
-import threading
 from dataclasses import dataclass
 
 import zmq
-from zmq.utils.monitor import parse_monitor_message
 
 from dstc.blocks.base import InputError, RunError
 from dstc.blocks.transport._gate import Gate
 from dstc.blocks.transport._keys import KeyPair
+from dstc.blocks.transport._peers import Connections, PatientListener, Peers
 from dstc.blocks.transport._security import LOCAL_ONLY, Security
 
 # ZeroMQ's size limit applies to frames as they travel, and to the handshake as well.
 _CURVE_OVERHEAD_BYTES = 33
 _CURVE_HANDSHAKE_BYTES = 1024
+_MAX_IPC_BYTES = 107  # of a path
 
 _BAD_ADDRESS = {
     errno.EINVAL,
@@ -44,16 +44,8 @@ class Socket(zmq.Socket[bytes]):
     """A socket with a context of its own, since only ending a context waits for unsent messages."""
 
     gate: Gate | None = None
-
-
-@dataclass
-class Connections:
-    """How many of a socket's connections ended in each way."""
-
-    refused: int = 0  # the client's key is not listed
-    mismatched: int = 0  # keys at one end only; a server also sees a wrong server key so
-    cut_short: int = 0  # closed during the handshake; a client sees a wrong server key so
-    closed: int = 0  # for any reason, the above and a frame over the limit included
+    front: PatientListener | None = None
+    peers: Peers  # of one that listens
 
 
 def bind_socket(
@@ -72,14 +64,19 @@ def bind_socket(
     keys = security.for_listening(address)
     if _ipc_in_use(address):
         raise _explain(zmq.ZMQError(zmq.EADDRINUSE), "listen at", address)
-    socket = _new_socket(kind, address, limits, counts)
+    socket = _new_socket(kind, address, limits, counts or Connections())
     if keys:
         _encrypt(socket, keys.own, limits)
         socket.curve_server = True
         socket.gate = Gate(socket.context, keys.clients, address)
+    else:  # with no domain, any program's bytes would pass for messages of ZeroMQ's first protocol
+        socket.zap_domain = b"dstc"
     try:
         socket.bind(_without_localhost(address))
-    except zmq.ZMQError as error:
+        path = bound_address(socket).removeprefix("ipc://")
+        if kind == zmq.PULL and os.path.exists(path) and len(os.fsencode(path)) < _MAX_IPC_BYTES:
+            socket.front = PatientListener(path)
+    except (zmq.ZMQError, OSError) as error:
         close_socket(socket)
         raise _explain(error, "listen at", address) from None
     return socket
@@ -118,6 +115,8 @@ def bound_address(socket: Socket) -> str:
 
 def close_socket(socket: Socket) -> None:
     """Close `socket`, and wait up to its linger time for unsent messages. Safe to repeat."""
+    if socket.front:
+        socket.front.close()
     socket.close()
     if socket.gate:  # only now: without its gate, a CURVE socket would admit any key
         socket.gate.close()
@@ -132,11 +131,9 @@ def _new_socket(
     socket.maxmsgsize = limits.message_bytes
     socket.sndhwm = socket.rcvhwm = limits.queued_messages
     socket.sndtimeo = socket.rcvtimeo = limits.block_ms
-    if address.startswith("ipc://"):  # TCP sizes its own buffers
-        socket.sndbuf = limits.message_bytes  # a message that fits wakes its reader only once
     socket.linger = limits.linger_ms
     if counts is not None:
-        count_connections(socket, counts)
+        socket.peers = Peers(socket, address, counts)
     return socket
 
 
@@ -171,7 +168,7 @@ def _ipc_in_use(address: str) -> bool:
     return True
 
 
-def _explain(error: zmq.ZMQError, action: str, address: str) -> Exception:
+def _explain(error: zmq.ZMQError | OSError, action: str, address: str) -> Exception:
     failure = f"cannot {action} {address!r}"
     if error.errno == zmq.EADDRINUSE:
         return RunError(
@@ -184,27 +181,3 @@ def _explain(error: zmq.ZMQError, action: str, address: str) -> Exception:
             "or ipc:// and a short path in a folder that exists."
         )
     return RunError(f"{failure}: {cause}. Choose another address.")
-
-
-_COUNTER_OF = {
-    zmq.Event.HANDSHAKE_FAILED_AUTH: "refused",
-    zmq.Event.HANDSHAKE_FAILED_PROTOCOL: "mismatched",
-    zmq.Event.HANDSHAKE_FAILED_NO_DETAIL: "cut_short",
-    zmq.Event.DISCONNECTED: "closed",
-}
-
-
-def count_connections(socket: zmq.Socket[bytes], counts: Connections) -> None:
-    """Keep `counts` up to date until the context of `socket` ends.
-
-    It takes a thread, because ZeroMQ stalls the socket if its events are left unread.
-    """
-    monitor = socket.get_monitor_socket(sum(_COUNTER_OF))
-    threading.Thread(target=_count, args=(monitor, counts), daemon=True).start()
-
-
-def _count(monitor: zmq.Socket[bytes], counts: Connections) -> None:
-    with monitor, contextlib.suppress(zmq.ContextTerminated):
-        while True:
-            name = _COUNTER_OF[zmq.Event(parse_monitor_message(monitor.recv_multipart())["event"])]
-            setattr(counts, name, getattr(counts, name) + 1)

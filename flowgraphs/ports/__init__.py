@@ -7,7 +7,7 @@ from dstc.blocks.base import export_lazily
 if TYPE_CHECKING:
     from ._files import FilePort as FilePort
     from ._port_set import PortOptions as PortOptions, PortSet as PortSet
-    from ._supervisor import PATIENCE_S as PATIENCE_S, Supervisor as Supervisor
+    from ._supervisor import PATIENCE_S as PATIENCE_S, STOP_S as STOP_S, Supervisor as Supervisor
     from ._test_traffic import TestTrafficPort as TestTrafficPort
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

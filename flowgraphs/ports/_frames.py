@@ -23,11 +23,18 @@ class FrameCounters:
 class FramePacker:
     """Fills records from `fetch`, which gives a message or None. It holds one message at most."""
 
-    def __init__(self, fetch: Callable[[], bytes | None]) -> None:
-        self.counters = FrameCounters()
+    def __init__(
+        self, fetch: Callable[[], bytes | None], counters: FrameCounters | None = None
+    ) -> None:
+        self.counters = counters or FrameCounters()
         self._fetch = fetch
         self._frame = b""
         self._offset = 0
+
+    @property
+    def busy(self) -> bool:
+        """Whether a message is half sent."""
+        return bool(self._frame)
 
     def pull(self, limit: int) -> bytes | None:
         """Up to `limit` bytes of the waiting messages."""
@@ -41,9 +48,10 @@ class FramePacker:
                 self._frame, self._offset = b"", 0
         return record or None
 
-    def rewind(self) -> None:
-        """Go back to the start of a half-sent message."""
-        self._offset = 0
+    def abandon(self) -> bool:
+        """Forget a half-sent message; True if there was one."""
+        frame, self._frame, self._offset = self._frame, b"", 0
+        return bool(frame)
 
     def _load(self) -> bool:
         if (message := self._fetch()) is not None:
@@ -54,8 +62,8 @@ class FramePacker:
 class FrameUnpacker:
     """Finds the messages in records. Those over `max_bytes` are skipped without being held."""
 
-    def __init__(self, max_bytes: int) -> None:
-        self.counters = FrameCounters()
+    def __init__(self, max_bytes: int, counters: FrameCounters | None = None) -> None:
+        self.counters = counters or FrameCounters()
         self._max_bytes = max_bytes
         self._buffer = bytearray()
         self._skip = 0  # bytes still to come of an oversized message
@@ -69,11 +77,10 @@ class FrameUnpacker:
             del self._buffer[: _LENGTH.size + size]
         return messages
 
-    def discard(self) -> None:
-        """Forget a half-received message."""
-        self.counters.dropped += bool(self._buffer)
-        self._buffer.clear()
-        self._skip = 0
+    def discard(self) -> bool:
+        """Forget a half-received message; True if there was one."""
+        begun, self._buffer, self._skip = bool(self._buffer), bytearray(), 0
+        return begun
 
     def _next_size(self) -> int | None:
         while True:

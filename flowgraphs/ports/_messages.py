@@ -1,107 +1,107 @@
-"""The ports that carry ZeroMQ messages: a PULL socket at one node, a PUSH socket at the other."""
+"""The ports that carry ZeroMQ messages: a PULL socket at one node, a PUSH socket at the other.
+
+The source keeps each message until the sink's receipt says that a consumer was given it. So a
+sink that stops can hand the rest back, and what a killed one may have taken with it is counted.
+A thread serves each socket, so that messages wait here, where they can be counted, not in ZeroMQ.
+"""
 
 import logging
+import struct
+import threading
+from abc import ABC, abstractmethod
 from collections import deque
-
-import zmq
+from dataclasses import dataclass
 
 from dstc.blocks.base import NodeName
-from dstc.blocks.transport import Socket, SocketLimits, close_socket
+from dstc.blocks.transport import Socket
 from dstc.flowgraphs.ports._channels import MESSAGES_FROM
-from dstc.flowgraphs.ports._frames import FramePacker, FrameUnpacker
+from dstc.flowgraphs.ports._frames import FrameCounters
 
 _log = logging.getLogger(__name__)
 
 MAX_MESSAGE_BYTES = 1 << 20
-# ZeroMQ cuts off the sender of a longer frame unseen, so let some through to be counted.
-SOURCE_LIMITS = SocketLimits(message_bytes=4 * MAX_MESSAGE_BYTES, queued_messages=32)
-SINK_LIMITS = SocketLimits(message_bytes=4096, linger_ms=1000)  # it reads only handshakes
-_FRAMES_PER_FETCH = 64  # so that a flood of bad input cannot hold up a cycle
+WAIT_MS = 100  # a socket that is silent or full for this long has nobody at work behind it
+UNCONFIRMED_BYTES = 2 << 20  # more than the link's window holds
+_OVERHEAD_BYTES = 64  # what an empty message costs to keep
+RECEIPT = struct.Struct("<Q")  # the messages given to consumers; the last one adds a token
 
 
-class MessageSource:
-    """Sends what arrives on a PULL socket of node `sender`, and closes the socket at the end."""
-
-    busy = True  # its polls find a restarted peer before a message is lost to it
-
-    def __init__(self, sender: NodeName, socket: Socket) -> None:
-        self.channel = MESSAGES_FROM[sender]
-        self._socket = socket
-        self._packer = FramePacker(self._fetch)
-        self.counters = self._packer.counters
-        self._within_multipart = False
-
-    def pull(self, limit: int) -> bytes | None:
-        return self._packer.pull(limit)
-
-    def offer(self, record: bytes) -> bool:
-        return True  # nothing comes this way
-
-    def peer_restarted(self) -> None:
-        self._packer.rewind()
-
-    def close(self) -> None:
-        close_socket(self._socket)
-
-    def _fetch(self) -> bytes | None:
-        for _ in range(_FRAMES_PER_FETCH):
-            try:
-                frame = self._socket.recv(zmq.NOBLOCK)
-            except zmq.Again:
-                break
-            later_part, self._within_multipart = self._within_multipart, bool(self._socket.rcvmore)
-            if later_part:
-                continue
-            if self._within_multipart:
-                self._drop("it has several parts; send one part to a message")
-            elif len(frame) > MAX_MESSAGE_BYTES:
-                self._drop(f"it has {len(frame)} bytes, and the limit is {MAX_MESSAGE_BYTES}")
-            else:
-                return frame
-        return None
-
-    def _drop(self, reason: str) -> None:
-        self.counters.dropped += 1
-        if self.counters.dropped.bit_count() == 1:  # ever more rarely, to spare the log
-            _log.warning("dropped a message (%d so far): %s", self.counters.dropped, reason)
+@dataclass(slots=True)
+class MessageCounters(FrameCounters):
+    unconfirmed: int = 0  # given to a node or consumer that went away, perhaps without them
+    wrong_peers: int = 0
 
 
-class MessageSink:
-    """Puts the messages of node `sender` on a PUSH socket, and closes the socket at the end."""
+class MessageQueue:
+    """Messages in order, for two threads."""
+
+    def __init__(self) -> None:
+        self.messages: deque[bytes] = deque()
+        self.bytes = 0
+        self.changed = threading.Condition()
+
+    def put(self, message: bytes, *, first: bool = False) -> None:
+        with self.changed:
+            (self.messages.appendleft if first else self.messages.append)(message)
+            self.bytes += len(message) + _OVERHEAD_BYTES
+            self.changed.notify()
+
+    def take(self, *, last: bool = False) -> bytes:
+        with self.changed:
+            message = self.messages.pop() if last else self.messages.popleft()
+            self.bytes -= len(message) + _OVERHEAD_BYTES
+            self.changed.notify()
+            return message
+
+    def clear(self) -> int:
+        """How many there were."""
+        with self.changed:
+            count, self.bytes = len(self.messages), 0
+            self.messages.clear()
+            return count
+
+
+class MessagePort(ABC):
+    """After `stop`, keep the link running until it is `settled`, and only then close it."""
 
     def __init__(self, sender: NodeName, socket: Socket) -> None:
         self.channel = MESSAGES_FROM[sender]
-        self._socket = socket
-        self._unpacker = FrameUnpacker(MAX_MESSAGE_BYTES)
-        self.counters = self._unpacker.counters
-        self._waiting: deque[bytes] = deque()  # completed by one record
-        self._unpacked = False  # whether the record on offer is already in `_waiting`
+        self.met = False  # whether this run of the peer has the other port
+        self._stopping = False
+        self._counters = MessageCounters()
+        self._counting = threading.Lock()
+        self._socket, self._queue = socket, MessageQueue()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
 
     @property
-    def busy(self) -> bool:
-        return bool(self._waiting)
+    def counters(self) -> MessageCounters:
+        self._counters.wrong_peers = self._socket.peers.wrong
+        return self._counters
 
-    def pull(self, limit: int) -> bytes | None:
-        return None
+    @property
+    @abstractmethod
+    def settled(self) -> bool: ...
 
-    def offer(self, record: bytes) -> bool:
-        """Refuses a record until the socket has taken every message that it completes."""
-        if not self._unpacked:
-            self._waiting += self._unpacker.feed(record)
-        while self._waiting:
-            try:
-                self._socket.send(self._waiting[0], zmq.NOBLOCK)
-            except zmq.Again:
-                break
-            self.counters.add(len(self._waiting.popleft()))
-        self._unpacked = bool(self._waiting)
-        return not self._waiting
+    def acknowledged(self) -> None:  # noqa: B027
+        """The link has delivered all that was pulled, and will pull no more."""
 
-    def peer_restarted(self) -> None:
-        self._unpacker.discard()
-        self.counters.dropped += len(self._waiting)
-        self._waiting.clear()
-        self._unpacked = False
+    def stop(self) -> None:
+        """The node is about to end."""
+        with self._queue.changed:
+            self._stopping = True
+            self._queue.changed.notify()
 
-    def close(self) -> None:
-        close_socket(self._socket)
+    @abstractmethod
+    def _serve(self) -> None: ...
+
+    def _drop(self, count: int, reason: str) -> None:
+        with self._counting:
+            before = self._counters.dropped
+            total = self._counters.dropped = before + count
+        if total.bit_length() > before.bit_length() or (count and self._stopping):  # ever rarer
+            _log.warning("dropped %d message(s), %d so far: %s", count, total, reason)
+
+    def _doubt(self, count: int, reason: str) -> None:
+        if count:
+            self._counters.unconfirmed += count
+            _log.warning("up to %d message(s) may be lost: %s", count, reason)

@@ -14,7 +14,9 @@ from dstc.blocks.link import Port
 from dstc.blocks.transport import Socket, SocketLimits, bind_socket, bound_address
 from dstc.flowgraphs.ports._files import FilePort
 from dstc.flowgraphs.ports._frames import FrameCounters
-from dstc.flowgraphs.ports._messages import SINK_LIMITS, SOURCE_LIMITS, MessageSink, MessageSource
+from dstc.flowgraphs.ports._message_sink import SINK_LIMITS, MessageSink
+from dstc.flowgraphs.ports._message_source import SOURCE_LIMITS, MessageSource
+from dstc.flowgraphs.ports._messages import MessagePort
 from dstc.flowgraphs.ports._stdio import StdioPort, claim_standard_streams
 from dstc.flowgraphs.ports._tun import TunPort, open_tun
 from dstc.flowgraphs.settings import Settings
@@ -46,6 +48,11 @@ class PortOptions:
                 "give --send, and neither --out nor another data port"
             )
 
+    @property
+    def has_messages(self) -> bool:
+        """Whether the link must run on for a while when the node is told to stop."""
+        return self.messages_in is not None or self.messages_out is not None
+
 
 class PortSet:
     """Opens a node's ports, and leaves closing them to `cleanup`."""
@@ -57,6 +64,7 @@ class PortSet:
         self.all: list[Port] = []
         self.peer_options: dict[int, str] = {}  # what gives the peer its port on each channel
         self.stdio: StdioPort | None = None
+        self.messages: dict[str, MessagePort] = {}
         self._settings, self._cleanup = settings, cleanup
         self._counters: dict[str, FrameCounters] = {}
         self.files = self._add(FilePort(options.send, options.out, resume=True), "--out")
@@ -66,12 +74,11 @@ class PortSet:
             self.stdio = self._add(port, "--stdio")
         if options.messages_in is not None:
             socket = self._bind(zmq.SocketType.PULL, options.messages_in, SOURCE_LIMITS)
-            source = self._add(MessageSource(name, socket), "--messages-out")
-            self._counters["messages_in"] = source.counters
+            self.messages["messages_in"] = self._add(MessageSource(name, socket), "--messages-out")
         if options.messages_out is not None:
             socket = self._bind(zmq.SocketType.PUSH, options.messages_out, SINK_LIMITS)
-            sink = self._add(MessageSink(other_node(name), socket), "--messages-in")
-            self._counters["messages_out"] = sink.counters
+            sink = MessageSink(other_node(name), socket)
+            self.messages["messages_out"] = self._add(sink, "--messages-in")
         if options.tun is not None:
             tun = self._add(TunPort(open_tun(options.tun, options.tun_address)), "--tun")
             self._counters |= {"tun_in": tun.sent, "tun_out": tun.received}
@@ -91,11 +98,14 @@ class PortSet:
 
     def counters(self) -> dict[str, dict[str, int]]:
         streams: dict[str, FilePort | StdioPort | None] = {"files": self.files, "stdio": self.stdio}
-        return {
+        counters = {
             name: {"sent_bytes": port.sent_bytes, "received_bytes": port.received_bytes}
             for name, port in streams.items()
             if port is not None
-        } | {name: asdict(counters) for name, counters in self._counters.items()}
+        }
+        counters["files"]["skipped_bytes"] = self.files.skipped_bytes
+        framed = {name: port.counters for name, port in self.messages.items()} | self._counters
+        return counters | {name: asdict(counts) for name, counts in framed.items()}
 
     def _add(self, port: _P, peer_option: str) -> _P:
         self._cleanup.callback(port.close)

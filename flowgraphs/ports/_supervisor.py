@@ -1,6 +1,7 @@
 """Watches a node's ports: reports what the peer lacks, and decides when the node has finished."""
 
 import logging
+import time
 
 from dstc.blocks.link import Endpoint
 from dstc.flowgraphs.ports._port_set import PortSet
@@ -9,6 +10,8 @@ from dstc.flowgraphs.ports._stdio import StdioPort
 _log = logging.getLogger(__name__)
 
 PATIENCE_S = 10  # of air time in which the relay is heard but the peer is not
+STOP_S = 8.0  # for messages to cross after `stop`; Docker kills after 10 s
+_STOP_SILENCE_S = 3.0  # in which nothing is heard of the peer
 _LINGER_ROUND_TRIPS = 6  # enough to answer a few repeats of the peer's last packet
 
 
@@ -24,18 +27,46 @@ class Supervisor:
         self._steps_when_done = 0
         self._missing: frozenset[int] = frozenset()
         self._restarts = 0
+        self._stop_time: float | None = None
+        self._heard, self._heard_time = -1, 0.0  # the peer's packets, and when the last came
+
+    def stop(self) -> None:
+        """Make `finished` come true as soon as no message would be lost, and within STOP_S."""
+        if self._stop_time is None:
+            self._stop_time = time.monotonic()
+            for port in self._ports.messages.values():
+                port.stop()
 
     def finished(self) -> bool:
         """Whether the work is over, and the peer has had its chance to hear so."""
         self._report_peer()
-        if not self._done():
+        done = self._done()
+        if self._stop_time is None and not done:
             return False
+        self.stop()
+        messages, late = self._ports.messages.values(), self._late()
+        if not (late or self._steps_when_done or all(port.settled for port in messages)):
+            return False
+        if not done and (late or not any(port.met for port in messages)):
+            return True
         self._steps_when_done += 1
         stdio = self._ports.stdio
-        if not (stdio and stdio.busy and stdio.channel not in self._missing):  # no ABORT is owed
+        owes_abort = done and stdio and stdio.busy and stdio.channel not in self._missing
+        if not owes_abort:
             self._endpoint.drain()
-            self._linger_steps -= self._endpoint.acknowledged
+            if self._endpoint.acknowledged:
+                self._linger_steps -= 1
+                for port in messages:
+                    port.acknowledged()
         return self._linger_steps < 0 or self._steps_when_done > self._patience_cycles
+
+    def _late(self) -> bool:
+        """By the wall clock, since air time may stand still."""
+        assert self._stop_time is not None
+        now = time.monotonic()
+        if self._heard != (heard := self._endpoint.counters.received_packets):
+            self._heard, self._heard_time = heard, now
+        return now > min(self._stop_time + STOP_S, self._heard_time + _STOP_SILENCE_S)
 
     def _done(self) -> bool:
         if (stdio := self._ports.stdio) is None:
@@ -53,7 +84,7 @@ class Supervisor:
 
     def _report_peer(self) -> None:
         if self._restarts != (restarts := self._endpoint.counters.peer_restarts):
-            _log.warning("the other node restarted; messages and IP packets in flight are lost")
+            _log.warning("the other node restarted")
         missing = self._endpoint.missing_channels
         for channel in sorted(missing - self._missing):
             option = self._ports.peer_options[channel]

@@ -45,8 +45,8 @@ class TunPort:
         return True
 
     def peer_restarted(self) -> None:
-        self._packer.rewind()
-        self._unpacker.discard()
+        self.sent.dropped += self._packer.abandon()
+        self.received.dropped += self._unpacker.discard()
 
     def close(self) -> None:
         os.close(self._descriptor)

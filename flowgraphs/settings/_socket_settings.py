@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from typing import Annotated
 
 from pydantic import BeforeValidator, ValidationInfo
@@ -33,23 +34,27 @@ def _parse_address_or_off(value: object) -> str | None:
     return None if is_off(value) else parse_address(value)
 
 
-def _parse_key_path(value: object, info: ValidationInfo) -> str | None:
-    """An absolute path. The file is not read: a shared profile names files of other hosts."""
-    if is_off(value):
-        return None
-    text = str(value).strip()
-    if not isinstance(value, str) or not text or not text.isprintable():
-        raise InputError(f'{quoted(value)} is not a path; write one in quotes, or "off"')
-    folder = folder_of(f"security.{info.field_name}", info)
-    return str((folder / os.path.expanduser(text)).absolute())
+def parse_path(section: str) -> Callable[[object, ValidationInfo], str | None]:
+    """Makes a key of `section` an absolute path, unread: a profile may name other hosts' files."""
+
+    def parse(value: object, info: ValidationInfo) -> str | None:
+        if is_off(value):
+            return None
+        text = str(value).strip()
+        if not isinstance(value, str) or not text or not text.isprintable():
+            raise InputError(f'{quoted(value)} is not a path; write one in quotes, or "off"')
+        folder = folder_of(f"{section}.{info.field_name}", info)
+        return str((folder / os.path.expanduser(text)).absolute())
+
+    return parse
 
 
 class SecuritySettings(Section):
     """What lets a socket reach beyond this machine: the fields of `Security`."""
 
-    secret_key: Annotated[str | None, BeforeValidator(_parse_key_path)] = None
-    server_key: Annotated[str | None, BeforeValidator(_parse_key_path)] = None
-    allowed_clients: Annotated[str | None, BeforeValidator(_parse_key_path)] = None
+    secret_key: Annotated[str | None, BeforeValidator(parse_path("security"))] = None
+    server_key: Annotated[str | None, BeforeValidator(parse_path("security"))] = None
+    allowed_clients: Annotated[str | None, BeforeValidator(parse_path("security"))] = None
     insecure: Annotated[bool, BeforeValidator(parse_switch)] = False
 
 
@@ -57,6 +62,8 @@ class TapSettings(Section):
     """Where each station publishes the samples that it hears."""
 
     relay: Annotated[str | None, BeforeValidator(_parse_address_or_off)] = None
+    # All of the relay's antennas, a sample of each in turn; `relay` has the first alone.
+    relay_antennas: Annotated[str | None, BeforeValidator(_parse_address_or_off)] = None
     a: Annotated[str | None, BeforeValidator(_parse_address_or_off)] = None
     b: Annotated[str | None, BeforeValidator(_parse_address_or_off)] = None
 

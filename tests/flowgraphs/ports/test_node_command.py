@@ -85,7 +85,8 @@ def test_messages_cross_and_then_a_sender_of_files_exits_by_itself(tmp_path, nod
         cleanup.callback(close_socket, pull)
         push.send(CONTENT)
         assert pull.recv() == CONTENT
-    assert stop(a)["messages_in"] == {"count": 1, "bytes": len(CONTENT), "dropped": 0}
+    lost = {"dropped": 0, "unconfirmed": 0, "wrong_peers": 0}
+    assert stop(a)["messages_in"] == {"count": 1, "bytes": len(CONTENT), **lost}
     (tmp_path / "file").write_bytes(CONTENT)
     assert node("a", "--send", "file", "--exit-when-done").wait() == 0
     assert (tmp_path / "b/file").read_bytes() == CONTENT

@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import logging
 import os
+import pickle
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 from numpy.typing import NDArray
 
 from dstc.blocks.base._process import lasting_objects, reuse_large_buffers
@@ -24,6 +25,8 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 
 # Sums may be reordered and fused, which vectorising needs; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_SEAL_BYTES = 32
+_DAMAGED = "the cache of compiled kernels is damaged, and is being rebuilt"
 
 
 def kernel(function: _Function) -> _Function:
@@ -37,9 +40,12 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**options)(function))
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     finally:
         numba.config.CACHE_DIR = usual
+    if not numba.config.DISABLE_JIT:
+        compiled._cache._cache_file.__class__ = _CheckedFiles
+    return cast(_Function, compiled)
 
 
 def inlined(function: _Function) -> _Function:
@@ -52,6 +58,50 @@ def read_only(array: _Array) -> _Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """A kernel's index and data on disk, which are compiled again if they are damaged.
+
+    Numba would raise, or run damaged machine code. So data ends in a hash of itself and its key.
+    """
+
+    def load(self, key: object) -> object:
+        self._key = key
+        return super().load(key)
+
+    def save(self, key: object, data: object) -> None:
+        self._key = key
+        try:
+            super().save(key, data)
+        except OSError as error:
+            _warn_once(f"cannot keep compiled kernels ({error.strerror}), so each run compiles")
+
+    def _load_index(self) -> dict[object, str]:
+        try:
+            return dict(super()._load_index())
+        except Exception:  # unpickling can raise anything
+            _warn_once(_DAMAGED)
+            return {}
+
+    def _load_data(self, name: str) -> object:
+        content = Path(self._data_path(name)).read_bytes()
+        if content == self._sealed(content[:-_SEAL_BYTES]):
+            return pickle.loads(content)
+        _warn_once(_DAMAGED)
+        return None
+
+    def _save_data(self, name: str, data: object) -> None:
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(self._sealed(self._dump(data)))
+
+    def _sealed(self, content: bytes) -> bytes:
+        return content + hashlib.sha256(content + repr(self._key).encode()).digest()
+
+
+@cache
+def _warn_once(message: str) -> None:
+    _log.warning(message)
 
 
 @cache
@@ -124,13 +174,20 @@ class _OneCompiler(event.Listener):  # type: ignore[misc]
         pass
 
 
+def _lock_file(what: str) -> IO[bytes]:
+    path = Path(tempfile.gettempdir(), f"dstc-relay-{os.getuid()}-{what}.lock")
+    try:
+        return open(os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600), "rb")
+    except OSError:  # something else has the name; taking turns only saves time
+        return tempfile.TemporaryFile()
+
+
 def load_kernels(what: str, rehearse: Callable[[], object]) -> None:
     """Run `rehearse`, which calls the kernels of `what`; wait if another process compiles them."""
-    path = Path(tempfile.gettempdir(), f"dstc-relay-{os.getuid()}-{what}.lock")
     reuse_large_buffers()
     with (
         lasting_objects(),
-        open(os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600), "rb") as lock,
+        _lock_file(what) as lock,
         event.install_listener("numba:compile", _OneCompiler(what, lock)),
     ):
         try:

@@ -12,6 +12,7 @@ from support.virtual_sdr import Journal, device
 
 RATE, FREQUENCY = 5e6, 2.45e9
 UNITY_GAIN_DB = 30
+TX_GAIN_DB = 50  # enough for a LimeSDR to calibrate
 
 
 @contextmanager
@@ -39,23 +40,33 @@ def ramp(time, count):
 
 
 class RampMedium(PlainMedium):
-    """Every station hears the ramp, and `sent` keeps each burst with its global time."""
+    """Every station hears the ramp, and `sent` keeps each burst with its global time.
+
+    With `antenna_count` 2 the second antenna hears half the ramp's conjugate.
+    """
 
     def __init__(self):
         super().__init__()
         self.sent = []
+        self.antenna_count = 1
+        self.sound = ramp
+
+    def antennas(self, station):
+        return self.antenna_count
 
     def transmit(self, station, time, burst):
         self.sent.append((int(self.to_global(station, time)), burst.copy()))
 
     def receive(self, station, time, count):
-        return ramp(int(self.to_global(station, time)), count)
+        first = self.sound(int(self.to_global(station, time)), count)
+        return first if self.antenna_count == 1 else np.stack([first, first.conj() / 2])
 
 
 class Bench:
-    """Station A alone on the air. `journal` is what its device saw."""
+    """One station alone on the air. `journal` is what its device saw."""
 
     def __init__(self, folder):
+        self.station = "a"
         self.medium = RampMedium()
         self.journal = Journal(folder / "journal")
         self.stop = threading.Event()
@@ -68,13 +79,14 @@ class Bench:
         self.server = self._undo.enter_context(serving(server))
 
     def device(self, driver, **arguments):
-        where = {"air": self._address, "station": "a", "log": self.journal.path}
+        where = {"air": self._address, "station": self.station, "log": self.journal.path}
         return device(driver, **where, unity_gain=UNITY_GAIN_DB, **arguments)
 
     def open(self, device, **changes):
         """A SoapyRadio, whether or not the air has started."""
-        gains = {"tx_gain_db": 10, "rx_gain_db": UNITY_GAIN_DB}
-        setup = SoapySetup(device, RATE, FREQUENCY, **gains | changes)
+        tuning = {"sample_rate": RATE, "frequency": FREQUENCY}
+        gains = {"tx_gain_db": TX_GAIN_DB, "rx_gain_db": UNITY_GAIN_DB}
+        setup = SoapySetup(device, **tuning | gains | changes)
         return self._undo.enter_context(closing(SoapyRadio(setup, stop=self.stop)))
 
     def radio(self, driver, setup=None, **arguments):

@@ -30,7 +30,7 @@ class VirtualLink:
         self._folder, self._profile, self._arguments = folder, profile, arguments
         self._address = f"ipc://{folder}/air"
         self._overrides = (
-            *("radio.backend=soapy", "link.frequency=2.45 GHz", "radio.tx_gain_db=20"),
+            *("radio.backend=soapy", "link.frequency=2.45 GHz", "radio.tx_gain_db=50"),
             *(f"air.address={self._address}", "air.timeout_s=60", *overrides),
         )
         self._processes, self._logs = {}, {}

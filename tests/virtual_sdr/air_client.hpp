@@ -25,8 +25,10 @@ public:
 
     struct Window {
         Ticks time;
-        Samples samples;
+        std::vector<Samples> antennas;
     };
+
+    size_t antennas = 1;  // asked for when it attaches
 
     struct {
         double sampleRate = 0, frequency = 0;
@@ -59,7 +61,7 @@ public:
         while (!attached) {
             if (!request) {
                 session = std::uniform_int_distribution<std::uint64_t>(1)(entropy);
-                ask(header(ATTACH));
+                ask(header(ATTACH, antennas == 2 ? 2 : 0));
             }
             const auto reply = await(deadline);
             if (!reply) return false;
@@ -84,9 +86,10 @@ public:
             attached = false;
             return {};
         }
-        Window window{reply->time - origin, Samples(reply->length)};
-        std::memcpy(static_cast<void*>(window.samples.data()), body() + COUNTER_BYTES,
-                    reply->length * sizeof(Sample));
+        Window window{reply->time - origin};
+        const Sample* samples = reinterpret_cast<const Sample*>(body() + COUNTER_BYTES);
+        for (size_t i = 0; i < (reply->kind == SAMPLES_2 ? 2 : 1); ++i, samples += reply->length)
+            window.antennas.emplace_back(samples, samples + reply->length);
         askedUntil = window.time + reply->length;
         return window;
     }
@@ -109,7 +112,8 @@ private:
         PENDING,
         END,
         DETACHED,
-        REFUSED
+        REFUSED,
+        SAMPLES_2
     };
 
     struct Header {
@@ -196,7 +200,7 @@ private:
     void *context, *socket;
     std::random_device entropy;
     std::vector<char> inbox =
-        std::vector<char>(sizeof(Header) + COUNTER_BYTES + MAX_SAMPLES * sizeof(Sample));
+        std::vector<char>(sizeof(Header) + COUNTER_BYTES + 2 * MAX_SAMPLES * sizeof(Sample));
     std::optional<Header> request;  // not yet answered
     Wall::time_point repeatAt;
     std::uint64_t session = 0;

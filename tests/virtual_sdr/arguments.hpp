@@ -47,6 +47,7 @@ struct Faults {
     Fault reset;     // the clock goes back to zero
     Fault drop;      // bursts due in this span vanish without a report
     Fault late;      // bursts due in this span reach the device too late
+    Fault stall;     // the first burst due from AT is taken in part, and no more for LENGTH
     Ticks latency;   // a burst stamped t leaves at t + latency
 
     explicit Faults(const SoapySDR::Kwargs& args)
@@ -56,5 +57,6 @@ struct Faults {
           reset(args, "reset"),
           drop(args, "drop"),
           late(args, "late"),
+          stall(args, "stall"),
           latency(number(args, "latency", 0)) {}
 };

@@ -32,6 +32,8 @@ class Stream {
 public:
     bool active = false;
     size_t mtu;
+    std::vector<size_t> channels;  // none until the stream is set up
+    std::array<float, 2> amplitudes{1, 1};  // of each channel's gain and port
 
     explicit Stream(Board& board) : mtu(board.quirks.mtu), board(board), quirks(board.quirks) {}
 

@@ -1,4 +1,4 @@
-// A device's settings and clock. Only the RX gain changes the samples.
+// A device's settings and clock. Gains, ports and calibration change the samples.
 #pragma once
 
 #include <SoapySDR/Device.hpp>
@@ -10,83 +10,120 @@
 class Controls : public SoapySDR::Device {
 public:
     using Kwargs = SoapySDR::Kwargs;
+    static constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
 
     explicit Controls(const Kwargs& args)
         : board(args),
           quirks(board.quirks),
           transmitter(board),
           receiver(board, transmitter),
-          agc(quirks.agcByDefault),
-          referenceConnected(number(args, "reference", 1)) {
-        const SoapySDR::Range range = quirks.gains[SOAPY_SDR_RX];
+          referenceConnected(number(args, "reference", 1)),
+          fixedClock(args.count("master_clock_rate")),
+          masterClock(number(args, "master_clock_rate", 16e6)),
+          txUnityGain(number(args, "tx_unity_gain", NAN)),
+          noiseFigure(number(args, "noise_figure", NAN)) {
+        const SoapySDR::Range range = quirks.gains[RX];
         unityGain = number(args, "unity_gain", (range.minimum() + range.maximum()) / 2);
-        for (int direction : {SOAPY_SDR_TX, SOAPY_SDR_RX})
-            sides[direction] = {quirks.gains[direction].minimum(), quirks.antennas[direction][0]};
-        applyGain();
+        for (int direction : {TX, RX})
+            for (Side& side : sides[direction]) {
+                side = {quirks.gains[direction].minimum(), quirks.antennas[direction][0]};
+                side.agc = direction == RX && quirks.agcByDefault;
+                side.choosesPort = quirks.choosesPorts;
+                side.bandwidth = quirks.bandwidth;
+                if (direction == RX && quirks.gainNeedsStream) side.gain = range.maximum();
+            }
+        applyGains();
     }
 
     std::string getDriverKey() const override { return quirks.driverKey; }
-    std::string getHardwareKey() const override { return "virtual"; }
+    std::string getHardwareKey() const override { return quirks.hardwareKey; }
     size_t getNumChannels(int direction) const override {
-        return direction == SOAPY_SDR_RX || quirks.transmits;
+        return direction == RX || quirks.transmits ? quirks.channels : 0;
     }
     bool getFullDuplex(int, size_t) const override { return quirks.fullDuplex; }
 
     Names listAntennas(int direction, size_t) const override { return quirks.antennas[direction]; }
-    std::string getAntenna(int direction, size_t) const override {
-        return sides[direction].antenna;
+    std::string getAntenna(int direction, size_t channel) const override {
+        return sides[direction].at(channel).antenna;
     }
-    void setAntenna(int direction, size_t, const std::string& name) override {
+    void setAntenna(int direction, size_t channel, const std::string& name) override {
         require(quirks.antennas[direction], name);
-        sides[direction].antenna = name;
-        board.journal.note("set", label(direction, "antenna " + name));
+        Side& side = sides[direction].at(channel);
+        side.choosesPort = name == "Auto";
+        side.antenna = side.choosesPort ? matchedPort(direction, side) : name;
+        board.journal.note("set", label(direction, "antenna " + name, channel));
     }
 
-    bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX; }
-    bool getGainMode(int direction, size_t) const override {
-        return direction == SOAPY_SDR_RX && agc;
+    bool hasGainMode(int direction, size_t) const override { return direction == RX; }
+    bool getGainMode(int direction, size_t channel) const override {
+        return sides[direction].at(channel).agc;
     }
-    void setGainMode(int direction, size_t, bool automatic) override {
-        if (direction == SOAPY_SDR_RX) agc = automatic;
-        applyGain();
+    void setGainMode(int direction, size_t channel, bool automatic) override {
+        sides[direction].at(channel).agc = direction == RX && automatic;
+        applyGains();
     }
     SoapySDR::Range getGainRange(int direction, size_t) const override {
         return quirks.gains[direction];
     }
-    double getGain(int direction, size_t) const override { return sides[direction].gain; }
+    double getGain(int direction, size_t channel) const override {
+        return sides[direction].at(channel).gain;
+    }
     void setGain(int direction, size_t channel, double gain) override {
         const std::lock_guard lock(mutex);
-        noteSetting(direction, "gain", gain);
+        noteSetting(direction, channel, "gain", gain);
         if (getGainMode(direction, channel)) return;
-        sides[direction].gain = nearest({quirks.gains[direction]}, gain);
-        applyGain();
+        if (direction == RX && quirks.gainNeedsStream && receiver.channels.empty()) return;
+        sides[direction].at(channel).gain = nearest({quirks.gains[direction]}, gain);
+        applyGains();
     }
 
     SoapySDR::RangeList getFrequencyRange(int, size_t) const override {
         return {quirks.frequencies};
     }
-    double getFrequency(int direction, size_t) const override { return sides[direction].frequency; }
-    void setFrequency(int direction, size_t, double frequency, const Kwargs&) override {
-        noteSetting(direction, "frequency", frequency);
-        board.air.tuning.frequency = sides[direction].frequency =
-            nearest({quirks.frequencies}, frequency);
+    double getFrequency(int direction, size_t channel) const override {
+        return sides[direction].at(channel).frequency;
+    }
+    void setFrequency(int direction, size_t channel, double frequency, const Kwargs&) override {
+        noteSetting(direction, channel, "frequency", frequency);
+        Side& side = sides[direction].at(channel);
+        board.air.tuning.frequency = side.frequency = nearest({quirks.frequencies}, frequency);
+        if (side.choosesPort) side.antenna = matchedPort(direction, side);
     }
 
-    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return quirks.rates; }
-    double getSampleRate(int direction, size_t) const override { return sides[direction].rate; }
-    void setSampleRate(int direction, size_t, double rate) override {
-        noteSetting(direction, "rate", rate);
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
+        if (!quirks.dividesMasterClock) return quirks.rates;
+        SoapySDR::RangeList points;
+        for (int n = 512; n > 0; --n) points.emplace_back(masterClock / n, masterClock / n);
+        return points;
+    }
+    double getSampleRate(int direction, size_t channel) const override {
+        return sides[direction].at(channel).rate;
+    }
+    void setSampleRate(int direction, size_t channel, double rate) override {
+        noteSetting(direction, channel, "rate", rate);
         if (receiver.active) board.journal.violation("rate set while streaming");
-        board.air.tuning.sampleRate = nearest(quirks.rates, rate);
-        board.rate = sides[direction].rate =
+        chooseMasterClock(rate, 1);
+        board.air.tuning.sampleRate = nearest(getSampleRateRange(direction, channel), rate);
+        board.rate = sides[direction].at(channel).rate =
             board.air.tuning.sampleRate * (1 + quirks.ratePpm / 1e6);
     }
 
-    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{0.2e6, 56e6}}; }
-    double getBandwidth(int direction, size_t) const override { return sides[direction].bandwidth; }
+    SoapySDR::RangeList getBandwidthRange(int direction, size_t) const override {
+        return quirks.filters[direction];
+    }
+    double getBandwidth(int direction, size_t channel) const override {
+        return sides[direction].at(channel).bandwidth;
+    }
     void setBandwidth(int direction, size_t channel, double bandwidth) override {
-        noteSetting(direction, "bandwidth", bandwidth);
-        sides[direction].bandwidth = nearest(getBandwidthRange(direction, channel), bandwidth);
+        noteSetting(direction, channel, "bandwidth", bandwidth);
+        sides[direction].at(channel).bandwidth = nearest(quirks.filters[direction], bandwidth);
+    }
+
+    void writeSetting(int direction, size_t channel, const std::string& key,
+                      const std::string&) override {
+        if (!std::isfinite(quirks.calibratesFrom) || key != "CALIBRATE_TX" || direction != TX)
+            throw std::runtime_error("unknown setting key: " + key);
+        if (!calibrate(channel)) throw std::runtime_error("Tx Calibration: MCU error 5");
     }
 
     Names listClockSources() const override { return quirks.clockSources; }
@@ -95,9 +132,13 @@ public:
         if (!hasSources()) return;  // as SoapySDR does for a driver without the setter
         require(quirks.clockSources, source);
         clockSource = source;
+        if (quirks.assumesReference && source != "internal")
+            board.journal.violation("far off frequency");
         board.journal.note("set", "clock source " + source);
     }
-    Names listSensors() const override { return hasSources() ? Names{"ref_locked"} : Names{}; }
+    Names listSensors() const override {
+        return hasSources() && !quirks.assumesReference ? Names{"ref_locked"} : Names{};
+    }
     std::string readSensor(const std::string& name) const override {
         require(listSensors(), name);
         return clockSource == "internal" || referenceConnected ? "true" : "false";
@@ -127,15 +168,30 @@ public:
     }
 
 protected:
-    static std::string label(int direction, const std::string& what) {
-        return (direction == SOAPY_SDR_TX ? "tx " : "rx ") + what;
+    static std::string label(int direction, const std::string& what, size_t channel = 0) {
+        return (direction == TX ? "tx" : "rx") + std::string(channel ? "1 " : " ") + what;
     }
 
-    void checkReadyToStream(int direction) {
-        if (getGainMode(direction, 0)) board.journal.violation("streaming with the driver's AGC");
-        if (sides[direction].rate != board.rate ||
-            sides[direction].frequency != board.air.tuning.frequency)
-            board.journal.violation(label(direction, "is not tuned"));
+    void chooseMasterClock(double rate, size_t channels) {
+        if (!quirks.dividesMasterClock) return;
+        const double most = 61.44e6 / channels;
+        if (!fixedClock) masterClock = rate * std::exp2(std::max(0., std::floor(std::log2(most / rate))));
+        if (masterClock > most) throw std::runtime_error("exceeds maximum master clock rate");
+    }
+
+    void prepareToStream(int direction, size_t channel) {
+        const Side& side = sides[direction][channel];
+        const auto violation = [&](const char* what) {
+            board.journal.violation(label(direction, what, channel));
+        };
+        if (side.agc) violation("streams with the driver's AGC");
+        if (side.rate != board.rate || side.frequency != board.air.tuning.frequency)
+            violation("is not tuned");
+        if (side.bandwidth && side.bandwidth < OCCUPIED * side.rate) violation("filter is too narrow");
+        if (mismatched(direction, side)) violation("port is for another band");
+        if (direction == TX && !side.calibrated && !calibrate(channel) && !side.failureReported)
+            violation("calibration failed unseen");
+        applyGains();
     }
 
     mutable std::mutex mutex;  // held by every call that may be made while streams run
@@ -149,7 +205,13 @@ private:
         double gain;
         std::string antenna;
         double frequency = 0, rate = 0, bandwidth = 0;
+        bool agc = false, choosesPort = false, calibrated = false, failureReported = false;
     };
+
+    static constexpr double OCCUPIED = 53. / 64;  // of the rate, by the link's carriers
+    static constexpr double MISMATCH_DB = 20;     // lost in a port for another band
+    static constexpr double THERMAL_DB = -80;     // of full scale, at the unity gain
+    static constexpr double QUIET_SPAN_DB = 20;   // of RX gain; below, the noise figure rises
 
     static void require(const Names& names, const std::string& name) {
         if (!std::count(names.begin(), names.end(), name))
@@ -168,19 +230,55 @@ private:
 
     bool hasSources() const { return !quirks.clockSources.empty(); }
 
-    void noteSetting(int direction, const char* name, double value) {
-        board.journal.note("set", label(direction, name), {{"value", value}});
+    void noteSetting(int direction, size_t channel, const char* name, double value) {
+        board.journal.note("set", label(direction, name, channel), {{"value", value}});
     }
 
-    // Between bursts an AGC hears only noise, so each burst meets its full gain.
-    void applyGain() {
-        const double gain = agc ? quirks.gains[SOAPY_SDR_RX].maximum() : sides[SOAPY_SDR_RX].gain;
-        receiver.amplitude = std::pow(10, (gain - unityGain) / 20);
+    bool suits(const std::string& port, double frequency) const {
+        return quirks.bands.count(port) && nearest({quirks.bands.at(port)}, frequency) == frequency;
     }
 
-    std::array<Side, 2> sides;  // by direction
-    bool agc, referenceConnected;
-    double unityGain;  // dB: the RX gain that leaves the air's samples as they are
+    std::string matchedPort(int direction, const Side& side) const {
+        for (const std::string& port : quirks.antennas[direction])
+            if (suits(port, side.frequency)) return port;
+        return side.antenna;
+    }
+
+    bool mismatched(int direction, const Side& side) const {
+        return !suits(side.antenna, side.frequency) && matchedPort(direction, side) != side.antenna;
+    }
+
+    bool calibrate(size_t channel) {
+        Side& side = sides[TX].at(channel);
+        side.calibrated = side.gain >= quirks.calibratesFrom;
+        side.failureReported |= !transmitter.active;
+        transmitter.calibrated = side.calibrated;
+        return side.calibrated;
+    }
+
+    void applyGains() {
+        const auto amplitude = [&](int direction, const Side& side, double db) {
+            return std::pow(10, (db - MISMATCH_DB * mismatched(direction, side)) / 20);
+        };
+        const double highest = quirks.gains[RX].maximum();
+        for (size_t channel : {0, 1}) {
+            const Side &tx = sides[TX][channel], &rx = sides[RX][channel];
+            transmitter.amplitudes[channel] =
+                amplitude(TX, tx, std::isnan(txUnityGain) ? 0 : tx.gain - txUnityGain);
+            // Between bursts an AGC hears only noise, so each burst meets its full gain.
+            const double gain = rx.agc ? highest : rx.gain;
+            receiver.amplitudes[channel] = amplitude(RX, rx, gain - unityGain);
+            if (std::isnan(noiseFigure)) continue;
+            const double figure = noiseFigure + std::max(0., highest - QUIET_SPAN_DB - gain);
+            receiver.noise[channel] = std::pow(10, (THERMAL_DB + figure + gain - unityGain) / 20);
+        }
+    }
+
+    std::array<std::array<Side, 2>, 2> sides;  // by direction and channel
+    bool referenceConnected, fixedClock;
+    double masterClock;             // Hz
+    double txUnityGain, unityGain;  // dB: the gains that leave the samples as they are
+    double noiseFigure;             // dB
     std::string clockSource = "internal";
     long long shownAheadNs = 0;
 };

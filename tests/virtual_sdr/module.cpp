@@ -1,15 +1,19 @@
 // A SoapySDR module whose radios are stations on the emulated air.
 //
 //   driver=virtual,air=ADDRESS,station=relay|a|b    or driver=uhd, lime or bladerf, with its quirks
-//   quirks=clean|uhd|lime|bladerf|hackrf|plutosdr|rtlsdr
+//   quirks=clean|uhd|b200|lime|mini|bladerf|hackrf|plutosdr|rtlsdr    uhd is a B210, lime a USB
 //   log=FILE         settings, activations, bursts, faults and broken rules
 //   short=0|1, stale=COUNT, rate_ppm=ERROR          override those quirks
 //   unity_gain=DB    the RX gain that leaves the air's level unchanged; mid-range by default
+//   tx_unity_gain=DB the same for the TX gain, which otherwise scales nothing
+//   noise_figure=DB  adds noise this far over -80 dBFS at the unity gain, and more at low gains
+//   miscount=1       a bladeRF with an FPGA image that stamps two channels wrongly
 //   reference=0      nothing is plugged into the 10 MHz input
 //
 // arguments.hpp lists the faults.
 
 #include <SoapySDR/Registry.hpp>
+#include <thread>
 
 #include "controls.hpp"
 
@@ -22,6 +26,9 @@ public:
 
     ~VirtualRadio() override {
         transmitter.deactivate();
+        const size_t channel = transmitter.channel;
+        if (transmitter.holdsCarrier() && getGain(TX, channel) > quirks.gains[TX].minimum())
+            board.journal.violation("carrier left on");
         board.journal.note("close", "device");
     }
 
@@ -31,13 +38,19 @@ public:
                        const std::vector<size_t>& channels, const Kwargs& args) override {
         const std::lock_guard lock(mutex);
         if (format != SOAPY_SDR_CF32) throw std::runtime_error("the only format is CF32");
-        if (!getNumChannels(direction) || (!channels.empty() && channels != std::vector<size_t>{0}))
-            throw std::runtime_error("no such channel");
+        const auto chosen = channels.empty() ? std::vector<size_t>{0} : channels;
+        checkChannels(direction, chosen);
         ::Stream* stream = &receiver;
-        if (direction == SOAPY_SDR_TX) {
+        if (direction == TX) {
             stream = &transmitter;
+            transmitter.channel = chosen[0];
             transmitter.dropsWholeLateBurst = text(args, "underflow_policy") == "next_burst";
+        } else {
+            board.air.antennas = chosen.size();
+            receiver.timed = quirks.hardwareTime && (chosen.size() == 1 || !quirks.untimedPairs ||
+                                                     text(args, "meta") == "meta");
         }
+        stream->channels = chosen;
         if (quirks.padsBursts) stream->mtu = number(args, "buflen", quirks.mtu);
         board.journal.note("setup", label(direction, SoapySDR::KwargsToString(args)));
         return reinterpret_cast<Handle>(stream);
@@ -46,6 +59,7 @@ public:
     void closeStream(Handle handle) override {
         const std::lock_guard lock(mutex);
         if (directionOf(handle) == SOAPY_SDR_TX) transmitter.forgetBursts();
+        streamOf(handle).channels.clear();
     }
 
     size_t getStreamMTU(Handle handle) const override { return streamOf(handle).mtu; }
@@ -59,7 +73,7 @@ public:
             return SOAPY_SDR_NOT_SUPPORTED;
         else
             transmitter.activate();
-        checkReadyToStream(direction);
+        for (size_t channel : streamOf(handle).channels) prepareToStream(direction, channel);
         board.journal.note("activate", label(direction, "stream"));
         return 0;
     }
@@ -77,15 +91,22 @@ public:
     int readStream(Handle, void* const* buffers, size_t count, int& flags, long long& timeNs,
                    long timeoutUs) override {
         const std::lock_guard lock(mutex);
-        return receiver.read(static_cast<Sample*>(buffers[0]), count, flags, timeNs,
+        return receiver.read(reinterpret_cast<Sample* const*>(buffers), count, flags, timeNs,
                              after(timeoutUs));
     }
 
     int writeStream(Handle, const void* const* buffers, size_t count, int& flags, long long timeNs,
                     long timeoutUs) override {
-        const std::lock_guard lock(mutex);
+        std::unique_lock lock(mutex);
         if (!board.air.attach(after(timeoutUs))) return SOAPY_SDR_TIMEOUT;
-        return transmitter.write(static_cast<const Sample*>(buffers[0]), count, flags, timeNs);
+        const auto samples = reinterpret_cast<const Sample* const*>(buffers);
+        if (transmitter.channels.size() == 2 &&
+            std::any_of(samples[1], samples[1] + count, [](Sample x) { return x != Sample(); }))
+            board.journal.violation("the second transmitter is not silent");
+        const int result = transmitter.write(samples[0], count, flags, timeNs);
+        lock.unlock();
+        if (result == SOAPY_SDR_TIMEOUT) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+        return result;
     }
 
     // It never waits: only a read moves the clock, so nothing could come.
@@ -99,6 +120,16 @@ public:
     }
 
 private:
+    void checkChannels(int direction, const std::vector<size_t>& channels) {
+        if (*std::max_element(channels.begin(), channels.end()) >= getNumChannels(direction) ||
+            (quirks.firstChannelOnly && channels[0] != 0))
+            throw std::runtime_error("invalid channel selection");
+        const size_t others = (direction == TX ? receiver.channels : transmitter.channels).size();
+        if (quirks.pairsChannels && channels.size() + others == 3)
+            throw std::runtime_error("2 RX 1 TX and 1 RX 2 TX configurations not possible");
+        chooseMasterClock(board.air.tuning.sampleRate, channels.size());
+    }
+
     static ::Stream& streamOf(Handle handle) { return *reinterpret_cast<::Stream*>(handle); }
 
     static Wall::time_point after(long us) { return Wall::now() + std::chrono::microseconds(us); }

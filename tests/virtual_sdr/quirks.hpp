@@ -1,12 +1,14 @@
 // How the drivers differ, as read from their source: SoapyUHD 0.4.1, LimeSuite 22.09.1,
 // SoapyBladeRF 0.4.1, SoapyHackRF 0.3.3, SoapyPlutoSDR and SoapyRTLSDR. None was tried on hardware.
-// Rate errors, clock origins and the pattern of short transfers are invented.
+// Where a later version is less kind, it is the one imitated. Rate errors, clock origins, the
+// pattern of short transfers, and the sizes of losses and of calibration errors are invented.
 #pragma once
 
 #include <SoapySDR/Constants.h>
 #include <SoapySDR/Errors.h>
 
 #include <array>
+#include <cmath>
 #include <stdexcept>
 #include <vector>
 
@@ -15,12 +17,16 @@
 using Names = std::vector<std::string>;
 
 struct Quirks {
-    std::string driverKey = "virtual";
+    std::string driverKey = "virtual", hardwareKey = "virtual";
+    size_t channels = 2;
     bool transmits = true, fullDuplex = true, hardwareTime = true;
     SoapySDR::RangeList rates{{0.1e6, 61.44e6}};
     SoapySDR::Range frequencies{1e6, 6e9};
     std::array<SoapySDR::Range, 2> gains{{{0, 60}, {0, 60}}};  // dB, by direction: TX, RX
     std::array<Names, 2> antennas{{{"TX"}, {"RX"}}};
+    std::map<std::string, SoapySDR::Range> bands;  // of the ports that are matched to one
+    std::array<SoapySDR::RangeList, 2> filters{{{{0.2e6, 56e6}}, {{0.2e6, 56e6}}}};
+    double bandwidth = 56e6;  // until one is set; 0 follows the rate
     Names clockSources;
     double ratePpm = 0;     // the rate that is set, against the one asked for
     Ticks clockOrigin = 0;  // the first timestamp
@@ -42,6 +48,17 @@ struct Quirks {
     bool statusSleeps = false;
     bool deactivationFlushes = true;  // otherwise waiting bursts stay until the stream is closed
     bool txActivationTakesFlags = true;
+    bool choosesPorts = false;        // from the frequency, until one is named
+    bool assumesReference = false;    // "external" only changes the driver's arithmetic
+    bool dividesMasterClock = false;  // lists only the present clock's rates; 2 channels halve it
+    bool pairsChannels = false;       // never two one way and one the other
+    bool timedPairs = false;          // two channels start at a time, and stop at an overflow
+    bool untimedPairs = false;        // two channels have timestamps only with meta=meta
+    bool miscountsPairs = false;      // and then each block of 254 samples is stamped as 255
+    bool firstChannelOnly = false;    // a stream has channel 0, or 0 and 1
+    bool gainNeedsStream = false;     // until then the RX gain stays at its highest
+    double pairPhase = 0;             // radians by which the second receiver is turned
+    double calibratesFrom = -INFINITY;  // dB; at a lower TX gain, calibration fails
     int staleStatuses = 0;  // TIME_ERRORs that wait in the TX status before any burst
     int lateStartError = SOAPY_SDR_TIME_ERROR;
     enum class SetTime { sets, zeroes, missesStreams } setTime = SetTime::sets;
@@ -56,6 +73,8 @@ inline Quirks clean() {
 inline Quirks uhd() {
     Quirks q;
     q.driverKey = "b200";
+    q.hardwareKey = "B210";
+    q.dividesMasterClock = q.pairsChannels = q.timedPairs = true;
     q.frequencies = {70e6, 6e9};
     q.gains = {{{0, 89.75}, {0, 76}}};
     q.antennas = {{{"TX/RX"}, {"TX/RX", "RX2"}}};
@@ -69,12 +88,26 @@ inline Quirks uhd() {
     return q;
 }
 
+inline Quirks b200() {
+    Quirks q = uhd();
+    q.hardwareKey = "B200";
+    q.channels = 1;
+    return q;
+}
+
 inline Quirks lime() {
     Quirks q;
     q.driverKey = "FX3";
+    q.hardwareKey = "LimeSDR-USB";
     q.frequencies = {0.1e6, 3.8e9};
     q.gains = {{{-12, 64}, {-12, 61}}};
-    q.antennas = {{{"BAND1", "BAND2"}, {"LNAH", "LNAL", "LNAW"}}};
+    q.antennas = {{{"BAND1", "BAND2"}, {"LNAL", "LNAH", "LNAW"}}};
+    q.bands = {{"BAND1", {30e6, 1.9e9}}, {"BAND2", {2e9, 2.6e9}}, {"LNAH", {2e9, 2.6e9}},
+               {"LNAL", {0.7e9, 0.9e9}}, {"LNAW", {0.7e9, 2.6e9}}};
+    q.filters = {{{{5e6, 40e6}, {50e6, 130e6}}, {{1.4001e6, 130e6}}}};
+    q.bandwidth = 0;
+    q.pairPhase = 2.1;
+    q.calibratesFrom = 45;
     q.ratePpm = -0.03;
     q.mtu = 1020;
     q.shortTransfers = q.twelveBits = q.wraps = q.untimedWriteClearsTime = true;
@@ -85,9 +118,27 @@ inline Quirks lime() {
     return q;
 }
 
+inline Quirks limeMini() {  // with LimeSuite 23.10, which has clock sources
+    Quirks q = lime();
+    q.driverKey = "FT601";
+    q.hardwareKey = "LimeSDR-Mini";
+    q.channels = 1;
+    q.rates = {{0.1e6, 30.72e6}};
+    q.antennas = {{{"BAND1", "BAND2", "Auto"}, {"LNAH", "LNAL_NC", "LNAW", "Auto"}}};
+    q.bands = {{"BAND1", {2e9, 3.5e9}}, {"BAND2", {10e6, 2e9}},
+               {"LNAH", {1.7e9, 3.5e9}}, {"LNAW", {10e6, 1.7e9}}};
+    q.clockSources = {"internal", "external"};
+    q.choosesPorts = q.assumesReference = true;
+    q.reportsLateness = false;
+    return q;
+}
+
 inline Quirks bladerf() {
     Quirks q;
     q.driverKey = "bladeRF";
+    q.hardwareKey = "bladerf2";
+    q.bandwidth = 18e6;
+    q.gainNeedsStream = q.untimedPairs = q.firstChannelOnly = true;
     q.rates = {{0.521e6, 61.44e6}};
     q.frequencies = {70e6, 6e9};
     q.gains = {{{-23.75, 66}, {-15, 60}}};
@@ -139,12 +190,14 @@ inline Quirks rtlsdr() {  // it claims hardware time, which is a count kept by t
 inline Quirks quirksFor(const SoapySDR::Kwargs& args) {
     static const std::map<std::string, Quirks (*)()> drivers{
         {"virtual", clean},   {"clean", clean},   {"uhd", uhd},           {"lime", lime},
-        {"bladerf", bladerf}, {"hackrf", hackrf}, {"plutosdr", plutosdr}, {"rtlsdr", rtlsdr}};
+        {"bladerf", bladerf}, {"hackrf", hackrf}, {"plutosdr", plutosdr}, {"rtlsdr", rtlsdr},
+        {"b200", b200},       {"mini", limeMini}};
     const std::string name = text(args, "quirks", text(args, "driver"));
     if (!drivers.count(name)) throw std::runtime_error("no quirks are named '" + name + "'");
     Quirks q = drivers.at(name)();
     q.ratePpm = number(args, "rate_ppm", q.ratePpm);
     q.shortTransfers = number(args, "short", q.shortTransfers);
+    q.miscountsPairs = number(args, "miscount", 0);
     q.staleStatuses = number(args, "stale", q.staleStatuses);
     return q;
 }

@@ -7,11 +7,14 @@
 
 class Receiver : public Stream {
 public:
-    float amplitude = 1;  // of the gain
+    std::array<float, 2> noise{};  // RMS that each channel adds
+    bool timed = true;
 
     Receiver(Board& board, Transmitter& transmitter) : Stream(board), transmitter(transmitter) {}
 
     void activate(int flags, long long timeNs) {
+        if (inStep() && !(flags & SOAPY_SDR_HAS_TIME))
+            throw std::runtime_error("stream now on multiple channels will fail to time align");
         active = true;
         if (!(flags & SOAPY_SDR_HAS_TIME)) return;
         if (board.fromNs(timeNs) < next)
@@ -20,27 +23,38 @@ public:
             next = board.fromNs(timeNs);
     }
 
-    int read(Sample* out, size_t count, int& flags, long long& timeNs, Wall::time_point deadline) {
+    int read(Sample* const* out, size_t count, int& flags, long long& timeNs,
+             Wall::time_point deadline) {
         flags = 0;
-        if (!active) return SOAPY_SDR_TIMEOUT;
-        if (held.empty()) injectFaults();
+        if (active && !heldCount()) injectFaults();
         if (error) return std::exchange(error, 0);
-        if (held.empty() && !fetch(portion(std::min(count, mtu)), deadline))
+        if (!active) return SOAPY_SDR_TIMEOUT;
+        const bool miscounts = quirks.miscountsPairs && channels.size() == 2;
+        if (!heldCount() && !fetch(miscounts ? BLOCK : portion(std::min(count, mtu)), deadline))
             return SOAPY_SDR_TIMEOUT;
         if (error) return std::exchange(error, 0);
-        if (quirks.hardwareTime) {
+        if (timed) {
             flags = SOAPY_SDR_HAS_TIME;
-            timeNs = board.toNs(next - held.size());
+            timeNs = board.toNs(next - heldCount());
         }
-        size_t done = deliver(out, count);
+        size_t done = deliver(out, 0, count);
         // Lime fills the rest of the buffer from beyond the gap, under the one timestamp.
-        if (quirks.overflowInStatus && held.empty() && done < count && loseSamples() &&
+        if (quirks.overflowInStatus && !heldCount() && done < count && loseSamples() &&
             fetch(std::min(count - done, mtu), deadline))
-            done += deliver(out + done, count - done);
+            done += deliver(out, done, count - done);
+        if (miscounts) {
+            ++board.clockOffset;
+            error = SOAPY_SDR_OVERFLOW;
+        }
         return done;
     }
 
 private:
+    static constexpr size_t BLOCK = 254;
+
+    bool inStep() const { return quirks.timedPairs && channels.size() == 2; }
+    size_t heldCount() const { return held.empty() ? 0 : held[0].size(); }
+
     void injectFaults() {
         if (board.air.reading()) return;
         Faults& faults = board.faults;
@@ -52,6 +66,7 @@ private:
     void moveClock(const char* fault, Ticks by) {
         board.journal.note("fault", fault, {{"time", next}});
         board.clockOffset += by;
+        transmitter.interrupt();
     }
 
     bool loseSamples() {
@@ -64,7 +79,6 @@ private:
         if (!fault.strikes(next)) return false;
         board.journal.note("fault", name, {{"time", next}});
         next += fault.length;
-        transmitter.skippedTo(next);
         return true;
     }
 
@@ -73,6 +87,7 @@ private:
             report(SOAPY_SDR_OVERFLOW, next);
         else
             error = SOAPY_SDR_OVERFLOW;
+        if (inStep()) active = false;
     }
 
     Ticks nextFault() const {
@@ -93,26 +108,36 @@ private:
         auto window = air.window(deadline);
         if (!window) return false;
         if (window->time != next) reportOverflow();  // only an air in real time does this
-        held = std::move(window->samples);
-        next = window->time + held.size();
+        held = std::move(window->antennas);
+        next = window->time + heldCount();
         return true;
     }
 
-    size_t deliver(Sample* out, size_t count) {
-        count = std::min(count, held.size());
-        for (size_t i = 0; i < count; ++i)
-            out[i] = {convert(held[i].real()), convert(held[i].imag())};
-        held.erase(held.begin(), held.begin() + count);
+    size_t deliver(Sample* const* out, size_t offset, size_t count) {
+        count = std::min(count, heldCount());
+        for (size_t row = 0; row < held.size(); ++row) {
+            const size_t channel = channels[row];
+            const Sample gain = std::polar<float>(amplitudes[channel], row * quirks.pairPhase);
+            const float deviation = noise[channel] * std::sqrt(.5f);
+            for (size_t i = 0; i < count; ++i) {
+                Sample x = gain * held[row][i];
+                if (deviation) x += deviation * Sample(normal(random), normal(random));
+                out[row][offset + i] = {convert(x.real()), convert(x.imag())};
+            }
+            held[row].erase(held[row].begin(), held[row].begin() + count);
+        }
         return count;
     }
 
     float convert(float x) const {
-        x = std::clamp(x * amplitude, -1.f, 1 - 1 / FULL_SCALE);
+        x = std::clamp(x, -1.f, 1 - 1 / FULL_SCALE);
         return quirks.twelveBits ? std::rint(x * FULL_SCALE) / FULL_SCALE : x;
     }
 
     Transmitter& transmitter;
-    Samples held;    // fetched, but more than the caller had room for
+    std::mt19937 random;
+    std::normal_distribution<float> normal;
+    std::vector<Samples> held;  // for each channel: fetched, but more than the caller had room for
     Ticks next = 0;  // the first sample not yet fetched
     int error = 0;   // for the next read to return
 };

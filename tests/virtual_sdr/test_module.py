@@ -15,7 +15,7 @@ from dstc.blocks.radio.soapy._setup import (
     TIMEOUT,
     UNDERFLOW,
 )
-from support.virtual_bench import FREQUENCY, RATE, UNITY_GAIN_DB, ramp
+from support.virtual_bench import FREQUENCY, RATE, TX_GAIN_DB, UNITY_GAIN_DB, ramp
 from support.virtual_sdr import module_path, soapy_environment
 
 WHOLE = HAS_TIME | END_BURST
@@ -29,9 +29,11 @@ class Bare:
         for direction in (RX, TX):
             device.setSampleRate(direction, 0, RATE)
             device.setFrequency(direction, 0, FREQUENCY)
+            device.setAntenna(direction, 0, device.listAntennas(direction, 0)[-1])
+        self.rx, self.tx = (device.setupStream(direction, "CF32") for direction in (RX, TX))
         device.setGainMode(RX, 0, False)
         device.setGain(RX, 0, UNITY_GAIN_DB)
-        self.rx, self.tx = (device.setupStream(direction, "CF32") for direction in (RX, TX))
+        device.setGain(TX, 0, TX_GAIN_DB)
         for stream in (self.rx, self.tx):
             device.activateStream(stream)
         self._origin_ns = device.getHardwareTime()
@@ -83,15 +85,39 @@ def test_a_short_write_drops_end_burst(bare, bench):
     assert radio.write(np.zeros(300), WHOLE, 1000) == 200
     radio.skip(2000)
     assert UNDERFLOW in radio.statuses(radio.tx)
-    assert bench.journal.names("violation") == ["burst without END_BURST"]
+    assert bench.journal.names("cut") == ["burst"]
 
 
-def test_an_open_burst_among_lost_samples_is_lost_but_no_violation(bare, bench):
-    radio = bare("uhd", short=1, gap="300:5000")
-    assert radio.write(np.zeros(300), WHOLE, 1000) == 200
-    radio.skip(2000)
-    assert bench.journal.names("lost") == ["skipped over"]
-    assert bench.journal.names("violation") == []
+@pytest.mark.parametrize("cause", ["open", "gap", "flush", "jump"])
+def test_a_cut_burst_leaves_a_carrier_whatever_cut_it(bare, bench, cause):
+    faults = {"gap": {"gap": "300:5000"}, "jump": {"jump": "1100:9"}}
+    radio = bare("lime", **faults.get(cause, {}))
+    if cause in ("open", "gap"):
+        radio.write(np.full(300, 0.5), HAS_TIME, 1000)
+    else:
+        radio.write([0.5] * 299 + [0], WHOLE, 1000)
+    radio.skip(1100)
+    if cause == "flush":
+        radio.device.deactivateStream(radio.tx)
+    radio.skip(510_000)
+    assert bench.medium.sent[-1][1][-1] == 0.5
+    assert bench.journal.names("violation") == ["no zeros after a cut burst"]
+
+
+def test_tx_gain_scales_the_signal(bare, bench):
+    radio = bare("virtual", tx_unity_gain=TX_GAIN_DB + 20)
+    radio.write([0.5, 0], WHOLE, 100)
+    radio.skip(1000)
+    assert bench.medium.sent[0][1] == pytest.approx([0.05, 0])
+
+
+def test_the_noise_figure_rises_at_low_gains(bare, bench):
+    bench.medium.sound = lambda _, count: np.zeros(count, np.complex64)
+    radio, figures = bare("virtual", noise_figure=5), []
+    for gain in (60, 40, 10):
+        radio.device.setGain(RX, 0, gain)
+        figures.append(10 * np.log10(radio.read(8000)[1].var()) + 80 - gain + UNITY_GAIN_DB)
+    assert figures == pytest.approx([5, 5, 35], abs=0.2)
 
 
 def test_bladerf_truncates_writes_and_refuses_a_burst_inside_the_padding(bare):

@@ -30,7 +30,7 @@ def send_bursts(radio, zero, burst=BURST):
 
 
 def sent_times(bench):
-    return [time for time, _ in bench.medium.sent]
+    return [time for time, burst in bench.medium.sent if burst.any()]
 
 
 def wait_for(condition):
@@ -54,7 +54,7 @@ def test_bursts_are_whole_and_on_time_from_the_first(bench, driver):
     send_bursts(*bench.radio(driver))
     assert sent_times(bench) == TIMES
     assert all(np.array_equal(burst, BURST) for _, burst in bench.medium.sent)
-    assert bench.journal.names("violation") == []
+    assert bench.journal.names("violation") + bench.journal.names("cut") == []
 
 
 @each_driver
@@ -204,7 +204,12 @@ def test_an_external_reference_is_chosen_and_must_lock(bench, monkeypatch):
         ("uhd", {"rate_ppm": 500}, {}, "gives 5002500 samples/s"),
         ("uhd", {}, {"tx_gain_db": 90}, "between 0 and 89.75"),
         ("uhd", {}, {"tx_gain_db": None}, "TX gain"),
-        ("lime", {}, {"rx_antenna": "RX2"}, "LNAH, LNAL, LNAW"),
+        ("lime", {}, {"rx_antenna": "RX2"}, "LNAL, LNAH, LNAW"),
+        ("lime", {"quirks": "mini"}, {"external_reference": True}, "resistors"),
+        ("lime", {"quirks": "mini"}, {"antennas": 2}, "one receiver.*relay_antennas = 1"),
+        ("uhd", {"quirks": "b200"}, {"antennas": 2}, "one receiver.*relay_antennas = 1"),
+        ("uhd", {}, {"antennas": 2, "sample_rate": 40e6}, "at most 30720000 samples/s"),
+        ("uhd", {"master_clock_rate": 40e6}, {"antennas": 2}, "master_clock_rate"),
     ],
 )
 def test_unfit_radios_and_settings_are_refused_before_anything_transmits(

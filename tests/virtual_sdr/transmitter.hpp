@@ -9,6 +9,8 @@
 class Transmitter : public Stream {
 public:
     bool dropsWholeLateBurst = false;  // UHD's underflow_policy=next_burst
+    bool calibrated = true;
+    size_t channel = 0;  // the one that has an antenna
 
     using Stream::Stream;
 
@@ -19,12 +21,20 @@ public:
 
     void deactivate() {
         if (active && gathering()) board.journal.violation("stopped inside a burst");
-        if (active && carrier != Sample()) board.journal.violation("carrier left on");
         if (quirks.deactivationFlushes) forgetBursts();
         active = false;
     }
 
+    bool holdsCarrier() const { return carrier != Sample(); }
+
+    // Cut the burst that is going out. The air has all of it, so the carrier starts only after it.
+    void interrupt() {
+        const Ticks left = sentUntil - present();
+        if (left > 0 && left < static_cast<Ticks>(onAir.size())) cut(onAir[onAir.size() - left]);
+    }
+
     void forgetBursts() {
+        interrupt();
         waiting.clear();
         paddedUntil = -NEVER;
     }
@@ -39,6 +49,7 @@ public:
             if (gathering() && (flags & SOAPY_SDR_END_BURST)) endBurst();
             return 0;
         }
+        if (present() < stalledUntil) return SOAPY_SDR_TIMEOUT;
         const size_t taken = portion(quirks.truncatesWrites ? std::min(count, mtu) : count);
         if (!(flags & SOAPY_SDR_HAS_TIME) || !quirks.hardwareTime)
             placeUntimed();
@@ -46,19 +57,22 @@ public:
             return SOAPY_SDR_TIME_ERROR;
         Samples& burst = waiting.back().samples;
         burst.insert(burst.end(), samples, samples + taken);
-        if ((flags & SOAPY_SDR_END_BURST) && taken == count) endBurst();
+        if ((flags & SOAPY_SDR_END_BURST) && taken == count)
+            endBurst();
+        else if (board.faults.stall.strikes(start(waiting.back())))
+            stalledUntil = start(waiting.back()) + board.faults.stall.length;
         return taken;
     }
-
-    // Lost samples pass in no wall time, so no host could finish a burst that is due among them, or
-    // in the read that follows.
-    void skippedTo(Ticks time) { excusedUntil = time + mtu; }
 
     // Do what happens by itself before the clock reaches `time`.
     void runUntil(Ticks time) {
         for (; !waiting.empty() && departure(waiting.front()) < time; waiting.pop_front())
             release(waiting.front());
         holdCarrierUntil(time);
+        if (time >= zerosDueAt) {
+            board.journal.violation("no zeros after a cut burst");
+            zerosDueAt = NEVER;
+        }
         for (; !unacknowledged.empty() && unacknowledged.front() <= time;
              unacknowledged.pop_front())
             report(0, unacknowledged.front(), SOAPY_SDR_END_BURST);
@@ -77,7 +91,8 @@ private:
         Ticks end() const { return stamp + samples.size(); }
     };
 
-    static constexpr double IDLE_S = 0.1;
+    static constexpr double IDLE_S = 0.1, ZEROS_DUE_S = 0.1;
+    static constexpr float IMAGE = 0.05, LEAKAGE = 0.02;  // that a failed calibration leaves
 
     Ticks present() const { return board.air.present(); }
     Ticks firstFree() const { return std::max(present(), sentUntil); }
@@ -123,24 +138,24 @@ private:
     }
 
     void release(Burst& burst) {
-        if (!burst.ended && departure(burst) < excusedUntil) {
-            board.journal.note("lost", "skipped over", {{"time", start(burst)}});
-            return;
-        }
-        if (!burst.ended) {
-            board.journal.violation("burst without END_BURST");
-            if (quirks.reportsUnderflow)
-                report(SOAPY_SDR_UNDERFLOW, burst.end() - board.clockOffset);
-        }
+        if (!burst.ended && quirks.reportsUnderflow)
+            report(SOAPY_SDR_UNDERFLOW, burst.end() - board.clockOffset);
         if (late(burst)) {
             board.journal.note("lost", "late", {{"time", start(burst)}});
             if (quirks.reportsLateness) report(SOAPY_SDR_TIME_ERROR, start(burst));
         } else if (board.faults.drop.covers(start(burst))) {
             board.journal.note("lost", "dropped", {{"time", start(burst)}});
         } else {
-            inspect(start(burst), burst.samples);
+            if (burst.ended) inspect(start(burst), burst.samples);
             radiate(departure(burst), burst.samples);
+            if (!burst.ended) cut(onAir.back());
         }
+    }
+
+    void cut(Sample last) {
+        board.journal.note("cut", "burst", {{"time", sentUntil}});
+        if (quirks.holdsLastSample) carrier = last;
+        zerosDueAt = sentUntil + ZEROS_DUE_S * board.rate;
     }
 
     void inspect(Ticks time, const Samples& burst) {
@@ -158,11 +173,17 @@ private:
     }
 
     void radiate(Ticks time, Samples& burst) {
-        for (Sample& x : burst) x = {convert(x.real()), convert(x.imag())};
+        for (Sample& x : burst) {
+            x = {convert(x.real()), convert(x.imag())};
+            if (!calibrated && x != Sample()) x += IMAGE * std::conj(x) + LEAKAGE;
+            x *= amplitudes[channel];
+        }
         holdCarrierUntil(time);
         board.air.send(time, burst);
         sentUntil = time + burst.size();
         if (quirks.holdsLastSample) carrier = burst.back();
+        zerosDueAt = NEVER;
+        onAir = std::move(burst);
         if (quirks.acknowledges) unacknowledged.push_back(sentUntil - board.faults.latency);
         if (quirks.underflowsWhenIdle) idleUnderflowAt = sentUntil + IDLE_S * board.rate;
     }
@@ -180,7 +201,8 @@ private:
 
     std::deque<Burst> waiting;
     Ticks paddedUntil = -NEVER;  // on the device's counter
-    Ticks sentUntil = 0, idleUnderflowAt = NEVER, excusedUntil = -NEVER;
+    Ticks sentUntil = 0, idleUnderflowAt = NEVER, zerosDueAt = NEVER, stalledUntil = -NEVER;
+    Samples onAir;  // the last burst that went out
     Sample carrier;
     std::deque<Ticks> unacknowledged;  // the ends of bursts
 };

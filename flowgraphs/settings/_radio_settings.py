@@ -50,6 +50,7 @@ class DeviceSettings(Section):
     rx_gain_db: Annotated[
         float | Literal["auto"], Within(-100, 120, DECIBELS, may_be_auto=True)
     ] = "auto"
+    second_rx_gain_db: Annotated[float | None, Within(-100, 120, DECIBELS, may_be_off=True)] = None
     tx_antenna: Annotated[str, BeforeValidator(parse_text)] = ""
     rx_antenna: Annotated[str, BeforeValidator(parse_text)] = ""
     channel: Annotated[int, Within(0, 255, NO_UNIT, whole=True)] = 0

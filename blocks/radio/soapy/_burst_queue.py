@@ -39,6 +39,13 @@ class BurstQueue:
     def __init__(self) -> None:
         self._bursts: deque[QueuedBurst] = deque()
         self._changed = threading.Condition()
+        self.zeros_due = False  # a burst may have been cut, and nothing has followed it yet
+        self._zeros_awaited = False
+
+    def set_zeros_due(self, due: bool) -> None:
+        with self._changed:
+            self.zeros_due, self._zeros_awaited = due, False
+            self._changed.notify_all()
 
     def put(self, burst: QueuedBurst) -> bool:
         """Add `burst`, unless the queue is full."""
@@ -51,7 +58,7 @@ class BurstQueue:
 
     def head(self, timeout: float) -> QueuedBurst | None:
         with self._changed:
-            if not self._bursts:
+            if not (self._bursts or self.zeros_due):
                 self._changed.wait(timeout)
             return self._bursts[0] if self._bursts else None
 
@@ -78,6 +85,9 @@ class BurstQueue:
         cancelled burst counts once it is begun: left open, it could leave a carrier on.
         """
         with self._changed:
+            if self.zeros_due and not self._zeros_awaited and self._all_cancelled():
+                self._zeros_awaited = True
+                self._changed.wait_for(lambda: not self.zeros_due, _MOMENT_S)
             burst = next((each for each in self._bursts if each.begun or not each.cancelled), None)
             if burst is None or burst.stuck or burst.time - read_end > _NEAR:
                 return
@@ -87,6 +97,9 @@ class BurstQueue:
                 self._changed.wait_for(lambda: burst.done, _HANDOVER_S)
             if read_end >= burst.time:
                 burst.stuck = not self._changed.wait_for(lambda: burst.done, _MOMENT_S)
+
+    def _all_cancelled(self) -> bool:
+        return all(burst.cancelled for burst in self._bursts)
 
 
 _REMEMBERED = 1024  # bursts
@@ -106,15 +119,22 @@ class LateBursts:
         with self._lock:
             self._counters.late_bursts += 1
 
-    def offered(self, start_ns: int) -> None:
+    def offered(self, start_ns: int, *, counts: bool = True) -> None:
         self._offered.append(start_ns)
+        if not counts:
+            self._counted.append(start_ns)
 
-    def reported(self, ns: int) -> None:
-        """Blame the last burst that was due by `ns`. If there is none, the report is stale."""
+    def reported(self, ns: int) -> bool:
+        """Blame the last burst that was due by `ns`. If there is none, the report is stale.
+
+        True if that is news, and no other burst has followed it.
+        """
         start = next((start for start in reversed(self._offered) if start <= ns), None)
-        if start is not None and start not in self._counted:
-            self._counted.append(start)
-            self.dropped()
+        if start is None or start in self._counted:
+            return False
+        self._counted.append(start)
+        self.dropped()
+        return start == self._offered[-1]
 
     def forget(self) -> None:
         """Start afresh on a new clock."""

@@ -7,30 +7,32 @@ from typing import Any, NamedTuple
 
 from dstc.blocks.base import InputError, RunError
 from dstc.blocks.radio.soapy._bindings import load_bindings
+from dstc.blocks.radio.soapy._boards import board_of
 from dstc.blocks.radio.soapy._setup import (
     RX,
     TX,
     SoapySetup,
+    Span,
     driver_of,
     parse_arguments,
     refuse_unfit_driver,
     unfit_error,
 )
-from dstc.blocks.radio.soapy._tuning import lock_to_reference, true_sample_rate, tune
+from dstc.blocks.radio.soapy._tuning import (
+    calibrate_lime,
+    confirm_gain,
+    lock_to_reference,
+    true_sample_rate,
+    tune,
+)
 
 _log = logging.getLogger(__name__)
 
 
-class Span(NamedTuple):
-    low: float
-    high: float
-
-
 class Ranges(NamedTuple):
-    """What one direction of a channel can be set to."""
+    """What one direction can be set to. Not the rate: a B2xx lists only its present clock's."""
 
     frequencies: list[Span]  # Hz
-    sample_rates: list[Span]  # samples per second
     gain_db: Span
     antennas: list[str]
 
@@ -42,31 +44,78 @@ class SoapyDevice:
         self.setup = setup
         self.driver = driver_of(setup.device)
         refuse_unfit_driver(setup.device, self.driver)
+        if setup.antennas not in (1, 2):
+            raise InputError(f"a radio receives on 1 or 2 antennas, not {setup.antennas}")
         bindings = load_bindings()
         remedy = (
             f"Check that it is plugged in and free, and that SoapySDR's {self.driver} module is "
             "installed (SoapySDRUtil --info lists the modules)."
         )
         with self.explaining("open", remedy):
-            self.handle: Any = bindings.Device(parse_arguments(setup.device))
+            # A string, since bindings built with SWIG 4.2 take a dict for the list of its keys.
+            self.handle: Any = bindings.Device(setup.device)
         try:
             with self.explaining("query"):
+                self.board = board_of(self.handle.getHardwareKey())
                 self._require_timed_bursts()
+                self._require_antennas()
         except BaseException:
             self.close()
             raise
+
+    def channels(self, direction: int) -> list[int]:
+        """Those of the stream. A transmitter other than `setup.channel` sends only zeros."""
+        channel = self.setup.channel
+        if self.setup.antennas == 1 or (direction == TX and not self.board.pairs_channels):
+            return [channel]
+        return [channel & ~1, channel | 1]
 
     def configure(self, *, transmit: bool) -> float:
         """Apply the setup, to the receiver alone unless `transmit`. Returns the true rate."""
         directions = (RX, TX) if transmit else (RX,)
         with self.explaining("set up", "Compare its settings with what `dstc doctor` lists."):
             if self.setup.external_reference:
-                lock_to_reference(self.handle)
+                lock_to_reference(self.handle, self.board)
             for direction in directions:
-                tune(self.handle, direction, self.setup)
+                for channel in self.channels(direction):
+                    tune(self.handle, self.board, direction, channel, self.setup)
             # Last, since one direction's rate can move the other's.
             rates = [true_sample_rate(self.handle, each, self.setup) for each in directions]
         return rates[0]
+
+    def prepare(self, direction: int) -> None:
+        """Finish what needs a stream that is set up, and not yet started."""
+        with self.explaining("set up"):
+            for channel in self.channels(direction):
+                confirm_gain(self.handle, direction, channel, self.setup)
+            skipped = parse_arguments(self.setup.stream_args).get("skipCal") == "true"
+            if direction == TX and self.driver == "lime" and not skipped:
+                calibrate_lime(self.handle, self.setup)
+
+    def port(self, direction: int) -> str:
+        """The port to which the cable belongs, whether or not it has been set yet."""
+        chosen = self.setup.port(direction) or self.board.port_for(direction, self.setup.frequency)
+        with self.explaining("query"):
+            return chosen or str(self.handle.getAntenna(direction, self.setup.channel))
+
+    def port_advice(self) -> list[str]:
+        """A line for each port that the setup names, and that is matched to another band."""
+        setup = self.setup
+        lines = (
+            self.board.port_advice(each, setup.port(each), setup.frequency) for each in (TX, RX)
+        )
+        return [line for line in lines if line]
+
+    def gap_remedy(self) -> str:
+        if self.driver == "bladerf" and self.setup.antennas == 2:
+            return (
+                "a bladeRF's FPGA images 0.12 to 0.15 stamp two channels wrongly, so load another, "
+                "or set link.relay_antennas = 1"
+            )
+        return (
+            "lower link.sample_rate, give the radio its own USB 3 controller, or enlarge the "
+            "driver's buffers"
+        )
 
     def description(self) -> str:
         """The driver's own names for itself and the hardware."""
@@ -78,7 +127,6 @@ class SoapyDevice:
         with self.explaining("query"):
             return Ranges(
                 [_span(each) for each in handle.getFrequencyRange(*where)],
-                [_span(each) for each in handle.getSampleRateRange(*where)],
                 _span(handle.getGainRange(*where)),
                 list(handle.listAntennas(*where)),
             )
@@ -88,13 +136,13 @@ class SoapyDevice:
         with self.explaining("read the clock of"):
             return int(self.handle.getHardwareTime())
 
-    def gain_db(self, direction: int) -> float:
+    def gain_db(self, direction: int, channel: int) -> float:
         with self.explaining("query"):
-            return float(self.handle.getGain(direction, self.setup.channel))
+            return float(self.handle.getGain(direction, channel))
 
-    def set_gain_db(self, direction: int, gain: float) -> None:
+    def set_gain_db(self, direction: int, channel: int, gain: float) -> None:
         with self.explaining("set the gain of"):
-            self.handle.setGain(direction, self.setup.channel, gain)
+            self.handle.setGain(direction, channel, gain)
 
     def mute(self) -> None:
         """Turn the transmitter all the way down, and with it the oscillator's leakage."""
@@ -147,6 +195,29 @@ class SoapyDevice:
             raise unfit_error(device, "it has no hardware time")
         if not handle.getFullDuplex(TX, channel):
             raise unfit_error(device, "it is half duplex, so it cannot receive while a burst waits")
+
+    def _require_antennas(self) -> None:
+        setup = self.setup
+        if self.channels(RX)[-1] >= self.handle.getNumChannels(RX):
+            raise InputError(
+                f"the radio {setup.device!r} has only one receiver, and two antennas need two. Set "
+                "link.relay_antennas = 1, or use a USRP B210, a LimeSDR USB or a bladeRF 2.0."
+            )
+        if setup.antennas == 2 and setup.sample_rate > self.board.pair_rate:
+            raise InputError(
+                f"with two antennas this radio gives at most {self.board.pair_rate:.0f} samples/s. "
+                "Lower link.sample_rate, or set link.relay_antennas = 1."
+            )
+        clock = parse_arguments(setup.device).get("master_clock_rate", "0")
+        if (
+            setup.antennas == 2
+            and self.board.pairs_channels
+            and float(clock) > self.board.pair_rate
+        ):
+            raise InputError(
+                f"with two antennas this radio's clock runs at {self.board.pair_rate:.0f} Hz at "
+                "most. Remove master_clock_rate from its device, and the driver chooses one."
+            )
 
 
 def _span(limits: Any) -> Span:

@@ -10,7 +10,7 @@ from dstc.blocks.base import InputError, Samples
 from dstc.blocks.radio import Capture, EndOfStream, RadioCounters
 from dstc.blocks.radio.soapy._device import SoapyDevice
 from dstc.blocks.radio.soapy._gain import GainControl
-from dstc.blocks.radio.soapy._setup import RX, TX, SoapySetup
+from dstc.blocks.radio.soapy._setup import RX, SILENCE_S, TX, SoapySetup
 from dstc.blocks.radio.soapy._stream import Chunk, ChunkReader, Stream, Timebase
 from dstc.blocks.radio.soapy._writer import BurstWriter
 
@@ -20,9 +20,10 @@ _log = logging.getLogger(__name__)
 class SoapyRadio:
     """A `Radio` on the SoapySDR device that `setup` names, for use by one thread.
 
-    Time is the device's own sample count. `read` gives complex64 samples of shape (count,) and
-    `send` takes a burst of shape (count,), both with a full scale of 1 in I and in Q. A burst is
-    clipped to that, and its NaNs become zeros. One that is dropped, for any reason, counts as late.
+    Time is the device's own sample count. `read` gives complex64 samples of shape (count,), or
+    (2, count) with two antennas, and `send` takes a burst of shape (count,). Full scale is 1 in I
+    and in Q. A burst is clipped to that, and its NaNs become zeros. One that is dropped or cut, for
+    any reason, counts as late.
 
     Raises `InputError` for a setup that the device cannot have, a device that cannot send timed
     bursts, or an empty window or burst, and `RunError` if the device does not open, fails or
@@ -44,7 +45,7 @@ class SoapyRadio:
         self.counters = RadioCounters()
         self._stop = stop or threading.Event()
         self._closed = False
-        self._unread = Chunk(0, np.zeros(0, np.complex64))  # the rest of the last chunk
+        self._unread = Chunk(0, np.zeros((0, 0), np.complex64))  # the rest of the last chunk
         self._device = SoapyDevice(setup)
         with contextlib.ExitStack() as undo, self._device.explaining("start"):
             undo.callback(self._device.close)
@@ -63,6 +64,7 @@ class SoapyRadio:
         """Queue `burst` to start at `time`. Never waits for the device."""
         self._check_running("burst", len(burst))
         self.counters.sent_bursts += 1
+        self._gain.sending(int(time), len(burst))
         self._writer.send(int(time) - self._device.setup.latency_samples, burst)
 
     def close(self) -> None:
@@ -70,22 +72,28 @@ class SoapyRadio:
         if self._closed:
             return
         self._closed = True
-        if self._writer.halt():
+        halted = self._writer.halt()
+        self._device.mute()  # first: stopping the stream may cut a burst, and leave a carrier
+        if halted:
             self._undo.close()
         else:  # closing a stream under a running call would crash the process
             _log.warning(
                 "the radio's driver hangs in a write; unplug the radio to be sure it is off"
             )
-            self._device.mute()
 
     def _start(self, undo: contextlib.ExitStack) -> None:
         device = self._device
         undo.callback(device.mute)
         timebase = Timebase(device.configure(transmit=True))
-        self._gain = GainControl(device, timebase)
+        for advice in filter(None, (device.setup.filter_advice(), *device.port_advice())):
+            _log.warning("%s", advice)
+        _log.info("sending from port %s, and receiving on %s", device.port(TX), device.port(RX))
         # Both are set up before either starts: a LimeSDR restarts its clock for a new stream.
         receiving = undo.enter_context(contextlib.closing(Stream(device, RX)))
         sending = undo.enter_context(contextlib.closing(Stream(device, TX)))
+        device.prepare(RX)
+        device.prepare(TX)
+        self._gain = GainControl(device, timebase)
         self._mtu = receiving.mtu
         self._reader = ChunkReader(device, receiving, timebase, self.counters, self._stop)
         self._writer = BurstWriter(device, sending, timebase, self.counters)
@@ -102,29 +110,33 @@ class SoapyRadio:
 
     def _gather(self, start: int | None, count: int) -> Capture:
         """`count` samples with no break in them, from `start` or as soon after as there are any."""
-        window = np.empty(count, np.complex64)
-        first = filled = 0
+        setup = self._device.setup
+        window = np.empty((setup.antennas, count), np.complex64)
+        first = filled = wasted = 0
         while filled < count:
-            time, samples, jump = self._unread if len(self._unread.samples) else self._next_chunk()
+            time, samples, jump = self._unread if self._unread.samples.size else self._next_chunk()
             if jump:
                 start = None
             if jump or time != first + filled:
-                filled = 0
-            skipped = 0 if start is None else min(max(int(start) - time, 0), len(samples))
+                wasted, filled = wasted + filled, 0
+                if wasted > SILENCE_S * setup.sample_rate:
+                    cause = f"for {SILENCE_S:g} s, every window has had a gap"
+                    remedy = self._device.gap_remedy()
+                    raise self._device.failure("receive from", cause, f"To cure it: {remedy}.")
+            skipped = 0 if start is None else min(max(int(start) - time, 0), samples.shape[1])
             if not filled:
                 first = time + skipped
-            taken = samples[skipped:][: count - filled]
-            window[filled : filled + len(taken)] = taken
-            filled += len(taken)
-            used = skipped + len(taken)
-            self._unread = Chunk(time + used, samples[used:])
-        return Capture(first, window)
+            used = min(skipped + count - filled, samples.shape[1])
+            window[:, filled : filled + used - skipped] = samples[:, skipped:used]
+            filled += used - skipped
+            self._unread = Chunk(time + used, samples[:, used:])
+        return Capture(first, window[0] if setup.antennas == 1 else window)
 
     def _next_chunk(self) -> Chunk:
         self._writer.check()
         self._writer.give_way(self._mtu)
         chunk = self._reader.next()
-        self._writer.received(chunk.time + len(chunk.samples), chunk.jump)
+        self._writer.received(chunk.time + chunk.samples.shape[1], chunk.jump)
         if chunk.jump:
             self._gain.clock_jumped()
         return chunk

@@ -1,8 +1,16 @@
 """Which SoapySDR device to open and how to set it, and the numbers of SoapySDR's 0.8 ABI."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dstc.blocks.base import InputError
+
+_OCCUPIED = 53 / 64  # of the sample rate: the link's 52 carriers and the gap between them
+
+
+class Span(NamedTuple):
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -11,7 +19,8 @@ class SoapySetup:
 
     A plain record: making one touches no device and checks nothing. `SoapyRadio` compares each
     value with what the device offers, and raises `InputError` for one that it cannot have.
-    Empty strings and a None bandwidth keep the driver's choice.
+    Ports that are not named follow from the board and the frequency, and a None bandwidth from
+    the sample rate.
 
     >>> setup = SoapySetup("driver=uhd,type=b200", 5e6, 2.45e9, tx_gain_db=20, rx_gain_db=None)
     >>> setup.channel, setup.external_reference
@@ -30,6 +39,29 @@ class SoapySetup:
     external_reference: bool = False  # lock to the 10 MHz input
     latency_samples: int = 0  # a burst stamped t is received at t + this, so it is sent earlier
     stream_args: str = ""  # "key=value,key=value", for both streams
+    antennas: int = 1  # that receive: `channel` alone, or the pair that it is in (0 and 1)
+    second_rx_gain_db: float | None = None  # for the second of a pair; None is as `rx_gain_db`
+
+    def gain_db(self, direction: int, channel: int) -> float | None:
+        """None is automatic for a receiver, and the lowest for a transmitter."""
+        if direction == TX:
+            return self.tx_gain_db if channel == self.channel else None
+        if self.antennas == 2 and channel % 2 and self.second_rx_gain_db is not None:
+            return self.second_rx_gain_db
+        return self.rx_gain_db
+
+    def port(self, direction: int) -> str:
+        return self.tx_antenna if direction == TX else self.rx_antenna
+
+    def filter_advice(self) -> str | None:
+        """What to tell a user whose `bandwidth` would cut the signal."""
+        occupied = _OCCUPIED * self.sample_rate
+        if self.bandwidth is None or self.bandwidth >= occupied:
+            return None
+        return (
+            f"filters of {self.bandwidth / 1e6:g} MHz cut a signal that is {occupied / 1e6:.2g} "
+            'MHz wide at this sample rate; set bandwidth = "auto", and they follow the rate'
+        )
 
 
 TX, RX = 0, 1
@@ -96,11 +128,13 @@ def refuse_unfit_driver(device: str, driver: str) -> None:
         raise unfit_error(device, reason)
 
 
-def stream_arguments(device: str, direction: int, own: str) -> dict[str, str]:
-    """What the driver needs for timed bursts, overridden by the user's `own` arguments."""
-    needed = {}
-    if direction == TX and driver_of(device) == "uhd":
+def stream_arguments(setup: SoapySetup, direction: int) -> dict[str, str]:
+    """What the driver needs for timed bursts, overridden by the user's own arguments."""
+    needed, driver = {}, driver_of(setup.device)
+    if direction == TX and driver == "uhd":
         needed["underflow_policy"] = "next_burst"  # or the rest of a late burst goes out at once
-    if parse_arguments(device)["driver"] == "remote":
+    if setup.antennas == 2 and driver == "bladerf":
+        needed["meta"] = "meta"  # or two channels come without timestamps
+    if parse_arguments(setup.device)["driver"] == "remote":
         needed["remote:prot"] = "tcp"  # a lost datagram could hold the end of a burst
-    return needed | parse_arguments(own)
+    return needed | parse_arguments(setup.stream_args)

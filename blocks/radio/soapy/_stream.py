@@ -16,6 +16,7 @@ from dstc.blocks.radio.soapy._setup import (
     DIRECTION_NAMES,
     HAS_TIME,
     OVERFLOW,
+    RX,
     SILENCE_S,
     TIMEOUT,
     stream_arguments,
@@ -24,6 +25,7 @@ from dstc.blocks.radio.soapy._setup import (
 _log = logging.getLogger(__name__)
 
 _LONGEST_GAP_S = 10.0  # a longer step forward that no overflow explains is a jump of the clock
+_START_NS = 50_000_000  # how far ahead a timed start is set; less than a read waits
 _MOST_ERRORS = 10  # with no samples between them
 
 
@@ -39,25 +41,38 @@ class Stream:
     def __init__(self, device: SoapyDevice, direction: int) -> None:
         self._device, self._direction = device, direction
         self._name = f"the {DIRECTION_NAMES[direction]} stream of"
+        self.channels = device.channels(direction)
         self._stream: Any = None
         self._set_up()
         self.mtu = max(1, int(device.handle.getStreamMTU(self._stream)))
+        self._zeros = np.zeros(self.mtu, np.complex64)
 
     def activate(self) -> None:
-        with self._device.explaining(f"start {self._name}"):
-            code = self._device.handle.activateStream(self._stream)
+        device, start = self._device, []
+        if device.driver == "uhd" and self._direction == RX and len(self.channels) > 1:
+            start = [HAS_TIME, device.hardware_time_ns() + _START_NS]  # or it cannot align them
+        with device.explaining(f"start {self._name}"):
+            code = device.handle.activateStream(self._stream, *start)
         if code:
             raise self._device.failure(f"start {self._name}", f"SoapySDR error {code}")
 
-    def read(self, buffer: Samples) -> StreamResult:
+    def restart(self) -> None:
+        self._deactivate()
+        self.activate()
+
+    def read(self, buffers: list[Samples]) -> StreamResult:
+        """Fill a buffer of one MTU for each channel. Every driver aligns and separates them."""
         result: StreamResult = self._device.handle.readStream(
-            self._stream, [buffer], len(buffer), 0, CALL_TIMEOUT_US
+            self._stream, buffers, self.mtu, 0, CALL_TIMEOUT_US
         )
         return result
 
     def write(self, samples: Samples, flags: int, ns: int) -> int:
+        """Offer at most one MTU."""
+        own = self._device.setup.channel
+        buffers = [samples if channel == own else self._zeros for channel in self.channels]
         result = self._device.handle.writeStream(
-            self._stream, [samples], len(samples), flags, ns, CALL_TIMEOUT_US
+            self._stream, buffers, len(samples), flags, ns, CALL_TIMEOUT_US
         )
         return int(result.ret)
 
@@ -72,9 +87,9 @@ class Stream:
         if self._device.driver in ("uhd", "bladerf"):
             self.close()
             self._set_up()
+            self.activate()
         else:
-            self._deactivate()
-        self.activate()
+            self.restart()
 
     def close(self) -> None:
         """Never raises, and is safe to repeat."""
@@ -85,11 +100,10 @@ class Stream:
             self._stream = None
 
     def _set_up(self) -> None:
-        setup = self._device.setup
-        arguments = stream_arguments(setup.device, self._direction, setup.stream_args)
-        with self._device.explaining(f"set up {self._name}", "Check stream_args."):
+        arguments = stream_arguments(self._device.setup, self._direction)
+        with self._device.explaining(f"set up {self._name}", "Check channel and stream_args."):
             self._stream = self._device.handle.setupStream(
-                self._direction, "CF32", [setup.channel], arguments
+                self._direction, "CF32", self.channels, arguments
             )
 
     def _deactivate(self) -> None:
@@ -137,7 +151,7 @@ class Chunk(NamedTuple):
     """The samples of one read of the device, valid until the next."""
 
     time: int
-    samples: Samples
+    samples: Samples  # (channels, count)
     jump: int = 0  # samples by which the clock was moved just before them
 
 
@@ -158,17 +172,19 @@ class ChunkReader:
         self.position: int | None = None  # the time just after the last chunk
         self._device, self._stream, self._timebase = device, stream, timebase
         self._counters, self._stop = counters, stop
-        self._buffer = np.zeros(stream.mtu, np.complex64)
+        self._buffer = np.zeros((len(stream.channels), stream.mtu), np.complex64)
+        self._rows = list(self._buffer)
         self._overflowed = False  # reported since the last chunk
 
     def next(self) -> Chunk:
         """Wait for samples. Raises `EndOfStream` on a stop, and `RunError` if none come."""
         waited, errors, cause = 0.0, 0, "it has sent no samples"
+        may_have_stopped = False
         while waited < SILENCE_S:
             if self._stop.is_set():
                 raise EndOfStream("the radio has stopped")
             began = monotonic()
-            result = self._stream.read(self._buffer)
+            result = self._stream.read(self._rows)
             if result.ret > 0:
                 if result.flags & HAS_TIME:
                     return self._accept(self._timebase.anchor(result.timeNs), result.ret)
@@ -176,9 +192,14 @@ class ChunkReader:
                     return self._accept(self.position, result.ret)
                 cause = "its samples have had no timestamps"
             elif result.ret in (OVERFLOW, CORRUPTION):
-                self._overflowed = True
-            elif result.ret not in (0, TIMEOUT):
-                errors += 1
+                self._overflowed = may_have_stopped = True
+            elif result.ret in (0, TIMEOUT):
+                # UHD may stop at an overflow, and never starts if a timed start came late.
+                if may_have_stopped and self._device.driver == "uhd":
+                    self._stream.restart()
+                may_have_stopped = False
+            else:
+                errors, may_have_stopped = errors + 1, True
                 if errors == _MOST_ERRORS:
                     raise self._device.failure("receive from", f"SoapySDR error {result.ret}")
             waited += min(monotonic() - began, 1.0)  # a suspended process is no silent radio
@@ -187,7 +208,7 @@ class ChunkReader:
     def _accept(self, time: int, count: int) -> Chunk:
         jump = 0 if self.position is None else self._account_for(time - self.position)
         self.position, self._overflowed = time + count, False
-        return Chunk(time, self._buffer[:count], jump)
+        return Chunk(time, self._buffer[:, :count], jump)
 
     def _account_for(self, step: int) -> int:
         """Count a step in the timestamps. Returns it if the clock has jumped, and otherwise 0."""

@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from dstc.blocks.base import InputError, RunError
+from dstc.blocks.radio.soapy._boards import Board
 from dstc.blocks.radio.soapy._setup import DIRECTION_NAMES, RX, TX, SoapySetup
 
 _log = logging.getLogger(__name__)
@@ -13,10 +14,17 @@ _TOLERANCE = 1e-6  # of a rate or frequency; less than a crystal's own error
 _GAIN_TOLERANCE_DB = 1.5
 _EXTERNAL_SOURCES = ("external", "ref_in")
 _LOCK_S = 3.0
+_NARROWEST_CALIBRATION = 2.5e6  # Hz, of a LimeSDR
 
 
-def lock_to_reference(handle: Any) -> None:
+def lock_to_reference(handle: Any, board: Board) -> None:
     """Switch to the external 10 MHz input, and wait for the lock."""
+    if board.assumes_reference:
+        raise InputError(
+            "a LimeSDR Mini has no switch for an external reference, and would run far off "
+            "frequency. Turn external_reference off: if you have moved the board's resistors "
+            "R59 and R62, the driver measures the reference by itself."
+        )
     offered = list(handle.listClockSources())
     source = next((name for name in _EXTERNAL_SOURCES if name in offered), None)
     if source is not None:
@@ -39,19 +47,42 @@ def lock_to_reference(handle: Any) -> None:
         time.sleep(0.05)
 
 
-def tune(handle: Any, direction: int, setup: SoapySetup) -> None:
-    """Apply everything in `setup` that concerns one direction."""
-    handle.setSampleRate(direction, setup.channel, setup.sample_rate)
-    _set_frequency(handle, direction, setup)
-    if antenna := setup.tx_antenna if direction == TX else setup.rx_antenna:
-        _set_antenna(handle, direction, setup.channel, antenna)
-    if setup.bandwidth is not None:
-        _set_bandwidth(handle, direction, setup.channel, setup.bandwidth)
-    if direction == RX and handle.hasGainMode(RX, setup.channel):
-        handle.setGainMode(RX, setup.channel, False)  # it would move in the middle of a burst
-        if handle.getGainMode(RX, setup.channel):
-            _log.warning("the radio's own automatic gain stays on, and may spoil bursts")
-    _set_gain(handle, direction, setup)
+def tune(handle: Any, board: Board, direction: int, channel: int, setup: SoapySetup) -> None:
+    """Apply everything in `setup` that concerns one direction of one channel."""
+    handle.setSampleRate(direction, channel, setup.sample_rate)
+    _set_frequency(handle, direction, channel, setup.frequency)
+    if port := setup.port(direction) or board.port_for(direction, setup.frequency):
+        _set_antenna(handle, direction, channel, port)
+    _set_bandwidth(handle, direction, channel, setup)
+    _set_gain(handle, direction, channel, setup)  # a stream may switch it on at its default gain
+
+
+def confirm_gain(handle: Any, direction: int, channel: int, setup: SoapySetup) -> None:
+    """Set the gain again and read it back, which a bladeRF allows only once it has a stream."""
+    gain, actual = _set_gain(handle, direction, channel, setup), handle.getGain(direction, channel)
+    if direction == RX and handle.hasGainMode(RX, channel) and handle.getGainMode(RX, channel):
+        _log.warning("the radio's own automatic gain stays on, and may spoil bursts")
+    elif abs(actual - gain) > _GAIN_TOLERANCE_DB:
+        _log.warning(
+            "the radio's %s gain is %g dB, not %g", DIRECTION_NAMES[direction], actual, gain
+        )
+
+
+def calibrate_lime(handle: Any, setup: SoapySetup) -> None:
+    """Calibrate the transmitter now: when a stream starts it does so too, but hides a failure.
+
+    Calibrating sends a tone, so it is never done above the gain that the user chose.
+    """
+    width = max(setup.bandwidth or setup.sample_rate, _NARROWEST_CALIBRATION)
+    try:
+        handle.writeSetting(TX, setup.channel, "CALIBRATE_TX", f"{width:.0f}")
+    except RuntimeError as error:
+        _log.warning(
+            "the transmitter did not calibrate (%s), so it leaks its oscillator and an image. "
+            "That needs more gain than %g dB: raise tx_gain_db, and add an attenuator to match.",
+            str(error).strip(),
+            setup.tx_gain_db,
+        )
 
 
 def true_sample_rate(handle: Any, direction: int, setup: SoapySetup) -> float:
@@ -70,13 +101,13 @@ def _close(actual: float, asked: float) -> bool:
     return abs(actual - asked) <= _TOLERANCE * asked
 
 
-def _set_frequency(handle: Any, direction: int, setup: SoapySetup) -> None:
-    handle.setFrequency(direction, setup.channel, setup.frequency)
-    actual = handle.getFrequency(direction, setup.channel)
-    if not _close(actual, setup.frequency):
+def _set_frequency(handle: Any, direction: int, channel: int, frequency: float) -> None:
+    handle.setFrequency(direction, channel, frequency)
+    actual = handle.getFrequency(direction, channel)
+    if not _close(actual, frequency):
         raise InputError(
             f"the radio tunes {DIRECTION_NAMES[direction]} to {actual:.12g} Hz when asked for "
-            f"{setup.frequency:.12g} Hz. Set link.frequency within the radio's range."
+            f"{frequency:.12g} Hz. Set link.frequency within the radio's range."
         )
 
 
@@ -96,7 +127,14 @@ def _set_antenna(handle: Any, direction: int, channel: int, antenna: str) -> Non
         )
 
 
-def _set_bandwidth(handle: Any, direction: int, channel: int, bandwidth: float) -> None:
+def _set_bandwidth(handle: Any, direction: int, channel: int, setup: SoapySetup) -> None:
+    bandwidth, rate = setup.bandwidth, setup.sample_rate
+    if bandwidth is None:  # the narrowest that passes the rate; a driver's default may be any
+        offered = handle.getBandwidthRange(direction, channel)
+        widths = [min(max(rate, each.minimum()), each.maximum()) for each in offered]
+        if not widths:
+            return
+        bandwidth = min((width for width in widths if width >= rate), default=max(widths))
     handle.setBandwidth(direction, channel, bandwidth)
     actual = handle.getBandwidth(direction, channel)
     if abs(actual - bandwidth) > 0.1 * bandwidth:
@@ -104,18 +142,18 @@ def _set_bandwidth(handle: Any, direction: int, channel: int, bandwidth: float) 
         _log.warning("the radio's %s bandwidth is %.0f Hz, not %.0f", name, actual, bandwidth)
 
 
-def _set_gain(handle: Any, direction: int, setup: SoapySetup) -> None:
-    name, limits = DIRECTION_NAMES[direction], handle.getGainRange(direction, setup.channel)
+def _set_gain(handle: Any, direction: int, channel: int, setup: SoapySetup) -> float:
+    name, limits = DIRECTION_NAMES[direction], handle.getGainRange(direction, channel)
     low, high = limits.minimum(), limits.maximum()
-    gain = setup.tx_gain_db if direction == TX else setup.rx_gain_db
+    gain = setup.gain_db(direction, channel)
     if gain is None:
-        gain = low if direction == TX else (low + high) / 2
+        gain = low if direction == TX else (low + high) // 2
     if not low <= gain <= high:
         raise InputError(
             f"this radio has no {name} gain of {gain:g} dB. "
             f"Set {name.lower()}_gain_db between {low:g} and {high:g}."
         )
-    handle.setGain(direction, setup.channel, float(gain))
-    actual = handle.getGain(direction, setup.channel)
-    if abs(actual - gain) > _GAIN_TOLERANCE_DB:
-        _log.warning("the radio's %s gain is %g dB, not %g", name, actual, gain)
+    if direction == RX and handle.hasGainMode(RX, channel):
+        handle.setGainMode(RX, channel, False)  # it would move in the middle of a burst
+    handle.setGain(direction, channel, float(gain))
+    return float(gain)

@@ -27,6 +27,9 @@ _TAIL = np.zeros(16, np.complex64)  # some transmitters hold their last sample a
 _TRY_AGAIN = (0, TIMEOUT, UNDERFLOW)
 _IDLE_S = 0.05  # between looks at the status when there is nothing to write
 _ENDING_S = 0.5  # how long a full device may refuse the end of an abandoned burst
+# Zeros follow a cut burst twice: soon, and then with time to spare, since a driver may drop late
+# ones without a word. Both are due before any burst that the station could still send.
+_ZEROS_LEAD_S, _REPEAT_LEAD_S, _REPEAT_AFTER_S = 0.002, 0.008, 0.05
 _JOIN_S = 3.0
 _MOST_STATUS = 4096  # reports taken in one go
 
@@ -34,7 +37,9 @@ _MOST_STATUS = 4096  # reports taken in one go
 class BurstWriter:
     """Owns the TX stream from `start` to `halt`.
 
-    A write blocks while the device is full of future bursts, so it has a thread of its own.
+    A write blocks while the device is full of future bursts, so it has a thread of its own. A
+    burst that a stall, a flush or a jump of the clock has cut may leave its last sample on the air,
+    so timed zeros follow it unless a whole burst does.
     """
 
     def __init__(
@@ -45,6 +50,7 @@ class BurstWriter:
         self._late = LateBursts(counters)
         self._received_until: int | None = None
         self._refusing_since: float | None = None  # the device has let a burst's time go by
+        self._repeat_zeros_at: float | None = None  # samples
         self._failure: Exception | None = None
         self._flush = threading.Event()
         self._halt = threading.Event()
@@ -67,6 +73,8 @@ class BurstWriter:
                 self._flush.set()
             self._queue.cancel_all()
         self._received_until = until
+        if jump:
+            self._queue.set_zeros_due(True)
 
     def give_way(self, count: int) -> None:
         """Call before reading `count` more samples, so that the read makes no burst late."""
@@ -102,12 +110,31 @@ class BurstWriter:
             self._stream.flush()
             self._discard_status()
             self._late.forget()
+            self._queue.set_zeros_due(True)
         if burst is not None:
             try:
                 self._transmit(burst)
             finally:
                 self._queue.finish_head()
+        elif not self._halt.is_set():
+            self._follow_cut_burst()
         self._count_status()
+
+    def _follow_cut_burst(self) -> None:
+        now, repeat_at = self._received_until or 0, self._repeat_zeros_at
+        if self._queue.zeros_due:
+            self._send_zeros(_ZEROS_LEAD_S)
+            self._repeat_zeros_at = now + _REPEAT_AFTER_S * self._timebase.sample_rate
+            self._queue.set_zeros_due(False)
+        elif repeat_at is not None and now >= repeat_at:
+            self._send_zeros(_REPEAT_LEAD_S)
+            self._repeat_zeros_at = None
+
+    def _send_zeros(self, lead_s: float) -> None:
+        ns = self._device.hardware_time_ns() + round(lead_s * 1e9)
+        self._late.offered(ns, counts=False)
+        if 0 < self._write_zeros(ns) < len(_TAIL):
+            self._flush.set()
 
     def _transmit(self, burst: QueuedBurst) -> None:
         # Reception lags when the host is slow, and some drivers never report a late burst.
@@ -122,13 +149,20 @@ class BurstWriter:
         finally:
             if 0 < burst.written < len(burst.samples):
                 self._end_early(burst)
-        if burst.written < len(burst.samples) and not self._halt.is_set():
-            self._late.reported(burst.ns)
+        if burst.written < len(burst.samples):
+            if not self._halt.is_set():
+                self._late.reported(burst.ns)
+        elif not burst.cancelled:
+            self._repeat_zeros_at = None
+            # After a stall the end may have come late, and only the clock says so.
+            last_write = max(len(burst.samples) - self._stream.mtu, 0)
+            last_ns = burst.ns + self._timebase.duration_ns(last_write)
+            self._queue.set_zeros_due(last_ns <= self._device.hardware_time_ns())
 
     def _write(self, burst: QueuedBurst) -> None:
         """Hand over all of `burst`, unless it is cancelled or turns out late."""
         while burst.written < len(burst.samples) and not burst.cancelled:
-            code = self._write_chunk(burst.samples[burst.written :], burst, burst.written)
+            code = self._write_chunk(burst.samples, burst.ns, burst.written)
             if code > 0:
                 self._refusing_since = None
                 burst.written += code
@@ -141,22 +175,29 @@ class BurstWriter:
                     self._note_refusal()
                 return
 
-    def _write_chunk(self, rest: Samples, burst: QueuedBurst, offset: int) -> int:
-        """Offer the first MTU of `rest`, which runs from `offset` to the end of the burst."""
-        flags = HAS_TIME | (END_BURST if len(rest) <= self._stream.mtu else 0)
-        ns = burst.ns + self._timebase.duration_ns(offset)
-        return self._stream.write(rest[: self._stream.mtu], flags, ns)
+    def _write_chunk(self, samples: Samples, ns: int, offset: int) -> int:
+        """Offer one MTU, from `offset` on, of `samples` that start at `ns`."""
+        end = offset + self._stream.mtu
+        flags = HAS_TIME | (END_BURST if end >= len(samples) else 0)
+        return self._stream.write(
+            samples[offset:end], flags, ns + self._timebase.duration_ns(offset)
+        )
 
     def _end_early(self, burst: QueuedBurst) -> None:
-        """Close a half-written burst with zeros, so that it leaves no carrier."""
+        """Close a half-written burst. These zeros are likely to be late, so more are due."""
+        if self._write_zeros(burst.ns + self._timebase.duration_ns(burst.written)) < len(_TAIL):
+            self._flush.set()
+        self._queue.set_zeros_due(True)
+
+    def _write_zeros(self, ns: int) -> int:
+        """How many of a tail of zeros the device takes."""
         sent, deadline = 0, monotonic() + _ENDING_S
         while sent < len(_TAIL) and monotonic() < deadline:
-            code = self._write_chunk(_TAIL[sent:], burst, burst.written + sent)
+            code = self._write_chunk(_TAIL, ns, sent)
             if code <= 0 and (code not in _TRY_AGAIN or self._flush.is_set()):
                 break
             sent += max(code, 0)
-        if sent < len(_TAIL):
-            self._flush.set()
+        return sent
 
     def _overtaken(self, burst: QueuedBurst) -> bool:
         return self._received_until is not None and burst.next_time < self._received_until
@@ -174,7 +215,8 @@ class BurstWriter:
         for report in self._status():
             if report.ret == TIME_ERROR:
                 timed = report.flags & HAS_TIME
-                self._late.reported(report.timeNs if timed else self._device.hardware_time_ns())
+                if self._late.reported(report.timeNs if timed else self._device.hardware_time_ns()):
+                    self._queue.set_zeros_due(True)  # its end may be what came late
             elif report.ret == STREAM_ERROR:  # how SoapyRemote passes on a failed write
                 raise self._device.failure("transmit with", f"SoapySDR error {report.ret}")
 

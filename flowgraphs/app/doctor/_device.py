@@ -4,6 +4,9 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from dstc.blocks.base import InputError, RunError, StationName
 from dstc.blocks.radio import RadioCounters
@@ -19,10 +22,16 @@ from dstc.blocks.radio.soapy import (
 )
 from dstc.flowgraphs.app.doctor._finding import Finding, one_line
 from dstc.flowgraphs.app.shell import soapy_setup
-from dstc.flowgraphs.settings import DECIBELS, HERTZ, SAMPLES_PER_SECOND, Settings, Unit
+from dstc.flowgraphs.settings import DECIBELS, HERTZ, Settings, Unit
 
 _SETTLING_S = 0.05  # of samples; a stream may stumble as it starts
 _LISTENING_S = 0.5
+
+
+class _Heard(NamedTuple):
+    advanced_s: float  # the device's clock
+    counters: RadioCounters
+    powers: list[float]  # of each channel, where full scale is 1
 
 
 def check_radio(settings: Settings, station: StationName) -> Iterator[Finding]:
@@ -41,12 +50,12 @@ def check_radio(settings: Settings, station: StationName) -> Iterator[Finding]:
             yield ranges  # only now, since a driver may refuse what it has listed
             check = "reception"
             with device.explaining("receive from"):
-                advanced_s, counters = _listen(device, timebase)
+                heard = _listen(device, timebase)
     except (InputError, RunError) as error:
         yield Finding(check, "fail", one_line(error), station)
         return
-    yield _judge_clock(advanced_s, counters, station)
-    yield _judge_reception(counters, station)
+    yield _judge_clock(heard.advanced_s, heard.counters, station)
+    yield _judge_reception(heard, device, station)
 
 
 def _listen_anywhere(device: SoapyDevice) -> None:
@@ -55,17 +64,20 @@ def _listen_anywhere(device: SoapyDevice) -> None:
         device.setup = replace(device.setup, frequency=min(max(device.setup.frequency, low), high))
 
 
-def _listen(device: SoapyDevice, timebase: Timebase) -> tuple[float, RadioCounters]:
-    """By how many seconds the device's clock advances while it receives, and what is lost."""
-    counters = RadioCounters()
+def _listen(device: SoapyDevice, timebase: Timebase) -> _Heard:
     with closing(Stream(device, RX)) as stream:
+        device.prepare(RX)
         stream.activate()
-        for seconds, tally in ((_SETTLING_S, RadioCounters()), (_LISTENING_S, counters)):
-            reader = ChunkReader(device, stream, timebase, tally, threading.Event())
-            start_ns, wanted = device.hardware_time_ns(), seconds * timebase.sample_rate
-            while wanted > 0:
-                wanted -= len(reader.next().samples)
-        return (device.hardware_time_ns() - start_ns) / 1e9, counters
+        for seconds in (_SETTLING_S, _LISTENING_S):
+            counters, energy, count = RadioCounters(), np.zeros(len(stream.channels)), 0
+            reader = ChunkReader(device, stream, timebase, counters, threading.Event())
+            start_ns = device.hardware_time_ns()
+            while count < seconds * timebase.sample_rate:
+                samples = reader.next().samples
+                energy += [np.vdot(row, row).real for row in samples]
+                count += samples.shape[1]
+        advanced_s = (device.hardware_time_ns() - start_ns) / 1e9
+    return _Heard(advanced_s, counters, list(energy / count))
 
 
 def _judge_clock(advanced_s: float, counters: RadioCounters, station: StationName) -> Finding:
@@ -79,18 +91,16 @@ def _judge_clock(advanced_s: float, counters: RadioCounters, station: StationNam
     return Finding("hardware time", "fail", problem, station)
 
 
-def _judge_reception(counters: RadioCounters, station: StationName) -> Finding:
-    if not counters.overflows:
-        return Finding("reception", "ok", f"no overflow in {_LISTENING_S:g} s", station)
-    detail = (
-        f"{counters.lost_samples} samples lost in {_LISTENING_S:g} s "
-        f"(overflows: {counters.overflows}); lower link.sample_rate, give the radio its own "
-        "USB 3 controller, or enlarge the driver's buffers"
+def _judge_reception(heard: _Heard, device: SoapyDevice, station: StationName) -> Finding:
+    if overflows := heard.counters.overflows:
+        lost = f"{heard.counters.lost_samples} samples lost in {_LISTENING_S:g} s"
+        detail = f"{lost} (overflows: {overflows}); {device.gap_remedy()}"
+        return Finding("reception", "fail", detail, station)
+    levels = ", ".join(
+        f"channel {channel} " + (f"at {10 * np.log10(power):.0f} dBFS" if power else "all zeros")
+        for channel, power in zip(device.channels(RX), heard.powers, strict=True)
     )
-    return Finding("reception", "fail", detail, station)
-
-
-_MOST_SHOWN = 6  # some drivers list hundreds of separate rates
+    return Finding("reception", "ok", f"no overflow in {_LISTENING_S:g} s; {levels}", station)
 
 
 def check_ranges(device: SoapyDevice, station: StationName) -> Finding:
@@ -98,22 +108,21 @@ def check_ranges(device: SoapyDevice, station: StationName) -> Finding:
         return Finding("ranges", "fail", "; ".join(problems), station)
     tx, rx = device.ranges(TX), device.ranges(RX)
     detail = (
-        f"{_show(tx.frequencies, HERTZ)}; {_show(tx.sample_rates, SAMPLES_PER_SECOND)}; "
-        f"TX gain {_show([tx.gain_db], DECIBELS)}; RX gain {_show([rx.gain_db], DECIBELS)}"
+        f"{_show(tx.frequencies, HERTZ)}; "
+        f"TX gain {_show([tx.gain_db], DECIBELS)}; RX gain {_show([rx.gain_db], DECIBELS)}; "
+        f"connect TX port {device.port(TX)} and RX port {device.port(RX)}"
     )
-    return Finding("ranges", "ok", detail, station)
+    advice = device.port_advice()
+    return Finding("ranges", "note" if advice else "ok", "; ".join([*advice, detail]), station)
 
 
 def _problems(device: SoapyDevice, direction: int, station: StationName) -> Iterator[str]:
+    """The rate is not among them: only setting it shows whether a radio has it."""
     setup, offered, name = device.setup, device.ranges(direction), DIRECTION_NAMES[direction]
-    prefix = f"radio.{station}.{name.lower()}"
-    gain, antenna = {
-        TX: (setup.tx_gain_db, setup.tx_antenna),
-        RX: (setup.rx_gain_db, setup.rx_antenna),
-    }[direction]
+    prefix, antenna = f"radio.{station}.{name.lower()}", setup.port(direction)
+    gain = setup.tx_gain_db if direction == TX else setup.rx_gain_db
     for key, value, spans, unit in (
         ("link.frequency", setup.frequency, offered.frequencies, HERTZ),
-        ("link.sample_rate", setup.sample_rate, offered.sample_rates, SAMPLES_PER_SECOND),
         (f"{prefix}_gain_db", gain, [offered.gain_db], DECIBELS),
     ):
         # A driver that lists nothing may still take the value.
@@ -129,6 +138,4 @@ def _show(spans: Sequence[Span], unit: Unit) -> str:
         unit.show(low) if low == high else f"{unit.show(low)} to {unit.show(high)}"
         for low, high in spans
     ]
-    if len(shown) > _MOST_SHOWN:
-        shown[_MOST_SHOWN - 1 : -1] = ["..."]
     return ", ".join(shown) or f"any {unit.symbol}"

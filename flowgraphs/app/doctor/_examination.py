@@ -10,7 +10,7 @@ from dstc.blocks.base import InputError, RunError, StationName
 from dstc.blocks.radio.soapy import load_bindings
 from dstc.flowgraphs.app.doctor._device import check_radio
 from dstc.flowgraphs.app.doctor._finding import Finding, one_line
-from dstc.flowgraphs.app.shell import require_consent
+from dstc.flowgraphs.app.shell import require_consent, soapy_setup
 from dstc.flowgraphs.settings import HERTZ, SAMPLES_PER_SECOND, Settings
 
 
@@ -52,6 +52,8 @@ def _check_profile(settings: Settings, stations: Sequence[StationName]) -> Itera
             require_consent(settings, station)
         except InputError as error:
             yield Finding("profile", "fail", one_line(error), station)
+        if radio.of(station).device and (advice := soapy_setup(settings, station).filter_advice()):
+            yield Finding("profile", "fail", advice, station)
     named = [own.device for own in map(radio.of, stations) if own.device]
     if len(set(named)) < len(named):
         advice = "if they share a host, add serial= to each one's device"

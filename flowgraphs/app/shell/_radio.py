@@ -72,4 +72,10 @@ def soapy_setup(settings: Settings, station: StationName) -> SoapySetup:
         external_reference=radio.external_reference,
         latency_samples=radio.latency_samples,
         stream_args=radio.stream_args,
+        antennas=_antennas(settings, station),
+        second_rx_gain_db=radio.second_rx_gain_db,
     )
+
+
+def _antennas(settings: Settings, station: StationName) -> int:
+    return settings.link.relay_antennas if station == "relay" else 1

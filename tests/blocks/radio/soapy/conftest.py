@@ -152,7 +152,8 @@ class FakeDevice:
             "getGain": lambda direction, _: self.gains[direction],
             "getGainRange": lambda *_: span(0.0, 76.0),
             "getFrequencyRange": lambda *_: [span(70e6, 6e9)],
-            "getSampleRateRange": lambda *_: [span(1e5, 61.44e6)],
+            "getBandwidthRange": lambda *_: [],
+            "writeSetting": lambda *_: None,
             "hasGainMode": lambda *_: True,
             "getGainMode": lambda *_: self.agc,
             "listAntennas": lambda *_: ["TX/RX", "RX2"],
@@ -166,7 +167,7 @@ class FakeDevice:
         if name in ("setSampleRate", "setFrequency", "setAntenna", "setBandwidth"):
             return lambda direction, _, value: self.values.update({(name[3:], direction): value})
         if name in ("getAntenna", "getBandwidth"):
-            return lambda direction, _: self.values[name[3:], direction]
+            return lambda direction, _: self.values.get((name[3:], direction), "")
         raise AttributeError(name)
 
 

@@ -19,6 +19,7 @@ REMOTE = "driver=remote,remote=tcp://127.0.0.1:1"
         ({"device": "driver=rtlsdr"}, "no transmitter"),
         ({"device": REMOTE + ",remote:driver=hackrf"}, "HackRF"),
         ({"tx_gain_db": None}, "tx_gain_db"),
+        ({"antennas": 3}, "1 or 2 antennas"),
     ],
 )
 def test_refused_before_anything_is_opened(fake, open_radio, changes, message):
@@ -51,7 +52,7 @@ def test_refused_and_released_before_any_stream(fake, open_radio, traits, change
 
 def test_settings_reach_the_named_device(fake, open_radio):
     open_radio(device="driver=fake, serial=7", rx_antenna="RX2", tx_antenna="TX/RX", bandwidth=2e6)
-    assert fake.opened == [{"driver": "fake", "serial": "7"}]
+    assert fake.opened == ["driver=fake, serial=7"]
     assert (fake.gains, fake.agc) == ({TX: 20, RX: 30}, False)
     for direction, antenna in ((RX, "RX2"), (TX, "TX/RX")):
         names = ("SampleRate", "Frequency", "Bandwidth", "Antenna")
@@ -91,7 +92,7 @@ def test_stream_arguments(fake, open_radio, device, own, tx, rx):
 def test_a_device_can_be_examined_without_touching_its_transmitter(fake):
     device = SoapyDevice(SoapySetup("driver=fake", 1e6, 915e6, None, None))
     assert device.configure(transmit=False) == 1e6
-    assert device.ranges(TX) == ([(70e6, 6e9)], [(1e5, 61.44e6)], (0, 76), ["TX/RX", "RX2"])
+    assert device.ranges(TX) == ([(70e6, 6e9)], (0, 76), ["TX/RX", "RX2"])
     assert (device.description(), device.hardware_time_ns()) == ("fake board", 5_000_000)
     device.close()
     assert {direction for _, direction in fake.values} == {RX}

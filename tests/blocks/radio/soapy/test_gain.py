@@ -29,12 +29,12 @@ def test_silence_raises_the_gain_slowly_and_a_return_is_soon_heard(fake, radio):
     peaks_db(radio, 60 * CAPTURES_A_SECOND)
     assert fake.gains[RX] == 76
     fake.level_db = -30
-    assert max(peaks_db(radio, 10)[5:]) <= -6
+    assert max(peaks_db(radio, 20)[15:]) <= -6
 
 
 def test_samples_taken_before_a_step_cause_no_second_step(fake, radio):
     fake.level_db, fake.ahead = -10, 5000
-    peaks_db(radio, 6)
+    peaks_db(radio, 8)
     assert fake.gains[RX] == 38 - 12
 
 

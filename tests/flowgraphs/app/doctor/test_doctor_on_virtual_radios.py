@@ -10,14 +10,15 @@ from dstc.flowgraphs.settings import load_settings
 from support.command import dstc, read_until, settings, start
 from support.virtual_sdr import Journal, module_path, soapy_environment
 
-RATE = "link.sample_rate=1M"
+RATE = "link.sample_rate=1.25M"  # which a B2xx lists only once it is set
+TWO = "link.relay_antennas=2"
 CHOSEN = ("link.frequency=2.45G", "radio.tx_gain_db=20")
 ALL_WELL = dict.fromkeys(["device", "ranges", "hardware time", "reception"], "ok")
 CHECK_RADIO = """
 import json, sys
 from dstc.flowgraphs.settings._load import load_settings
 from dstc.flowgraphs.app.doctor._device import check_radio
-print(json.dumps(list(check_radio(load_settings(sys.argv[1], sys.argv[2:]), "a"))))
+print(json.dumps(list(check_radio(load_settings(sys.argv[1], sys.argv[3:]), sys.argv[2]))))
 """
 
 
@@ -25,7 +26,7 @@ print(json.dumps(list(check_radio(load_settings(sys.argv[1], sys.argv[2:]), "a")
 def air(tmp_path_factory):
     module_path()
     address = f"ipc://{tmp_path_factory.mktemp('air')}/air"
-    process = start("air", "--config", "ideal", *settings(RATE, f"air.address={address}"))
+    process = start("air", "--config", "ideal", *settings(RATE, TWO, f"air.address={address}"))
     try:
         read_until(process.stderr, "listening")
         yield address
@@ -40,9 +41,9 @@ def virtual(profile, air, log, station="a", faults=""):
     return f"radio.{station}.device={shipped},air={air},station={station},log={log},{faults}"
 
 
-def check_radio(profile, *overrides):
+def check_radio(profile, *overrides, station="a"):
     """Status and detail by check, from a process of its own that sees only the virtual module."""
-    command = [sys.executable, "-c", CHECK_RADIO, profile, RATE, *overrides]
+    command = [sys.executable, "-c", CHECK_RADIO, profile, station, RATE, *overrides]
     findings = json.loads(subprocess.check_output(command, env=soapy_environment()))
     return {row[0]: row[1] for row in findings}, {row[0]: row[2] for row in findings}
 
@@ -102,6 +103,28 @@ def test_every_value_out_of_range_is_named(air, tmp_path):
     assert statuses == {"device": "ok", "ranges": "fail"}
     for remedy in ("100 kHz to 3.8 GHz", "radio.a.tx_gain_db within -12 dB to 64 dB", "LNAW"):
         assert remedy in details["ranges"]
+
+
+def test_a_port_for_another_band_is_noted(air, tmp_path):
+    device = virtual("limesdr", air, tmp_path / "log")
+    statuses, details = check_radio("limesdr", *CHOSEN, device, "radio.tx_antenna=BAND1")
+    assert statuses == ALL_WELL | {"ranges": "note"}
+    assert "BAND2 is used" in details["ranges"]
+
+
+@pytest.mark.parametrize(
+    ("profile", "fault", "check", "status", "expected"),
+    [
+        ("usrp-b2xx", "", "reception", "ok", "channel 1 at"),
+        ("usrp-b2xx", "quirks=b200", "device", "fail", "only one receiver"),
+        ("bladerf2", "miscount=1", "reception", "fail", "FPGA"),
+    ],
+)
+def test_two_antennas(profile, fault, check, status, expected, air, tmp_path):
+    device = virtual(profile, air, tmp_path / "log", "relay", fault)
+    statuses, details = check_radio(profile, *CHOSEN, TWO, device, station="relay")
+    assert statuses[check] == status, details
+    assert expected in details[check]
 
 
 def test_a_reference_that_the_driver_lacks(air, tmp_path):

@@ -43,6 +43,7 @@ def test_every_setting_reaches_the_setup():
         "device": "driver=absent",
         "tx_gain_db": 0,
         "rx_gain_db": 21,
+        "second_rx_gain_db": 27,
         "tx_antenna": "BAND2",
         "rx_antenna": "LNAH",
         "channel": 1,
@@ -52,7 +53,7 @@ def test_every_setting_reaches_the_setup():
         "stream_args": "latency=0",
     }
     assert own.keys() == DeviceSettings.model_fields.keys()
-    assert len(fields(SoapySetup)) == len(own) + 2
+    assert len(fields(SoapySetup)) == len(own) + 3
     overrides = [f"radio.b.{key}={value}" for key, value in own.items()]
     settings = load_settings(
         "limesdr", [*overrides, "link.frequency=915M", "radio.a.bandwidth=auto"]

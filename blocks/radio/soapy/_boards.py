@@ -1,0 +1,58 @@
+"""What the drivers' sources say of particular boards, and SoapySDR does not tell."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from dstc.blocks.radio.soapy._setup import DIRECTION_NAMES, RX, TX, Span
+
+_ANY = Span(0, math.inf)
+
+
+class Board(NamedTuple):
+    """The default is a board of which nothing special is known."""
+
+    ports: Mapping[int, Mapping[str, Span]] = {}  # by direction, the best first: the band, in Hz
+    pairs_channels: bool = False  # two receivers work only beside two transmitters
+    pair_rate: float = math.inf  # the most samples per second with two channels
+    assumes_reference: bool = False  # "external" changes the driver's arithmetic, and no switch
+
+    def port_for(self, direction: int, frequency: float) -> str:
+        """The port that is matched to `frequency`, or "" to keep the driver's choice."""
+        bands = self.ports.get(direction, {})
+        return next((port for port, (low, high) in bands.items() if low <= frequency < high), "")
+
+    def port_advice(self, direction: int, port: str, frequency: float) -> str | None:
+        """What to tell a user whose `port` is matched to another band."""
+        low, high = self.ports.get(direction, {}).get(port, _ANY)
+        if low <= frequency < high:
+            return None
+        name, better = DIRECTION_NAMES[direction], self.port_for(direction, frequency)
+        return (
+            f"this board's {name} port {port} is not matched to {frequency / 1e6:g} MHz; "
+            f"remove {name.lower()}_antenna, and {better} is used"
+        )
+
+
+# By the start of the hardware key. Between two of a LimeSDR's bands, the nearer port is taken.
+_BOARDS = {
+    "b2": Board({TX: {"TX/RX": _ANY}, RX: {"RX2": _ANY}}, pairs_channels=True, pair_rate=30.72e6),
+    "limesdr-mini": Board(
+        {
+            TX: {"BAND2": Span(0, 2e9), "BAND1": Span(2e9, math.inf)},
+            RX: {"LNAW": Span(0, 1.7e9), "LNAH": Span(1.7e9, math.inf)},
+        },
+        assumes_reference=True,
+    ),
+    "limesdr-usb": Board(
+        {
+            TX: {"BAND1": Span(0, 1.95e9), "BAND2": Span(1.95e9, math.inf)},
+            RX: {"LNAL": Span(0, 0.9e9), "LNAH": Span(2e9, math.inf), "LNAW": Span(0.7e9, 2.6e9)},
+        }
+    ),
+}
+
+
+def board_of(hardware_key: str) -> Board:
+    key = hardware_key.lower()
+    return next((board for start, board in _BOARDS.items() if key.startswith(start)), Board())

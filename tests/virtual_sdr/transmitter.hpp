@@ -155,6 +155,7 @@ private:
     void cut(Sample last) {
         board.journal.note("cut", "burst", {{"time", sentUntil}});
         if (quirks.holdsLastSample) carrier = last;
+        onAir.clear();
         zerosDueAt = sentUntil + ZEROS_DUE_S * board.rate;
     }
 

@@ -28,7 +28,7 @@ _TRY_AGAIN = (0, TIMEOUT, UNDERFLOW)
 _IDLE_S = 0.05  # between looks at the status when there is nothing to write
 _ENDING_S = 0.5  # how long a full device may refuse the end of an abandoned burst
 # Zeros follow a cut burst twice: soon, and then with time to spare, since a driver may drop late
-# ones without a word. Both are due before any burst that the station could still send.
+# ones without a word.
 _ZEROS_LEAD_S, _REPEAT_LEAD_S, _REPEAT_AFTER_S = 0.002, 0.008, 0.05
 _JOIN_S = 3.0
 _MOST_STATUS = 4096  # reports taken in one go
@@ -51,6 +51,7 @@ class BurstWriter:
         self._received_until: int | None = None
         self._refusing_since: float | None = None  # the device has let a burst's time go by
         self._repeat_zeros_at: float | None = None  # samples
+        self._lead_ns = 10**9  # how far ahead the station last sent a burst
         self._failure: Exception | None = None
         self._flush = threading.Event()
         self._halt = threading.Event()
@@ -65,6 +66,8 @@ class BurstWriter:
         burst = QueuedBurst(time, self._timebase.to_ns(time), _safe_copy(samples))
         if self._overtaken(burst) or not self._queue.put(burst):
             self._late.dropped()
+        elif self._received_until is not None:
+            self._lead_ns = self._timebase.duration_ns(time - self._received_until)
 
     def received(self, until: int, jump: int) -> None:
         """Learn how far reception has got, and by how much the clock has just jumped."""
@@ -131,7 +134,8 @@ class BurstWriter:
             self._repeat_zeros_at = None
 
     def _send_zeros(self, lead_s: float) -> None:
-        ns = self._device.hardware_time_ns() + round(lead_s * 1e9)
+        lead_ns = min(round(lead_s * 1e9), self._lead_ns // 2)  # or they hold up its next burst
+        ns = self._device.hardware_time_ns() + lead_ns
         self._late.offered(ns, counts=False)
         if 0 < self._write_zeros(ns) < len(_TAIL):
             self._flush.set()

@@ -34,6 +34,7 @@ def open_air_radio(settings: Settings, station: StationName, stop: threading.Eve
         link.frequency,
         stop=stop,
         security=settings.security(),
+        antennas=_antennas(settings, station),
     )
 
 

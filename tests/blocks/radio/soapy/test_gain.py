@@ -41,6 +41,6 @@ def test_samples_taken_before_a_step_cause_no_second_step(fake, radio):
 @pytest.mark.parametrize(("gain", "remedy"), [(30.0, "Lower rx_gain_db"), (None, "attenuator")])
 def test_clipping_that_stays_is_warned_of_once(fake, open_radio, caplog, gain, remedy):
     fake.level_db = 5
-    peaks_db(open_radio(rx_gain_db=gain), 50)
+    peaks_db(open_radio(rx_gain_db=gain), 200)
     assert [remedy in message for message in caplog.messages] == [True]
     assert fake.gains[RX] == (gain or 0)

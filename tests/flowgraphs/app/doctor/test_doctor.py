@@ -55,6 +55,14 @@ def test_a_hardware_profile_needs_bindings_a_frequency_and_a_gain(doctor):
     assert "GHz" not in output
 
 
+def test_a_stored_profile_whose_filter_is_too_narrow_loads_and_is_told(doctor, tmp_path):
+    path = tmp_path / "stored.toml"
+    path.write_text('extends = "usrp-b2xx"\nradio.bandwidth = "5 MHz"\n')
+    for rate, told in (("5M", False), ("10M", True)):
+        _, output = doctor("--config", str(path), "--set", f"link.sample_rate={rate}")
+        assert bool(re.search(r"^FAIL +a: profile .*8.3 MHz.*auto", output, re.M)) == told
+
+
 def test_stations_on_one_device_get_a_note(doctor):
     assert re.search(r"^note +profile .*serial=", doctor("--config", "bladerf2")[1], re.M)
 

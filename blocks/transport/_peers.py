@@ -31,7 +31,12 @@ _COUNTER_OF = {
     zmq.Event.HANDSHAKE_FAILED_NO_DETAIL: "cut_short",
     zmq.Event.DISCONNECTED: "closed",
 }
-_PARTNERS = {zmq.PULL: "PUSH", zmq.PUSH: "PULL", zmq.ROUTER: "DEALER", zmq.XPUB: "SUB"}
+_PARTNERS: dict[object, str] = {
+    zmq.PULL: "PUSH",
+    zmq.PUSH: "PULL",
+    zmq.ROUTER: "DEALER",
+    zmq.XPUB: "SUB",
+}
 
 
 class Peers:
@@ -44,7 +49,7 @@ class Peers:
         self.wrong = 0  # connections to a listener from other kinds of socket or program
         self.left = 0  # those of proper peers that have ended
         self._address, self._counts = address, counts
-        self._partner = _PARTNERS.get(zmq.SocketType(socket.type), "PUB")
+        self._partner = _PARTNERS.get(socket.type, "PUB")
         self._greeting: list[int] = []  # the descriptors of accepted connections
         self._last_event = zmq.Event.ACCEPTED
         self._warn = RareWarning(_log)

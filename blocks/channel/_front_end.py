@@ -71,6 +71,13 @@ class Transceiver:
             for figure_db in self._noise_figures_db
         ]
 
+    def oscillator(self, time: int) -> complex:
+        """The phasor by which phase noise turns what is sent at `time`."""
+        phasor = np.array([[1], [0]], f32)
+        if self._phase_deviation:
+            turn_by_phase_noise(phasor, self._phase_key, time, self._phase_deviation)
+        return complex(*phasor[:, 0])
+
     def emit(self, time: int, burst: Samples, margin: int) -> Planar:
         """What leaves the antenna, between `margin` zeros. Overwrites the start of `burst`."""
         if self._corrupt_samples:

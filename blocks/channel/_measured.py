@@ -38,6 +38,7 @@ class MeasuredChannels:
     downlinks: Mapping[NodeName, Samples]
     sample_rate: float  # Hz
     level_db: float  # the mean power that was scaled away
+    holds_phase: bool = False  # that of the radios' oscillators too, in the middle of a burst
 
     @classmethod
     def from_rays(
@@ -65,12 +66,13 @@ class MeasuredChannels:
     ) -> Self:
         """From gains on the used carriers: (52,), (rows, 52) or (rows, antennas, 52).
 
-        A downlink that is not given is the uplink to the first antenna.
+        A downlink that is not given is the uplink to the first antenna. A receiver measures the
+        oscillators' phase too, so phase noise then only turns a burst about its middle.
         """
         times = _checked_times(times)
         up = {node: _response_taps(node, uplinks[node], len(times)) for node in NODES}
         down = {node: _response_taps(node, downlinks[node], len(times)) for node in downlinks}
-        return cls._scaled(times, up, up | down, sample_rate)
+        return replace(cls._scaled(times, up, up | down, sample_rate), holds_phase=True)
 
     @classmethod
     def _scaled(

@@ -132,7 +132,7 @@ class Medium:
         for start, end in listener.listening(time, time + int(count)):
             signals = np.zeros((len(samples), 2, end - start), np.float32)
             for antenna, path in paths:
-                path.add_to(signals[antenna], start, listener.clock)
+                path.add_to(signals[antenna], start, listener.clock, listener.transceiver)
             for antenna, amplitude in enumerate(listener.amplitudes):
                 for source in listener.interference:
                     source.add_to(signals[antenna], start, antenna, amplitude)

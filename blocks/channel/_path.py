@@ -82,6 +82,7 @@ class Route(NamedTuple):
     length: int  # of the taps
     delay: float  # samples
     gain: float
+    holds_phase: bool = False  # the taps include the oscillators' phase in the middle of a burst
 
 
 class PropagationPath:
@@ -94,7 +95,7 @@ class PropagationPath:
     def __init__(
         self, model: AirModel, route: Route, clocks: tuple[Clock, Clock], tuning_hz: float
     ) -> None:
-        self._taps, length, self._delay, self._gain = route
+        self._taps, length, self._delay, self._gain, self._holds_phase = route
         self.margin = margin_for(length)
         self._tail = length - 1 + REACH
         sender, listener = clocks
@@ -116,7 +117,7 @@ class PropagationPath:
         end = burst.clock.to_global(burst.time + burst.samples.size + self._tail) + self._delay
         self._arrivals.append(_Arrival(burst, start, end))
 
-    def add_to(self, signal: Planar, time: int, listener: Clock) -> None:
+    def add_to(self, signal: Planar, time: int, listener: Clock, receiver: Transceiver) -> None:
         """Add what reaches the antenna to `signal`, which starts at the listener's `time`."""
         for arrival in self._arrivals:
             first = math.ceil(listener.to_local(arrival.start))
@@ -126,7 +127,8 @@ class PropagationPath:
             low, high = max(first, time), min(end, time + signal.shape[1])
             if low < high:
                 if arrival.rendered is None:
-                    arrival.rendered = self._render(arrival.burst, listener, first, end - first)
+                    burst = arrival.burst
+                    arrival.rendered = self._render(burst, listener, receiver, first, end - first)
                 heard = arrival.rendered[:, low - first : high - first]
                 signal[:, low - time : high - time] += heard
 
@@ -146,13 +148,19 @@ class PropagationPath:
         angles = turn * np.arange(self._block)
         return np.array([np.cos(angles), np.sin(angles)], np.float32)
 
-    def _render(self, burst: Transmission, listener: Clock, first: int, count: int) -> Planar:
+    def _render(
+        self, burst: Transmission, listener: Clock, receiver: Transceiver, first: int, count: int
+    ) -> Planar:
         sender, start, blocks = burst.clock, listener.to_global(first), -(-count // self._block)
         sent = sender.to_global(burst.time)
         position = burst.margin + (start - self._delay - sent) * sender.rate
         sender_rate, rate = (clock.rate_at(start + count / 2) for clock in (sender, listener))
         middle, step = listener.to_global(first + (self._block - 1) / 2), self._block / rate
         gains, ramp = self._taps.gains(burst.time, middle, step, blocks), self._ramp
+        if self._holds_phase:
+            half = burst.samples.size // 2
+            turn = receiver.oscillator(first + half) / burst.sender.oscillator(burst.time + half)
+            gains = gains * turn
         if self._warming:  # the phase that it has added turns the gains of each block
             position += sender.gained(start - self._delay) - sender.gained(sent)
             times = start + step * np.arange(blocks)

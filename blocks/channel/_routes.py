@@ -47,7 +47,7 @@ def _to_first_antenna(
         return route
     rows = (measured.downlinks if sender == "relay" else measured.uplinks)[node]
     taps = MeasuredTaps(measured, rows, model.measured_start_s)
-    return Route(taps, rows.shape[2], max(route.delay - LEAD, 0), route.gain)
+    return Route(taps, rows.shape[2], max(route.delay - LEAD, 0), route.gain, measured.holds_phase)
 
 
 def _fading(model: AirModel, path: NodePath, stream: np.random.Generator) -> Route:

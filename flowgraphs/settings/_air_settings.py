@@ -1,16 +1,15 @@
 """The ``[air]`` section."""
 
-import os
 import re
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BeforeValidator, ValidationInfo
+from pydantic import BeforeValidator
 
 from dstc.blocks.base import NODES, STATIONS, InputError, NodeName
 from dstc.blocks.channel import AirModel, Antenna, Fading, FrontEnd, Interferer, NodePath
-from dstc.flowgraphs.settings._fields import Section, Within, folder_of
+from dstc.flowgraphs.settings._fields import Section, Within
 from dstc.flowgraphs.settings._link_settings import MAX_DELAY_US, LinkSettings
 from dstc.flowgraphs.settings._names import is_off, parse_switch, plain
 from dstc.flowgraphs.settings._quantities import (
@@ -26,8 +25,7 @@ from dstc.flowgraphs.settings._quantities import (
     Unit,
     parse_quantity,
 )
-from dstc.flowgraphs.settings._radio_settings import parse_text
-from dstc.flowgraphs.settings._socket_settings import parse_address
+from dstc.flowgraphs.settings._socket_settings import parse_address, parse_path
 
 _PPM_PER_SECOND = Unit("ppm/s", {"ppm/s": 0, "ppb/s": -3})
 _SHARE = Unit("", {"%": -2})
@@ -48,13 +46,6 @@ def parse_fading(value: object) -> Fading:
 
 def _parse_own_fading(value: object) -> str:
     return "same" if plain(value).lower() == "same" else str(parse_fading(value))
-
-
-def _parse_trace(value: object, info: ValidationInfo) -> str | None:
-    """An absolute path. Only the air reads the file, so the stations' hosts need not have it."""
-    if is_off(value):
-        return None
-    return str((folder_of("air.trace", info) / os.path.expanduser(parse_text(value))).absolute())
 
 
 class FrontEndSettings(Section):
@@ -134,7 +125,7 @@ class AirSettings(Section):
     still: Annotated[bool, BeforeValidator(parse_switch)] = False
     direct_gain_db: Annotated[float | None, Within(-200, 60, DECIBELS, may_be_off=True)] = None
     antenna_correlation: Annotated[float, Within(0, 1, _SHARE)] = 0.0
-    trace: Annotated[str | None, BeforeValidator(_parse_trace)] = None
+    trace: Annotated[str | None, BeforeValidator(parse_path("air"))] = None
     trace_scaled: Annotated[bool, BeforeValidator(parse_switch)] = False
     trace_start_s: Annotated[float, Within(0, 1e6, SECONDS)] = 0.0
     a: AirNodeSettings = AirNodeSettings()
@@ -181,12 +172,15 @@ class AirSettings(Section):
         model = replace(model, measured=channels, measured_start_s=self.trace_start_s)
         if self.trace_scaled or holds_rays(trace):
             return model
-        # A response is in units of the noise that its receiver measured. So every gain and every
-        # fault of the radios is in it already, and would count twice.
+        # A response is in units of the noise that its receiver measured. So the radios' gains and
+        # faults are in it already, and would count twice; only the phase's wander is not.
         return replace(
             model,
             snr_db=channels.level_db,
             paths={name: NodePath(delay_us=path.delay_us) for name, path in model.paths.items()},
-            front_ends={},
+            front_ends={
+                name: FrontEnd(phase_noise_hz=faults.phase_noise_hz)
+                for name, faults in model.front_ends.items()
+            },
             relay_antennas=(Antenna(),) * link.relay_antennas,
         )

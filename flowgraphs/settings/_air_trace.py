@@ -3,6 +3,7 @@
 import functools
 import io
 import logging
+import math
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -140,4 +141,7 @@ def _first_run(path: Path) -> Iterator[Line]:
 
 
 def _response(line: Line, sender: str) -> Samples:
-    return np.array(line["paths"][sender]["response"], np.float32).view(np.complex64)[..., 0]
+    """The channel's own, without what power control took off."""
+    path = line["paths"][sender]
+    response = np.array(path["response"], np.float32).view(np.complex64)[..., 0]
+    return response * math.pow(10, path.get("attenuation_db", 0) / 20)

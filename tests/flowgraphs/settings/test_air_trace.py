@@ -85,6 +85,14 @@ def test_a_trace_keeps_its_snr_unless_it_is_scaled(tmp_path, scaled, snrs_db):
     assert 20 * np.log10(np.abs(gains) / noise) == pytest.approx(snrs_db, abs=0.1)
 
 
+def test_phase_noise_leaves_the_traced_phase_in_the_middle_of_a_burst(tmp_path):
+    write_trace(tmp_path, "relay", [{"a": flat(1e5j), "b": flat(1e5)}])
+    noisy = [f"air.{station}.phase_noise_hz=20" for station in ("a", "relay")]
+    medium = medium_of(f"air.trace={tmp_path}", *noisy)
+    for when in range(0, 5_000_000, 1_000_000):
+        assert response(medium, "a", "relay", when) == pytest.approx([1j] * 4, abs=0.1)
+
+
 @pytest.mark.parametrize(("most", "played"), [(100, [1, 0, 3]), (1, [1])])
 def test_joining_leaving_and_restarts_are_left_out(tmp_path, monkeypatch, most, played):
     monkeypatch.setattr(_air_trace, "MAX_CYCLES", most)

@@ -1,16 +1,13 @@
 """Reading a trace line by line, and the form that each line must have."""
 
-import io
-import json
 from collections.abc import Callable, Iterator
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias, cast
 
 from pydantic import Field, TypeAdapter, ValidationError
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
-from dstc.blocks.base import STATIONS, InputError, NodeName, StationName
+from dstc.blocks.base import STATIONS, InputError, StationName, read_lines
 from dstc.blocks.ofdm import USED_CARRIERS
 from dstc.flowgraphs.traces._writer import TRACE_VERSION, Line
 
@@ -62,7 +59,7 @@ class _Line(TypedDict):
     fec: _Name
     downlink_modulation: _Name
     downlink_fec: _Name
-    senders: list[NodeName]
+    senders: Literal["", "a", "b", "ab"]
     payload_bytes: _Count
     paths: dict[StationName, _Path]
     packets: _Packets
@@ -89,44 +86,24 @@ def read_trace(path: Path, progress: Callable[[int], None] = lambda _: None) -> 
 
     `progress` is told now and then how many bytes have been read.
     """
-    try:
-        if (size := path.stat().st_size) > _MOST_BYTES:
-            raise InputError(
-                f"{path} has {size >> 30} GiB, and a trace at most {_MOST_BYTES >> 30}; split it"
-            )
-        with path.open("rb") as file:
-            encoding = json.detect_encoding(file.peek(4))
-            with io.TextIOWrapper(file, encoding, errors="replace") as text:
-                yield from _lines(path, text, lambda: progress(file.tell()))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the name") from None
-
-
-def _lines(path: Path, file: io.TextIOWrapper, tick: Callable[[], None]) -> Iterator[Line]:
-    station = None
-    for number in count(1):
-        if not (text := file.readline(_MOST_LINE_CHARS + 1)):
-            break
+    if path.is_file() and (size := path.stat().st_size) > _MOST_BYTES:
+        raise InputError(
+            f"{path} has {size >> 30} GiB, and a trace at most {_MOST_BYTES >> 30}; split it"
+        )
+    station, torn, done = None, None, 0
+    for number, text in read_lines(path, "trace", _MOST_LINE_CHARS):
+        if torn:
+            raise torn
+        done += len(text) + 1
         if number % _PROGRESS_LINES == 0:
-            tick()
-        if len(text) > _MOST_LINE_CHARS:
-            raise _damaged(path, number, f"it is longer than {_MOST_LINE_CHARS} characters")
-        if text.isspace():
-            continue
+            progress(done)
         try:
             line = cast(Line, _LINE.validate_json(text))
         except ValidationError as error:
-            first = error.errors()[0]
-            if first["type"] == "json_invalid" and station and not text.endswith("\n"):
-                break
-            found = first["input"]
-            if first["loc"] == ("version",) and isinstance(found, int) and found > TRACE_VERSION:
-                raise InputError(
-                    f"{path} has version {found}, and this release reads {TRACE_VERSION}; "
-                    "upgrade dstc-relay"
-                ) from None
-            where = ".".join(map(str, first["loc"]))[:80]
-            raise _damaged(path, number, f"{where}: {first['msg']}".removeprefix(": ")) from None
+            torn = _refusal(path, number, error)
+            if station and error.errors()[0]["type"] == "json_invalid":
+                continue
+            raise torn from None
         station = station or line["station"]
         if line["station"] != station:
             raise _damaged(path, number, f"it is from station {line['station']}, not {station}")
@@ -135,6 +112,18 @@ def _lines(path: Path, file: io.TextIOWrapper, tick: Callable[[], None]) -> Iter
         yield line
     if station is None:
         raise InputError(f"{path} holds no cycle; give a trace that --trace wrote")
+
+
+def _refusal(path: Path, number: int, error: ValidationError) -> InputError:
+    first = error.errors()[0]
+    found = first["input"]
+    if first["loc"] == ("version",) and isinstance(found, int) and found > TRACE_VERSION:
+        return InputError(
+            f"{path} has version {found}, and this release reads {TRACE_VERSION}; "
+            "upgrade dstc-relay"
+        )
+    where = ".".join(map(str, first["loc"]))[:80]
+    return _damaged(path, number, f"{where}: {first['msg']}".removeprefix(": "))
 
 
 def _damaged(path: Path, number: int, cause: str) -> InputError:

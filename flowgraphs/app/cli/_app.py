@@ -1,6 +1,7 @@
 """The commands of ``dstc``, and how their failures become messages and exit codes."""
 
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -57,8 +58,15 @@ def run_command(arguments: Sequence[str]) -> int:
         return _fail(2, error)
     except (RunError, OSError) as error:
         return _fail(1, error)
-    except (KeyboardInterrupt, typer.Abort):
+    except KeyboardInterrupt:
         status = _INTERRUPTED
+    except MemoryError:
+        return _fail(1, "out of memory; close other programs, or ask for less at once")
+    except Exception as error:
+        # Typer takes any EOFError for a user who ended a prompt, and we have no prompts.
+        cause = (error.__cause__ or error) if isinstance(error, typer.Abort) else error
+        traceback.print_exception(cause)
+        return _fail(1, f"internal error: {cause!r}; please report it, with the lines above")
     return _fail(_INTERRUPTED, "interrupted") if status == _INTERRUPTED else int(status or 0)
 
 

@@ -11,6 +11,7 @@ from dstc.blocks.base import InputError, RunError
 from dstc.flowgraphs.app.cli._options import (
     DEFAULT_CONFIG,
     MAX_PORT,
+    Alternate,
     Config,
     Decoder,
     Json,
@@ -19,27 +20,33 @@ from dstc.flowgraphs.app.cli._options import (
     Record,
     ReportFile,
     Seed,
+    Trace,
+    parse_alternate,
     print_json,
+    profile_name,
 )
 
 if TYPE_CHECKING:
     from dstc.flowgraphs.app.loopback import Job, Outcome
 
+_log = logging.getLogger(__name__)
+
 _DEFAULT_TEST_CYCLES = 1000
+_DEFAULT_OUT = Path("received")
 
 
 def loopback(
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
     send_a: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="What A sends; it arrives in DIR/b/.")
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="A file or folder for DIR/b/; may be repeated."),
     ] = None,
     send_b: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="What B sends; it arrives in DIR/a/.")
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="What B sends, likewise; it arrives in DIR/a/."),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where files arrive.")] = Path(
-        "received"
-    ),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where files arrive.")] = _DEFAULT_OUT,
     cycles: Annotated[
         int | None,
         typer.Option(
@@ -53,7 +60,9 @@ def loopback(
     seed: Seed = 0,
     realtime: Realtime = False,
     record: Record = None,
+    trace: Trace = None,
     decoder: Decoder = None,
+    alternate: Alternate = None,
     monitor: Annotated[
         bool, typer.Option("--monitor", help="Show the run on a local web page.")
     ] = False,
@@ -81,30 +90,40 @@ def loopback(
         settings=with_realtime_lead(settings) if realtime else settings,
         seed=seed,
         realtime=realtime,
-        send={node: path for node, path in zip(NODES, (send_a, send_b), strict=True) if path},
+        send={node: paths for node, paths in zip(NODES, (send_a, send_b), strict=True) if paths},
         out=out,
         record=record,
+        trace=trace,
+        profile=profile_name(config),
         decoder=decoder,
+        alternate=parse_alternate(alternate or ()),
         cycles=cycles if cycles or send_a or send_b or monitor else _DEFAULT_TEST_CYCLES,
         watched=monitor or report is not None,
     )
     warn_if_singular(job.settings.link)
+    if settings.radio.backend != "air":
+        _log.warning("a loopback opens no radio; for real ones run dstc relay and dstc node")
+    if out != _DEFAULT_OUT and not job.send:
+        _log.warning("nothing will arrive in %s; name files with --send-a or --send-b", out)
     outcome = _run(job, (monitor_port or 0) if monitor else None, report)
     if as_json:
         print_json(outcome.report)
     else:
         print_report(outcome)
-    if cause := failure(job, outcome.report):
+    if outcome.report["interrupted"]:
+        raise KeyboardInterrupt
+    if cause := failure(job, *outcome):
         raise RunError(cause)
 
 
 def _run(job: "Job", port: int | None, report: Path | None) -> "Outcome":
     from dstc.flowgraphs.app.loopback import progress_bars, run_loopback, show_totals, watching
+    from dstc.flowgraphs.app.shell import stop_on_signals
 
     if not job.watched:
         with progress_bars(job) as watch:
-            return run_loopback(job, watch, lambda _: None)
+            return run_loopback(job, watch, lambda _: None, stop_on_signals())
     with watching(job, port, report) as board, progress_bars(job) as watch:
-        outcome = run_loopback(job, watch, board.post)
+        outcome = run_loopback(job, watch, board.post, stop_on_signals())
         show_totals(board, outcome.report)
     return outcome

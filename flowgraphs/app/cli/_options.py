@@ -1,7 +1,9 @@
 """Options that several commands share."""
 
 import json
-from pathlib import Path
+import logging
+from collections.abc import Sequence
+from pathlib import Path, PurePath
 from typing import Annotated
 
 import typer
@@ -31,10 +33,39 @@ Decoder = Annotated[
     str | None,
     typer.Option(metavar="MODULE:CLASS", help="Your own detector for the relay: CLASS(code)."),
 ]
+Trace = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Log each cycle's channels and packets in this folder."),
+]
+Alternate = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LIST", help="Take these schemes in turn, a few cycles each."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
 
 DEFAULT_CONFIG = "loopback"
 MAX_PORT = 65535
+
+
+def parse_alternate(lists: Sequence[str]) -> tuple[str, ...]:
+    from dstc.blocks.base import InputError
+    from dstc.flowgraphs.settings import SCHEMES, parse_scheme
+
+    try:
+        names = (name for text in lists for name in text.replace(",", " ").split() or [text])
+        schemes = tuple(parse_scheme(name, SCHEMES) for name in names)
+    except InputError as error:
+        raise InputError(f"--alternate: {error}") from None
+    if len(set(schemes)) == 1:
+        logging.getLogger(__name__).warning(
+            "--alternate names one scheme, so nothing alternates; give a list such as dstc2,xor"
+        )
+    return schemes
+
+
+def profile_name(config: str) -> str:
+    """What reports and the monitor call the profile."""
+    return PurePath(config).name.encode(errors="replace").decode()
 
 
 def print_json(document: object) -> None:

@@ -1,5 +1,6 @@
 """``dstc air``, ``dstc relay`` and ``dstc node``."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -9,6 +10,7 @@ import typer
 from dstc.blocks.base import InputError, RunError
 from dstc.flowgraphs.app.cli._options import (
     DEFAULT_CONFIG,
+    Alternate,
     Config,
     Decoder,
     Json,
@@ -16,11 +18,30 @@ from dstc.flowgraphs.app.cli._options import (
     Realtime,
     Record,
     Seed,
+    Trace,
+    parse_alternate,
     print_json,
+    profile_name,
 )
 
 if TYPE_CHECKING:
+    from dstc.flowgraphs.app.shell import Measurement, Status
     from dstc.flowgraphs.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+_STATIONS_AIR_KEYS = ("air.address", "air.timeout_s")
+
+TestTraffic = Annotated[
+    bool,
+    typer.Option("--test-traffic", help="Known packets at full load, scored where they arrive."),
+]
+Cycles = Annotated[
+    int | None,
+    typer.Option(
+        min=1, max=2**31, metavar="N", help="Stop after N cycles; a node counts from its first lock."
+    ),
+]
 
 
 def air(
@@ -42,18 +63,23 @@ def air(
 def relay(
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
+    test_traffic: TestTraffic = False,
+    cycles: Cycles = None,
     record: Record = None,
+    trace: Trace = None,
     decoder: Decoder = None,
+    alternate: Alternate = None,
     as_json: Json = False,
 ) -> None:
-    """Run the relay until it is stopped."""
+    """Run the relay until it is stopped, or for --cycles."""
     settings = _prepare("relay", config, overrides)
-    from dstc.flowgraphs.app.shell import run_relay
+    from dstc.flowgraphs.app.shell import Measurement, run_relay, why_absent
     from dstc.flowgraphs.settings import load_decoder
 
-    status = run_relay(settings, record, load_decoder(decoder))
-    if as_json:
-        print_json(status)
+    measurement = Measurement(profile_name(config), record, trace, test_traffic, cycles=cycles)
+    schemes = parse_alternate(alternate or ())
+    status = run_relay(settings, measurement, load_decoder(decoder), schemes)
+    _conclude(status, why_absent(status), settings, measurement, as_json)
 
 
 def node(
@@ -62,7 +88,7 @@ def node(
     overrides: Overrides = None,
     send: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="A file for the other node; may be repeated."),
+        typer.Option(metavar="PATH", help="A file or folder for the other node; may be repeated."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where the other node's files are stored.")
@@ -85,14 +111,19 @@ def node(
     tun_address: Annotated[
         str | None, typer.Option(metavar="CIDR", help="Give it this address, and bring it up.")
     ] = None,
+    test_traffic: TestTraffic = False,
+    cycles: Cycles = None,
     record: Record = None,
+    trace: Trace = None,
     as_json: Json = False,
 ) -> None:
-    """Run node A or B until it is stopped, or until --stdio or --exit-when-done ends it."""
+    """Run node A or B until it is stopped, or --cycles, --stdio or --exit-when-done ends it."""
+    if test_traffic and any((send, out, stdio, messages_in, messages_out, tun)):
+        raise InputError("--test-traffic fills every packet; leave out the files and data ports")
     if stdio and as_json:
         raise InputError("--stdio and --json both need standard output; leave out one of them")
     settings = _prepare(f"node {name}", config, overrides)
-    from dstc.flowgraphs.app.shell import run_node
+    from dstc.flowgraphs.app.shell import Measurement, run_node, why_not_joined
     from dstc.flowgraphs.ports import PortOptions
 
     options = PortOptions(
@@ -105,13 +136,47 @@ def node(
         tun_address=tun_address,
         exit_when_done=exit_when_done,
     )
-    status = run_node(settings, name, options, record)
-    if as_json:
-        print_json(status)
+    measurement = Measurement(profile_name(config), record, trace, test_traffic, cycles=cycles)
+    status = run_node(settings, name, options, measurement)
+    absence = why_not_joined(status, settings)
+    _conclude(status, absence, settings, measurement, as_json)
     if failure := status["stream_failure"]:
         raise RunError(f"the stream failed: {failure}. Run both nodes again, with --stdio.")
     if undelivered := status["undelivered_files"]:
         raise RunError(f"{undelivered} of the files to send were not delivered; send them again")
+
+
+def _conclude(
+    status: "Status",
+    absence: str | None,
+    settings: "Settings",
+    measurement: "Measurement",
+    as_json: bool,
+) -> None:
+    """Print a station's result, and fail if it measured nothing. A service may stop at any time."""
+    from dstc.flowgraphs.app.shell import why_nothing_arrives
+
+    loss, ber = status.get("packet_loss"), status.get("ber")
+    if as_json:
+        print_json(status)
+    elif loss is not None:
+        parts = [f"{status['scored_packets']:,} packets", f"loss {loss:.2%}"]
+        parts += [] if ber is None else [f"raw BER {ber:.2e}"]
+        parts += [f"{status['goodput_bps'] / 1e6:.3f} Mb/s"] if "goodput_bps" in status else []
+        print(", ".join(parts))
+    if absence and (measurement.test_traffic or measurement.cycles):
+        raise RunError(absence)
+    if absence:
+        _log.warning("%s", absence)
+    if measurement.test_traffic and loss is None:
+        raise RunError("no test traffic arrived; run both nodes with --test-traffic, and for longer")
+    if loss == 1:
+        paths = status.get("nodes", {"the relay": status})
+        snrs = {name.upper() if len(name) == 1 else name: paths[name]["snr_db"] for name in paths}
+        late = status["late_bursts"] > status["sent_bursts"] / 2
+        raise RunError(why_nothing_arrives(snrs, late, settings))
+    if failure := status.get("trace_failure"):
+        raise RunError(failure)
 
 
 def _prepare(who: str, config: str, overrides: Sequence[str] | None) -> "Settings":
@@ -124,6 +189,10 @@ def _prepare(who: str, config: str, overrides: Sequence[str] | None) -> "Setting
 
     settings = load_settings(config, overrides or ())
     log_start(settings)
+    keys = [override.partition("=")[0].strip().lower() for override in overrides or ()]
+    channel = [key for key in keys if key.startswith("air.") and key not in _STATIONS_AIR_KEYS]
+    if channel and who != "air":
+        _log.warning("%s changes nothing here; it counts where dstc air is given it", channel[0])
     with lasting_objects():
         from dstc.flowgraphs.app.shell import run_air  # noqa: F401
     return settings

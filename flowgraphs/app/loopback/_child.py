@@ -56,8 +56,7 @@ def main() -> None:
             job = Job.model_validate(json.loads(line))
             station = next((name for name in STATIONS if name == role), None)
             status = _run_station(station, job, stop) if station else _run_air(job, stop)
-            if not stop.is_set():
-                tell("result", status)
+            tell("stopped" if stop.is_set() else "result", status)
         except InputError as error:
             tell("input_error", str(error))
         except RunError as error:

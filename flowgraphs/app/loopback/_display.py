@@ -32,12 +32,12 @@ def progress_bars(job: Job) -> Iterator[Callable[[Mapping[str, Status]], None]]:
     def watch(statuses: Mapping[str, Status]) -> None:
         if test is not None and "air" in statuses:
             progress.update(test, completed=job.reported_cycles(statuses["air"]["cycles"]))
-        for sender, path in job.send.items():
-            if (node := other_node(sender)) not in statuses:
+        for sender in job.send:
+            if (node := other_node(sender)) not in statuses or sender not in statuses:
                 continue
             if node not in receivers:
                 title = f"{sender.upper()} to {node.upper()}"
-                receivers[node] = progress.add_task(title, total=path.stat().st_size or None)
+                receivers[node] = progress.add_task(title, total=statuses[sender]["total_bytes"] or None)
             progress.update(receivers[node], completed=statuses[node]["received_bytes"])
 
     if progress.disable:
@@ -69,6 +69,8 @@ def print_report(outcome: Outcome) -> None:
     )
     table.add_row("air", "", "", "", "", f"{report['air']['cpu_seconds']:.2f} s")
     Console().print(table)
+    for number in relay["dead_antennas"]:
+        print(f"the relay's antenna {number} is dead")
     for station in STATIONS:
         if tap := report[station]["tap"]:
             sent, dropped = tap["sent_samples"], tap["dropped_samples"]
@@ -99,4 +101,4 @@ def watching(job: Job, port: int | None, report_path: Path | None) -> Iterator["
 def show_totals(board: "Board", report: Report) -> None:
     figures = ("packet_loss", "goodput_bps", "received_bytes")
     totals: Report = {node: {key: report[node][key] for key in figures} for node in NODES}
-    board.show_totals({**totals, "relay": {"packet_loss": report["relay"]["packet_loss"]}})
+    board.show_totals({**totals, "relay": {key: report["relay"][key] for key in ("packet_loss", "ber")}})

@@ -6,13 +6,16 @@ import sys
 import threading
 from functools import cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from pydantic import BaseModel
 
 from dstc.blocks.base import NodeName
 from dstc.flowgraphs.app.shell import EVERY_CYCLE, Program, Status, run
 from dstc.flowgraphs.settings import Settings
+
+if TYPE_CHECKING:
+    from dstc.flowgraphs.app.shell import Measurement
 
 # Test traffic starts after these, by when even a poor link has come up.
 _WARM_UP_ROUND_TRIPS, _WARM_UP_CYCLES = 3, 30
@@ -36,20 +39,39 @@ class Job(BaseModel, frozen=True):
     settings: Settings
     seed: int
     realtime: bool
-    send: dict[NodeName, Path]  # empty for test traffic
+    send: dict[NodeName, list[Path]]  # empty for test traffic
     out: Path
     record: Path | None
     cycles: int | None  # of test traffic; with files, the most to try for; None for no limit
     watched: bool  # whether the children send what a monitor shows
     decoder: str | None = None  # MODULE:CLASS
+    alternate: tuple[str, ...] = ()
+    trace: Path | None = None
+    profile: str | None = None
+
+    @property
+    def measurement(self) -> "Measurement":
+        from dstc.flowgraphs.app.shell import Measurement  # the air's process does without it
+
+        return Measurement(
+            profile=self.profile,
+            record=self.record,
+            trace=self.trace,
+            full_load=not self.send,
+            measured=self.measured,
+            cycles=None if self.send else self.total_cycles,
+        )
 
     @property
     def measured(self) -> range:
         """The cycles that the report covers."""
         if self.send or self.cycles is None:
             return EVERY_CYCLE
-        start = _WARM_UP_ROUND_TRIPS * self._round_trip + _WARM_UP_CYCLES
-        return range(start, start + self.cycles)
+        return range(self.warm_up_cycles, self.warm_up_cycles + self.cycles)
+
+    @property
+    def warm_up_cycles(self) -> int:
+        return _WARM_UP_ROUND_TRIPS * self._round_trip + _WARM_UP_CYCLES
 
     @property
     def total_cycles(self) -> int | None:
@@ -76,7 +98,9 @@ def _pipe() -> BinaryIO:
 
 
 def tell(kind: str, content: object, *, flush: bool = True) -> None:
-    _pipe().write(json.dumps({kind: content}, default=str).encode() + b"\n")
+    """Bytes are taken to be JSON already."""
+    text = content if isinstance(content, bytes) else json.dumps(content, default=str).encode()
+    _pipe().write(b'{"%s":%s}\n' % (kind.encode(), text.rstrip()))
     if flush:
         _pipe().flush()
 

@@ -1,11 +1,14 @@
 """Starting the four child processes, hearing from them, and leaving none behind."""
 
 import json
+import math
 import os
 import selectors
 import signal
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -16,6 +19,7 @@ from dstc.flowgraphs.app.loopback._job import Job
 ROLES = ("air", "relay", "a", "b")
 _TITLES = {"air": "the air", "relay": "the relay", "a": "node A", "b": "node B"}
 _GRACE_S = 3.0  # to stop in good order, which removes partial files
+_TICK_S = 0.1
 
 
 class Children:
@@ -24,9 +28,14 @@ class Children:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._deadline = math.inf  # for the last words of children that were told to stop
 
-    def messages(self) -> Iterator[tuple[str, str, Any]]:
-        """Start them, and yield (role, kind, content) until each has given its result."""
+    @property
+    def stopping(self) -> bool:
+        return self._deadline < math.inf
+
+    def messages(self, interrupt: threading.Event) -> Iterator[tuple[str, str, Any]]:
+        """Start them, and yield (role, kind, content) until each has ended or been stopped."""
         self._start()
         unfinished = set(ROLES)
         partial_lines = dict.fromkeys(ROLES, b"")
@@ -34,12 +43,16 @@ class Children:
             for role, process in self._processes.items():
                 assert process.stdout is not None
                 selector.register(process.stdout, selectors.EVENT_READ, role)
-            while unfinished:
-                for key, _ in selector.select():
+            while unfinished and time.monotonic() < self._deadline:
+                ready = selector.select(_TICK_S)
+                if interrupt.is_set():
+                    self.stop()
+                for key, _ in ready:
                     role, data = key.data, os.read(key.fd, 1 << 16)
                     if not data:
-                        if role in unfinished:
+                        if role in unfinished and not self.stopping:
                             raise RunError(self._how_it_died(role))
+                        unfinished.discard(role)
                         selector.unregister(key.fd)
                     *lines, partial_lines[role] = (partial_lines[role] + data).split(b"\n")
                     for kind, content in (json.loads(line).popitem() for line in lines):
@@ -48,14 +61,19 @@ class Children:
                             unfinished.remove(role)
                         yield role, kind, content
 
-    def close(self) -> None:
-        interrupts = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
-        try:
-            for process in self._processes.values():
-                assert process.stdin is not None
+    def stop(self) -> None:
+        """Ask them all to stop in good order, by closing their input."""
+        self._deadline = min(self._deadline, time.monotonic() + _GRACE_S)
+        for process in self._processes.values():
+            if process.stdin is not None:
                 with suppress(BrokenPipeError):
                     process.stdin.close()
                 process.stdin = None
+
+    def close(self) -> None:
+        interrupts = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+        try:
+            self.stop()
             for process in self._processes.values():
                 try:
                     process.communicate(timeout=_GRACE_S)

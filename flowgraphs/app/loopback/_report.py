@@ -7,12 +7,12 @@ from dstc.blocks.base import NODES, STATIONS, NodeName, other_node
 from dstc.blocks.link import BitScorer
 from dstc.flowgraphs.app.loopback._job import Job
 from dstc.flowgraphs.app.monitor import packet_loss
-from dstc.flowgraphs.app.shell import Status
+from dstc.flowgraphs.app.shell import Status, why_not_joined, why_nothing_arrives
 
 Report: TypeAlias = dict[str, Any]
 
 
-def build_report(job: Job, statuses: Mapping[str, Status], scorer: BitScorer) -> Report:
+def build_report(job: Job, statuses: Mapping[str, Status], scorer: BitScorer, interrupted: bool) -> Report:
     air, relay, link = statuses["air"], statuses["relay"], job.settings.link
     cycles = job.reported_cycles(air["cycles"])
     air_seconds = cycles * link.cycle.seconds
@@ -21,6 +21,9 @@ def build_report(job: Job, statuses: Mapping[str, Status], scorer: BitScorer) ->
         "scheme": link.scheme,
         "modulation": link.modulation,
         "fec": link.fec,
+        "mode": relay.get("mode"),
+        "profile": job.profile,
+        "interrupted": interrupted,
         "lead_ms": link.lead_ms,
         "seed": job.seed,
         "cycles": cycles,
@@ -34,6 +37,7 @@ def build_report(job: Job, statuses: Mapping[str, Status], scorer: BitScorer) ->
             "ber": scorer.errors / scorer.bits if scorer.bits else None,
             "packet_loss": packet_loss(relay["decoded_packets"], sent),
             "cpu_seconds": relay["cpu_seconds"],
+            "dead_antennas": relay["dead_antennas"],
             "tap": relay["tap"],
         },
         **{node: _node_report(node, statuses, air_seconds) for node in NODES},
@@ -41,26 +45,54 @@ def build_report(job: Job, statuses: Mapping[str, Status], scorer: BitScorer) ->
     }
 
 
-def failure(job: Job, report: Report) -> str | None:
+def without_packets_in_flight(job: Job, statuses: Mapping[str, Status]) -> dict[str, Status]:
+    """The statuses of a run that was cut short, as of the last cycle that all had seen through."""
+    reached = min(statuses[station]["cycle"] for station in STATIONS)
+    end = reached - job.settings.link.lead_cycles - 1
+    trimmed = {"air": statuses["air"] | {"cycles": min(end, statuses["air"]["cycles"])}}
+    for station in STATIONS:
+        trimmed[station] = status = dict(statuses[station])
+        for key, cycles in status.get("recent", {}).items():
+            status[key] -= sum(cycle >= end for cycle in cycles)
+    return trimmed
+
+
+def failure(job: Job, report: Report, statuses: Mapping[str, Status]) -> str | None:
     """Why the run failed, if it did."""
-    for sender, path in job.send.items():
+    for sender in job.send:
+        status = statuses[sender]
+        sent = [file for file in status["files"] if file["direction"] == "sent"]
         files = report[other_node(sender)]["files"]
-        if any(file["error"] is None for file in files):
+        if not (missing := status["total_files"] - sum(file["error"] is None for file in files)):
             continue
-        cause = files[-1]["error"] if files else _why_stuck(job, report)
-        return f"{path} did not reach node {other_node(sender).upper()}: {cause}"
-    if not job.send and not any(report[node]["sent_packets"] for node in NODES):
-        return f"the link did not come up: {_why_stuck(job, report)}"
-    return None
+        errors = [f"{file['name']}: {file['error']}" for file in (*files, *sent) if file["error"]]
+        what = f"{missing} of {status['total_files']} files"
+        return (
+            f"{job.send[sender][0] if status['total_files'] == 1 else what} did not reach node "
+            f"{other_node(sender).upper()}: "
+            f"{errors[0] if errors else _why_stuck(job, report, statuses)}"
+        )
+    if not all(statuses[node]["joins"] for node in NODES) and not job.send:
+        return f"the link did not come up: {_why_stuck(job, report, statuses)}"
+    if not job.send and not any(statuses[node]["received_packets"] for node in NODES):
+        return f"no packet crossed the link: {_why_stuck(job, report, statuses)}"
+    failures = (statuses[station].get("trace_failure") for station in STATIONS)
+    return next(filter(None, failures), None)
 
 
-def _why_stuck(job: Job, report: Report) -> str:
+def _why_stuck(job: Job, report: Report, statuses: Mapping[str, Status]) -> str:
+    causes = [cause for node in NODES if (cause := why_not_joined(statuses[node], job.settings))]
+    had_time = report["cycles"] >= job.warm_up_cycles or not job.send
+    if causes and had_time:
+        return causes[0] + (". The other node did not join either" if causes[1:] else "")
     if job.send and report["cycles"] == job.cycles:
         return f"gave up after {job.cycles} cycles; allow more with --cycles, or improve the link"
+    snrs = {}
     for node in NODES:
-        if not report[node]["acquisitions"]:
-            return f"node {node.upper()} never heard the relay; raise air.snr_db or the path's gain"
-    return "nothing gets through; raise air.snr_db, or lower link.modulation or link.fec"
+        snrs[f"{node.upper()}'s uplink"] = statuses["relay"]["nodes"][node]["snr_db"]
+        snrs[f"{node.upper()}'s downlink"] = statuses[node]["snr_db"]
+    late = report["late_bursts"] > report["sent_bursts"] / 2
+    return why_nothing_arrives(snrs, late, job.settings)
 
 
 def _node_report(node: NodeName, statuses: Mapping[str, Status], air_seconds: float) -> Report:

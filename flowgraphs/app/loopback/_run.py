@@ -1,8 +1,12 @@
 """Running a loopback from start to report."""
 
 import base64
+import json
 import sys
 import tempfile
+import threading
+from collections import deque
+from pathlib import Path
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import NamedTuple
@@ -11,10 +15,11 @@ from dstc.blocks.base import NODES, STATIONS, other_node
 from dstc.blocks.link import BitScorer
 from dstc.flowgraphs.app.loopback._job import Job
 from dstc.flowgraphs.app.loopback._processes import ROLES, Children
-from dstc.flowgraphs.app.loopback._report import Report, build_report
+from dstc.flowgraphs.app.loopback._report import Report, build_report, without_packets_in_flight
 from dstc.flowgraphs.app.shell import Status
 from dstc.flowgraphs.ports import FilePort
 from dstc.flowgraphs.settings import load_decoder
+from dstc.flowgraphs.traces import Line, TraceWriter
 
 _STALLED_CYCLES = 1000  # with files and no limit of the user's: this long with no byte delivered
 _SOCKET_FOLDER_CHARS = 70  # a socket's whole path must fit in about 100
@@ -26,38 +31,87 @@ class Outcome(NamedTuple):
 
 
 def run_loopback(
-    job: Job, watch: Callable[[Mapping[str, Status]], None], post: Callable[[str], None]
+    job: Job,
+    watch: Callable[[Mapping[str, Status]], None],
+    post: Callable[[str], None],
+    interrupt: threading.Event,
 ) -> Outcome:
     """Run `job`, showing `watch` the latest status of each process as it changes.
 
-    If the job is watched, `post` gets the messages for its monitor.
+    If the job is watched, `post` gets the messages for its monitor. Once `interrupt` is set the
+    outcome is that of the run so far; KeyboardInterrupt is raised if there is none yet.
     """
-    for sender, path in job.send.items():  # fails at once on a bad file or folder
-        FilePort([path], job.out / other_node(sender)).close()
-    load_decoder(job.decoder)
-    if job.record is not None:
-        from dstc.blocks.radio.recording import require_room  # slow to import
-
-        for station in STATIONS:
-            require_room(job.record, station)
+    _check(job)
     statuses: dict[str, Status] = {}
-    scorer, stall = BitScorer(), _StallWatch()
-    with _private_air(job) as job, closing(Children(job)) as children:
-        for role, kind, content in children.messages():
+    stall = _StallWatch()
+    with (
+        closing(_Umpire(None if job.send else job.trace)) as umpire,
+        _private_air(job) as job,
+        closing(Children(job)) as children,
+    ):
+        for role, kind, content in children.messages(interrupt):
             if kind == "bits":
                 bits = base64.b64decode(content["packed"])
-                scorer.add(role, content["cycle"], content["nodes"], bits)
-                continue
-            if kind == "monitor":
-                post(content)
-                continue
-            statuses[role] = content
-            if role != "air":
-                scorer.passed(role, sys.maxsize if kind == "result" else content["cycle"])
-            watch(statuses)
-            if job.send and job.cycles is None and stall.stalled(statuses):
-                break
-    return Outcome(build_report(job, statuses, scorer), statuses)
+                umpire.scorer.add(role, content["cycle"], content["nodes"], bits)
+            elif kind == "line":
+                umpire.add_line(content)
+            elif kind == "monitor":
+                post(umpire.with_bits(content) if role == "relay" and not job.send else content)
+            else:
+                statuses[role] = content
+                if role != "air":
+                    umpire.scorer.passed(role, sys.maxsize if kind == "result" else content["cycle"])
+                    umpire.write_scored()
+                watch(statuses)
+                if job.send and job.cycles is None and stall.stalled(statuses):
+                    children.stop()
+    if len(statuses) < len(ROLES):
+        raise KeyboardInterrupt
+    if umpire.writer:
+        statuses["relay"]["trace_failure"] = umpire.writer.failure
+    if children.stopping:
+        statuses = without_packets_in_flight(job, statuses)
+    return Outcome(build_report(job, statuses, umpire.scorer, interrupt.is_set()), statuses)
+
+
+def _check(job: Job) -> None:
+    """Fail on bad input before anything starts."""
+    load_decoder(job.decoder)
+    for sender, paths in job.send.items():
+        FilePort(paths, job.out / other_node(sender)).close()
+    if job.record or job.trace:
+        job.measurement.require_room(job.settings, *STATIONS)
+
+
+class _Umpire:
+    """Scores the relay's bits against what the nodes really sent, and puts that in its trace."""
+
+    def __init__(self, trace: Path | None) -> None:
+        self.writer = None if trace is None else TraceWriter(trace, "relay")
+        self._scores: dict[int, tuple[int, int]] = {}
+        self._lines: deque[Line] = deque()
+        self.scorer = BitScorer(self._scores if self.writer else None)
+
+    def add_line(self, line: Line) -> None:
+        self._lines.append(line)
+
+    def write_scored(self, *, at_end: bool = False) -> None:
+        while self.writer and self._lines:
+            if not at_end and self._lines[0]["cycle"] >= self.scorer.complete:
+                return
+            line = self._lines.popleft()
+            line["bits"], line["bit_errors"] = self._scores.pop(line["cycle"], (None, None))
+            self.writer.write(line)
+
+    def with_bits(self, message: str) -> str:
+        document = json.loads(message)
+        document["status"] |= {"bits": self.scorer.bits, "bit_errors": self.scorer.errors}
+        return json.dumps(document)
+
+    def close(self) -> None:
+        if self.writer:
+            self.write_scored(at_end=True)
+            self.writer.close()
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import base64
 import threading
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import asdict
 
 import numpy as np
@@ -21,6 +21,7 @@ from dstc.flowgraphs.node import NodeStep, Slot
 from dstc.flowgraphs.ports import FilePort, TestTrafficPort
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.settings import load_decoder
+from dstc.flowgraphs.traces import Line, encode_line
 
 _EPOCH = 1  # no process of a loopback restarts, and a random one would change its packets
 
@@ -28,6 +29,11 @@ _EPOCH = 1  # no process of a loopback restarts, and a random one would change i
 def _tell_bits(cycle: int, nodes: list[NodeName], bits: Bits) -> None:
     packed = base64.b64encode(np.packbits(bits).tobytes()).decode()
     tell("bits", {"cycle": cycle, "nodes": nodes, "packed": packed}, flush=False)
+
+
+def _tell_line(line: Line) -> None:
+    """The parent writes the relay's trace, since only it can add the bit errors."""
+    tell("line", encode_line(line), flush=False)
 
 
 class _ScoredRelay(RelayProgram):
@@ -68,10 +74,10 @@ class _TestNode(NodeProgram):
 
 
 class _FileNode(NodeProgram):
-    """Tells the air when its own file is delivered. The air ends the run when both have."""
+    """Tells the air when its own files are delivered. The air ends the run when both have."""
 
     def __init__(self, name: NodeName, context: StationContext, job: Job, radio: AirRadio) -> None:
-        send = [job.send[name]] if name in job.send else []
+        send = job.send.get(name, [])
         self._port = FilePort(send, job.out / name if other_node(name) in job.send else None)
         self._finish = radio.finish
         super().__init__(name, context, [self._port], epoch=_EPOCH)
@@ -84,16 +90,23 @@ class _FileNode(NodeProgram):
 
     def status(self) -> Status:
         files = [asdict(result) for result in self._port.results]
-        return super().status() | {"received_bytes": self._port.received_bytes, "files": files}
+        return super().status() | {"received_bytes": self._port.received_bytes, "files": files, "total_files": self._port.total_files, "total_bytes": self._port.total_bytes}
 
 
 def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
     radio = open_air_radio(job.settings, name, stop)
-    context = StationContext(name, radio, job.settings, measured=job.measured, record=job.record)
-    with closing(context):
+    scored = name == "relay" and not job.send
+    trace = _tell_line if scored and job.trace else None
+    context = StationContext(name, radio, job.settings, job.measurement, trace)
+    with closing(context), ExitStack() as cleanup:
+        program: RelayProgram | NodeProgram
         if name == "relay":
-            relay = (RelayProgram if job.send else _ScoredRelay)(context, load_decoder(job.decoder))
-            return run_and_tell(relay, stop, watched=job.watched)
-        node = _FileNode(name, context, job, radio) if job.send else _TestNode(name, context, job)
-        with closing(node.endpoint):
-            return run_and_tell(node, stop, watched=job.watched)
+            make = _ScoredRelay if scored else RelayProgram
+            program = make(context, load_decoder(job.decoder), job.alternate)
+        else:
+            program = (
+                _FileNode(name, context, job, radio) if job.send else _TestNode(name, context, job)
+            )
+            cleanup.callback(program.endpoint.close)
+        status = run_and_tell(program, stop, watched=job.watched) | context.finish()
+    return status | {"recent": {key: list(count.recent) for key, count in program.counts.items()}}

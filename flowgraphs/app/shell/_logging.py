@@ -49,8 +49,16 @@ def summary(status: Mapping[str, Any], prefix: str = "") -> str:
         if isinstance(value, Mapping):
             words.append(summary(value, f"{prefix}{key}."))
         elif key != "station" and (value or value is False):
-            words.append(f"{prefix}{key}={round(value, 1) if isinstance(value, float) else value}")
+            words.append(f"{prefix}{key}={_shown(value)}")
     return " ".join(filter(None, words))
+
+
+def _shown(value: object) -> object:
+    if isinstance(value, list):
+        return ",".join(str(_shown(item)) for item in value)
+    if isinstance(value, float):
+        return round(value, 1) if abs(value) >= 1 else f"{value:.2g}"
+    return value
 
 
 def _writes_to_journal() -> bool:

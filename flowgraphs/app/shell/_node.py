@@ -6,10 +6,11 @@ from dstc.blocks.base import NodeName, load_kernels
 from dstc.blocks.framing import rehearse_node
 from dstc.blocks.link import Endpoint, Port
 from dstc.blocks.ofdm import ChannelEstimate
-from dstc.flowgraphs.app.monitor import Document, Ledger, message, path_figures
+from dstc.flowgraphs.app.monitor import Document, Ledger, Viewer, message, path_figures
+from dstc.flowgraphs.app.shell._diagnosis import burst_strength_db
 from dstc.flowgraphs.app.shell._loop import Status
-from dstc.flowgraphs.app.shell._station import StationContext
-from dstc.flowgraphs.node import Node, NodeStep, Slot
+from dstc.flowgraphs.app.shell._station import VIEW_PATIENCE_CYCLES, PacketCount, StationContext
+from dstc.flowgraphs.node import Node, NodeStep
 
 
 class NodeProgram:
@@ -39,7 +40,12 @@ class NodeProgram:
         self.node = Node(name, context.settings, context.radio, traffic=self)
         self._name, self._link, self._context = name, link, context
         self._measured = context.measured
-        self._sent_packets = self._received_packets = 0
+        self._sent_packets = PacketCount(self._measured)
+        self._received_packets = PacketCount(self._measured)
+        self.counts = {"sent_packets": self._sent_packets, "received_packets": self._received_packets}
+        self._joins, self._joined = 0, False
+        self._strongest_burst_db = 0.0  # until it first locks
+        self._viewer = Viewer(link, VIEW_PATIENCE_CYCLES)
         self._last_sent_cycle = 0
         self._path: ChannelEstimate | None = None  # as last heard
         self._sent, self._arrived = Ledger(delay_cycles=0), Ledger(link.pipeline_cycles)
@@ -66,16 +72,20 @@ class NodeProgram:
         step = self.node.step()
         if step.downlink is not None:
             self._path = step.downlink.path
+        elif not self.node.tracker.acquisitions:
+            strength = burst_strength_db(step.capture.samples)
+            self._strongest_burst_db = max(self._strongest_burst_db, strength)
+        joined = self.node.advance is not None
+        self._joins, self._joined = self._joins + (joined and not self._joined), joined
+        self._viewer.note_downlink(self._name, step)
         if self.node.tracker.clock is not None:
             self._sent.reached(self.node.tracker.cycle)
             self._arrived.reached(self.node.tracker.cycle)
         if step.sent is not None:
-            self._sent.add(step.sent.cycle, step.sent.cycle in self._measured)
-            self._sent_packets += step.sent.cycle in self._measured
+            self._sent.add(step.sent.cycle, self._sent_packets.add(step.sent.cycle))
             self._last_sent_cycle = step.sent.cycle
         if step.received is not None:
-            self._arrived.add(step.received.cycle, step.received.cycle in self._measured)
-            self._received_packets += step.received.cycle in self._measured
+            self._arrived.add(step.received.cycle, self._received_packets.add(step.received.cycle))
         self._context.after(step, self.node.tracker.cycle)
         return step
 
@@ -85,17 +95,19 @@ class NodeProgram:
         return self._context.status() | {
             "cycle": tracker.cycle,
             "locked": clock is not None,
-            "joined": self.node.advance is not None,
+            "joined": self._joined,
+            "joins": self._joins,
+            "strongest_burst_db": None if tracker.acquisitions else self._strongest_burst_db,
             "acquisitions": tracker.acquisitions,
             "missed_downlinks": tracker.missed_downlinks,
             "ppm": clock and clock.drift * 1e6,
             **path_figures(path, rate),
-            "sent_packets": self._sent_packets,
-            "received_packets": self._received_packets,
+            **{key: count.total for key, count in self.counts.items()},
             "resent_packets": self.endpoint.counters.resent_packets,
             "peer_restarts": self.endpoint.counters.peer_restarts,
         }
 
     def message(self, status: Status) -> Document:
         sent, arrived = self._sent.closed_blocks(), self._arrived.closed_blocks()
-        return message(status, link=self._context.link_description, sent=sent, arrived=arrived)
+        link, view = self._context.link_description, self._viewer.view()
+        return message(status, link=link, sent=sent, arrived=arrived, downlink=view)

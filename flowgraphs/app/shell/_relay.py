@@ -1,48 +1,60 @@
 """The relay process."""
 
+import logging
+
 from dstc.blocks.base import NODES, NodeName, load_kernels
 from dstc.blocks.framing import rehearse_relay
 from dstc.blocks.ofdm import ChannelEstimate
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor import Document, Ledger, Viewer, message, path_figures
+from dstc.flowgraphs.app.shell._diagnosis import AntennaWatch
 from dstc.flowgraphs.app.shell._loop import Status
-from dstc.flowgraphs.app.shell._station import StationContext
+from dstc.flowgraphs.app.shell._station import VIEW_PATIENCE_CYCLES, PacketCount, StationContext
 from dstc.flowgraphs.relay import Relay, RelayStep
 
-_VIEW_PATIENCE_CYCLES = 100  # how long the monitor keeps a burst of both nodes over a lesser one
+_log = logging.getLogger(__name__)
 
 
 class RelayProgram:
     """A relay, with counts of what it did."""
 
-    def __init__(self, context: StationContext, decoder: DecoderClass = RelayDecoder) -> None:
+    def __init__(self, context: StationContext, decoder: DecoderClass = RelayDecoder, alternate: tuple[str, ...] = ()) -> None:
         load_kernels("station", lambda: rehearse_relay(context.link.frame_format()))
         self._relay = Relay(context.settings, context.radio, decoder)
         self._context = context
-        self._heard_packets = self._decoded_packets = 0
+        self._heard_packets = PacketCount(context.measured)
+        self._decoded_packets = PacketCount(context.measured)
+        self.counts = {"heard_packets": self._heard_packets, "decoded_packets": self._decoded_packets}
+        self._joins, self._joined = dict.fromkeys(NODES, 0), dict.fromkeys(NODES, False)
+        self._antennas = AntennaWatch()
         self._paths: dict[NodeName, ChannelEstimate] = {}  # as last heard
         self._decoded = Ledger(delay_cycles=0)
-        self._viewer = Viewer(context.link, _VIEW_PATIENCE_CYCLES + context.link.pipeline_cycles)
+        self._viewer = Viewer(context.link, VIEW_PATIENCE_CYCLES + context.link.pipeline_cycles)
 
     def step(self) -> RelayStep:
         step = self._relay.step()
         self._paths.update(step.uplink.paths)
         self._viewer.note_uplink(step)
         self._decoded.reached(step.cycle)
-        if step.cycle in self._context.measured:
-            decision = step.uplink.decision
-            self._heard_packets += len(step.uplink.arrivals)
-            decoded = len(decision.nodes) if decision.intact else 0
-            self._decoded_packets += decoded
-            self._decoded.add(step.cycle, decoded)
+        decision = step.uplink.decision
+        self._heard_packets.add(step.cycle, len(step.uplink.arrivals))
+        decoded = self._decoded_packets.add(step.cycle, len(decision.nodes) * decision.intact)
+        self._decoded.add(step.cycle, decoded)
+        for node, ranging in self._relay.ranging.items():
+            joined = ranging.advance is not None
+            self._joins[node] += joined and not self._joined[node]
+            self._joined[node] = joined
+        if self._context.link.relay_antennas > 1:
+            for path in step.uplink.paths.values():
+                self._watch_antennas(path)
         self._context.after(step, self._relay.cycle)
         return step
 
     def status(self) -> Status:
         return self._context.status() | {
             "cycle": self._relay.cycle,
-            "heard_packets": self._heard_packets,
-            "decoded_packets": self._decoded_packets,
+            **{key: count.total for key, count in self.counts.items()},
+            "dead_antennas": self._antennas.dead,
             "nodes": {node: self._node_status(node) for node in NODES},
         }
 
@@ -50,10 +62,22 @@ class RelayProgram:
         link, arrived = self._context.link_description, self._decoded.closed_blocks()
         return message(status, link=link, arrived=arrived, view=self._viewer.view())
 
+    def _watch_antennas(self, path: ChannelEstimate) -> None:
+        before = self._antennas.dead
+        self._antennas.note(path.antenna_snr_db)
+        if (dead := self._antennas.dead) == before:
+            return
+        if dead:
+            _log.warning("antenna %s is dead; check its cable and its gain", str(dead[0]))
+        else:
+            _log.info("both antennas work again")
+
     def _node_status(self, node: NodeName) -> Status:
         path, advance = self._paths.get(node), self._relay.ranging[node].advance
         return {
             "joined": advance is not None,
+            "joins": self._joins[node],
             "advance_samples": advance,
+            "antenna_snr_db": path and list(path.antenna_snr_db),
             **path_figures(path, self._context.link.sample_rate),
         }

@@ -1,12 +1,12 @@
-"""Each process on its own, running until it is stopped."""
+"""Each process on its own, running until it is stopped or its work is done."""
 
 import logging
 import os
 import secrets
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
 
 from dstc.blocks.base import NodeName, StationName, load_kernels
 from dstc.blocks.framing import rehearse_node, rehearse_relay
@@ -14,15 +14,17 @@ from dstc.blocks.radio import EndOfStream
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor import Publisher
 from dstc.flowgraphs.app.shell._air import AirProgram
-from dstc.flowgraphs.app.shell._loop import EVERY_CYCLE, Program, Status, run, stop_on_signals
+from dstc.flowgraphs.app.shell._loop import Program, Status, run, stop_on_signals
 from dstc.flowgraphs.app.shell._node import NodeProgram
 from dstc.flowgraphs.app.shell._radio import open_radio
 from dstc.flowgraphs.app.shell._relay import RelayProgram
-from dstc.flowgraphs.app.shell._station import StationContext
+from dstc.flowgraphs.app.shell._station import Measurement, StationContext
 from dstc.flowgraphs.app.shell._status_line import status_line
 from dstc.flowgraphs.node import NodeStep
-from dstc.flowgraphs.ports import PATIENCE_S, PortOptions, PortSet, Supervisor
-from dstc.flowgraphs.settings import LinkSettings, Settings, warn_if_singular
+from dstc.flowgraphs.ports import PATIENCE_S, STOP_S, PortOptions, PortSet, Supervisor
+from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.scoring import KnownTraffic
+from dstc.flowgraphs.settings import Settings, warn_if_singular
 
 _log = logging.getLogger(__name__)
 
@@ -33,6 +35,7 @@ _DELIVERED_BYTES = {
     "messages_out": "bytes",
     "tun_out": "bytes",
 }
+_SEARCH_S = 30.0  # the least that a node with --cycles waits for the relay to be started
 
 
 def run_air(settings: Settings, seed: int, realtime: bool) -> Status:
@@ -43,30 +46,37 @@ def run_air(settings: Settings, seed: int, realtime: bool) -> Status:
 
 
 def run_relay(
-    settings: Settings, record: Path | None, decoder: DecoderClass = RelayDecoder
+    settings: Settings,
+    measurement: Measurement,
+    decoder: DecoderClass = RelayDecoder,
+    alternate: tuple[str, ...] = (),
 ) -> Status:
     stop = stop_on_signals()
     decoder(settings.link.frame_format().code)  # fails before the radio is opened
     with (
-        _station(settings, "relay", record, stop) as context,
+        _station(settings, "relay", measurement, stop) as context,
         status_line(settings.link.cycle.seconds) as show,
     ):
-        return _run_monitored(RelayProgram(context, decoder), settings, stop, show)
+        relay = _StandaloneRelay(context, decoder, alternate)
+        return _run_monitored(relay, settings, stop, show) | context.finish()
 
 
 def run_node(
-    settings: Settings, name: NodeName, options: PortOptions, record: Path | None
+    settings: Settings, name: NodeName, options: PortOptions, measurement: Measurement
 ) -> Status:
-    stop = stop_on_signals()
     shares_terminal = options.stdio and (os.isatty(0) or os.isatty(1))  # with the data
     with ExitStack() as cleanup:
         ports = PortSet(name, options, settings, cleanup)
-        context = cleanup.enter_context(_station(settings, name, record, stop))
+        stop = _Stop()
+        context = cleanup.enter_context(_station(settings, name, measurement, stop.now))
         show = cleanup.enter_context(
             status_line(settings.link.cycle.seconds, wanted=not shares_terminal)
         )
-        status = _run_monitored(_StandaloneNode(name, context, ports), settings, stop, show)
+        node = _StandaloneNode(name, context, ports, stop.asked)
+        stop.grace_s = STOP_S + 1 if options.has_messages else 0
+        status = _run_monitored(node, settings, stop.now, show) | context.finish()
     return status | {
+        "ports": ports.counters(),  # closing them has counted what was left
         "undelivered_files": ports.undelivered_files,
         "stream_failure": ports.stream_failure,
     }
@@ -84,21 +94,63 @@ def _run_monitored(
         return run(program, stop, publish)
 
 
-class _StandaloneNode(NodeProgram):
-    """Ends by itself if its ports' work has an end."""
+class _Stop:
+    """A signal sets `asked`. `now` follows after `grace_s`, or at a second signal."""
 
-    def __init__(self, name: NodeName, context: StationContext, ports: PortSet) -> None:
+    def __init__(self) -> None:
+        self.asked, self.now = threading.Event(), threading.Event()
+        self.grace_s = 0.0
+        threading.Thread(target=self._watch, args=[stop_on_signals()], daemon=True).start()
+
+    def _watch(self, signalled: threading.Event) -> None:
+        signalled.wait()
+        if self.grace_s:
+            signalled.clear()
+            self.asked.set()
+            signalled.wait(self.grace_s)
+        self.now.set()
+
+
+class _StandaloneRelay(RelayProgram):
+    def step(self) -> RelayStep:
+        step, cycles = super().step(), self._context.measurement.cycles
+        if cycles is not None and self._relay.cycle >= cycles:
+            raise EndOfStream
+        return step
+
+
+class _StandaloneNode(NodeProgram):
+    """Ends by itself if its cycles or its ports' work have an end."""
+
+    def __init__(
+        self, name: NodeName, context: StationContext, ports: PortSet, stop: threading.Event
+    ) -> None:
         super().__init__(name, context, ports.all, epoch=secrets.randbits(32))
-        self._ports = ports
+        self._ports, self._stop = ports, stop
+        self._known = KnownTraffic(name) if context.measurement.test_traffic else None
         self._supervisor = Supervisor(
             ports,
             self.endpoint,
             patience_cycles=context.link.cycle.cycles_in(1000 * PATIENCE_S),
             round_trip_cycles=self.round_trip_cycles,
         )
+        self._searches_until = time.monotonic() + _SEARCH_S
+        self._samples = 0  # since it first locked, or until then since it started
+        self._time: int | None = None
+        self._has_locked = False
+
+    def next_packet(self) -> bytes | None:
+        if self._known is None:
+            return super().next_packet()
+        return self._known.packet(self.node.uplink_cycle, self.node.frame.packet_bytes)
+
+    def receive(self, packet: bytes) -> bool:
+        return self._known.receive(packet) if self._known else super().receive(packet)
 
     def step(self) -> NodeStep:
         step = super().step()
+        if self._cycles_are_over(step) or self._stop.is_set():
+            self._supervisor.stop()
         if self._supervisor.finished():
             raise EndOfStream
         return step
@@ -106,24 +158,32 @@ class _StandaloneNode(NodeProgram):
     def status(self) -> Status:
         ports = self._ports.counters()
         received = sum(ports[name][key] for name, key in _DELIVERED_BYTES.items() if name in ports)
-        return super().status() | {"received_bytes": received, "ports": ports}
+        status = super().status()
+        return status | {"received_bytes": status.get("received_bytes", received), "ports": ports}
 
-
-def _warm_up(link: LinkSettings, name: StationName, record: Path | None) -> None:
-    """Do all that is slow only the first time, while no radio is there to overflow."""
-    rehearse = rehearse_relay if name == "relay" else rehearse_node
-    load_kernels("station", lambda: rehearse(link.frame_format()))
-    warn_if_singular(link)
-    if record is not None:
-        from dstc.blocks.radio.recording import RecordingRadio  # noqa: F401
+    def _cycles_are_over(self, step: NodeStep) -> bool:
+        """They are counted on the radio's clock, which runs on when the relay has stopped."""
+        if (cycles := self._context.measurement.cycles) is None:
+            return False
+        self._samples += 0 if self._time is None else max(0, step.capture.time - self._time)
+        self._time = step.capture.time
+        if not self._has_locked and step.downlink is not None:
+            self._has_locked, self._samples, self._time = True, 0, step.start
+        over = self._samples >= (cycles - 0.5) * self._link.cycle.length
+        return over and (self._has_locked or time.monotonic() >= self._searches_until)
 
 
 @contextmanager
 def _station(
-    settings: Settings, name: StationName, record: Path | None, stop: threading.Event
+    settings: Settings, name: StationName, measurement: Measurement, stop: threading.Event
 ) -> Iterator[StationContext]:
-    _warm_up(settings.link, name, record)
-    with closing(open_radio(settings, name, stop)) as radio:
-        context = StationContext(name, radio, settings, measured=EVERY_CYCLE, record=record)
-        with closing(context):
-            yield context
+    # All that is slow only the first time is done while no radio is there to overflow.
+    measurement.require_room(settings, name)
+    rehearse = rehearse_relay if name == "relay" else rehearse_node
+    load_kernels("station", lambda: rehearse(settings.link.frame_format()))
+    warn_if_singular(settings.link)
+    with (
+        closing(open_radio(settings, name, stop)) as radio,
+        closing(StationContext(name, radio, settings, measurement)) as context,
+    ):
+        yield context

@@ -39,7 +39,7 @@ class _StatusLine:
     def show(self, status: Status) -> None:
         parts = _relay_parts(status) if status["station"] == "relay" else self._node_parts(status)
         faults = f"late {status['late_bursts']} lost {status['lost_samples']}"
-        text = " | ".join([*parts, faults, f"cycle {status['cycle']}"])
+        text = " | ".join([*parts, *_link_parts(status), faults, f"cycle {status['cycle']}"])
         with suppress(OSError):  # the terminal has gone
             # A paused terminal must not hold up the radio.
             if self._in_foreground() and select.select((), [self._terminal], (), 0)[1]:
@@ -82,4 +82,21 @@ def _relay_parts(status: Status) -> list[str]:
         else f"{name.upper()} absent"
         for name, node in status["nodes"].items()
     )
-    return ["relay", *nodes, f"decoded {status['decoded_packets']}/{status['heard_packets']}"]
+    dead = (f"ANTENNA {number} DEAD" for number in status.get("dead_antennas", ()))
+    decoded = f"decoded {status['decoded_packets']}/{status['heard_packets']}"
+    return ["relay", *dead, *nodes, decoded]
+
+
+def _link_parts(status: Status) -> Iterator[str]:
+    if mode := status.get("mode"):
+        yield mode_text(mode)
+    if status.get("packet_loss") is not None:
+        yield f"loss {status['packet_loss']:.1%}"
+    if status.get("ber") is not None:
+        yield f"BER {status['ber']:.1e}"
+
+
+def mode_text(mode: Status) -> str:
+    """The scheme and the uplink's rate, and after them the downlink's if that is another."""
+    up, down = (f"{mode[f'{hop}modulation']} {mode[f'{hop}fec']}" for hop in ("", "downlink_"))
+    return f"{mode['scheme']} {up}" + ("" if down == up else f" > {down}")

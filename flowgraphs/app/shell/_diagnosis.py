@@ -1,0 +1,97 @@
+"""Why a link did not work, as far as its stations' own measurements tell."""
+
+import numpy as np
+
+from dstc.blocks.base import NODES, Samples
+from dstc.flowgraphs.app.shell._loop import Status
+from dstc.flowgraphs.settings import Settings
+
+_BLOCK = 400  # samples; even an idle downlink fills two
+_PLAINLY_THERE_DB = 5.0  # a burst this far above the noise is readable; noise alone gives under 1
+_SEARCHED_SHARE = 0.1  # of the sample rate, each way, in which a node seeks the relay's carrier
+_WEAK_DB = 6.0
+_DEAD_ANTENNA_DB = 20.0  # below the other; independent fades do not last so long
+_ANTENNA_BURSTS = 100  # over which its power is averaged
+
+
+def burst_strength_db(samples: Samples) -> float:
+    """How far the strongest stretch of a searched window stands above the quiet ones."""
+    blocks = samples[: len(samples) // _BLOCK * _BLOCK].view(np.float32).reshape(-1, 2 * _BLOCK)
+    powers = np.sort(np.einsum("ij,ij->i", blocks, blocks))
+    quiet, strongest = float(powers[len(powers) // 4]), float(powers[-1])
+    return float(10 * np.log10(strongest / quiet)) if 0 < quiet <= strongest < np.inf else 0.0
+
+
+class AntennaWatch:
+    """Finds a relay's antenna that hears far less than the other, burst after burst."""
+
+    def __init__(self) -> None:
+        self.dead: list[int] = []  # counted from 1
+        self._powers, self._bursts = np.zeros(2), 0
+
+    def note(self, snrs_db: tuple[float, ...]) -> None:
+        self._bursts += 1
+        weight = 1 / min(self._bursts, _ANTENNA_BURSTS)
+        powers = 10 ** (np.array(snrs_db) / 10)
+        self._powers += weight * (powers - self._powers)
+        if self._bursts >= _ANTENNA_BURSTS // 4:
+            weak, strong = np.sort(self._powers)
+            margin_db = _DEAD_ANTENNA_DB - 3 * bool(self.dead)  # so that the verdict cannot flap
+            only_noise = weak < 0.25 and strong > 2
+            dead = only_noise or weak < strong * 10 ** (-margin_db / 10)
+            self.dead = [1 + int(self._powers.argmin())] if dead else []
+
+
+def why_not_joined(status: Status, settings: Settings) -> str | None:
+    """For a node's last status: the likely cause and remedy if it never joined."""
+    if status["joins"]:
+        return None
+    link, name = settings.link, f"node {status['station'].upper()}"
+    if status["acquisitions"]:
+        heard = f"{name} hears the relay at {status['snr_db']:.0f} dB but never joined"
+        if status["late_bursts"] > status["sent_bursts"] / 2:
+            return f"{heard}: {status['late_bursts']} of its bursts were late; raise link.lead_ms"
+        if status["snr_db"] < _WEAK_DB:
+            return f"{heard}: the path is too weak for its probes; {_more_signal(settings)}"
+        return (
+            f"{heard}, so the relay misses its probes; check that it is within link.max_delay_us "
+            f"({link.max_delay_us:g} us) of the relay, and its transmitter's gain and antenna"
+        )
+    if (strength := status["strongest_burst_db"]) > _PLAINLY_THERE_DB:
+        ppm = 1e6 * _SEARCHED_SHARE * link.sample_rate / link.frequency
+        return (
+            f"{name} hears bursts {strength:.0f} dB above the noise but cannot read them: its "
+            f"crystal may be more than the {ppm:.0f} ppm from the relay's that it can search; "
+            "raise link.sample_rate, or check that it and link.frequency are the relay's"
+        )
+    return f"{name} never heard the relay, only noise; {_more_signal(settings)}"
+
+
+def why_absent(status: Status) -> str | None:
+    """For the relay's last status: which nodes never joined."""
+    absent = [node.upper() for node in NODES if not status["nodes"][node]["joins"]]
+    if not absent:
+        return None
+    who = f"node {' and node '.join(absent)} never joined in {status['cycle']} cycles"
+    if status["late_bursts"] > status["sent_bursts"] / 2:
+        return f"{who}: {status['late_bursts']} of the relay's bursts were late; raise link.lead_ms"
+    return f"{who}; start the nodes before the relay, and see what their own logs say"
+
+
+def why_nothing_arrives(snrs_db: dict[str, float | None], late: bool, settings: Settings) -> str:
+    """For stations that joined, and the SNR at which each path was last heard."""
+    if late:
+        return "most bursts were late; raise link.lead_ms, or lower link.sample_rate"
+    heard = {path: snr for path, snr in snrs_db.items() if snr is not None}
+    weakest = min(heard, key=heard.__getitem__, default=None)
+    cause = f" with {weakest} at {heard[weakest]:.0f} dB" if weakest else ""
+    return (
+        f"nothing gets through{cause}; {_more_signal(settings)}, "
+        "or lower link.modulation or link.fec"
+    )
+
+
+def _more_signal(settings: Settings) -> str:
+    if settings.radio.backend == "air":
+        return "raise air.snr_db or the path's gain"
+    return "check link.frequency, the antennas and the gains"

@@ -1,0 +1,237 @@
+"""A line for each cycle from a station's steps, and the totals of those lines."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable
+from pathlib import PurePath
+
+import numpy as np
+
+from dstc.blocks.base import NODES, Llrs, NodeName, StationName, other_node
+from dstc.blocks.fec import PacketCode, crc_passes
+from dstc.blocks.framing import Downlink
+from dstc.blocks.link import PACKET_OVERHEAD, RECORD_OVERHEAD
+from dstc.blocks.ofdm import USED_CARRIERS, ChannelEstimate
+from dstc.flowgraphs.node import NodeStep
+from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.scoring._gaps import Gaps
+from dstc.flowgraphs.scoring._traffic import bit_errors, known_packet
+from dstc.flowgraphs.settings import LinkSettings
+from dstc.flowgraphs.traces import TRACE_VERSION, Line
+
+_log = logging.getLogger(__name__)
+
+_EVERY_CYCLE = range(sys.maxsize)
+_MOST_SKIPPED_CYCLES = 2000  # a longer jump of the cycle number is a new run of the link
+_PATIENCE_CYCLES = 32  # beyond a round trip; then the relay drops a silent node, which stops
+
+
+class Scorer:
+    """Give `note` every step of `station`, and then `close`. Nothing flows back to the station.
+
+    Loss is the share of the nodes' packets that were sent and did not arrive intact, before ARQ.
+    A node sees those that the relay lost only if it knows that the peer sends at `full_load`.
+    `test_traffic` is full load of known packets, whose bit errors are counted. `trace` gets each
+    cycle's line; the totals are those of the `measured` cycles.
+    """
+
+    def __init__(
+        self,
+        station: StationName,
+        link: LinkSettings,
+        *,
+        trace: Callable[[Line], None] | None = None,
+        full_load: bool = False,
+        test_traffic: bool = False,
+        measured: range = _EVERY_CYCLE,
+    ) -> None:
+        self.sent = self.decoded = self.decoded_bytes = self.bits = self.bit_errors = 0
+        self._station, self._link, self._trace, self._measured = station, link, trace, measured
+        self._full_load, self._test_traffic = full_load or test_traffic, test_traffic
+        self._watched = NODES if station == "relay" else (other_node(station),)
+        self._frame, self._pipeline = link.frame_format(), link.pipeline_cycles
+        self._patience = _PATIENCE_CYCLES + 2 * self._pipeline
+        self._about: Line = {
+            "version": TRACE_VERSION,
+            "station": station,
+            "cycle_seconds": link.cycle.seconds,
+            "sample_rate": link.sample_rate,
+            "frequency": link.frequency,
+            "scheme": PurePath(link.scheme).name.encode(errors="replace").decode(),
+            "modulation": link.modulation,
+            "fec": link.fec,
+            "downlink_modulation": link.modulation,
+            "downlink_fec": link.fec,
+            "senders": "ab",
+            "payload_bytes": self._frame.packet_bytes - PACKET_OVERHEAD - RECORD_OVERHEAD,
+            "coded_bits": self._frame.packet_code.coded_bits,
+        }
+        self._gaps = Gaps()
+        self._next: int | None = None  # the cycle of the next line
+        self._expected = dict.fromkeys(NODES, range(0))  # the cycles in which each should send
+        self._own: set[int] = set()  # cycles in which this node sent, and that have no line yet
+        self._foreign = False  # whether the last intact packet was not test traffic
+        self._cycles = self._idle_cycles = 0  # from the first packet to the last, and since
+
+    @property
+    def packet_loss(self) -> float | None:
+        return 1 - self.decoded / self.sent if self.sent else None
+
+    @property
+    def ber(self) -> float | None:
+        """Raw, before error correction."""
+        return self.bit_errors / self.bits if self.bits else None
+
+    @property
+    def goodput_bps(self) -> float:
+        """Of full packets, from the first that was sent to the last."""
+        seconds = self._cycles * self._link.cycle.seconds
+        return 8 * self.decoded_bytes / seconds if seconds else 0.0
+
+    def note(self, step: RelayStep | NodeStep) -> None:
+        if isinstance(step, RelayStep):
+            self._note_uplink(step)
+        else:
+            if step.downlink is not None:
+                self._note_downlink(step, step.downlink)
+            if step.sent is not None:
+                self._own.add(step.sent.cycle)
+        for line in self._gaps.settled():
+            self._count(line)
+
+    def close(self) -> None:
+        """End this run of the link. Packets still on their way count as neither here nor lost."""
+        for cycle in sorted(self._own):
+            self._new_line(cycle)
+        for line in self._gaps.settled(at_end=True):
+            self._count(line)
+        self._next, self._expected = None, dict.fromkeys(NODES, range(0))
+
+    def _note_uplink(self, step: RelayStep) -> None:
+        cycle, uplink, decision = step.cycle, step.uplink, step.uplink.decision
+        line = self._line_of(cycle)
+        heard = [arrival.node for arrival in uplink.arrivals]
+        for node in NODES:
+            if (path := uplink.paths.get(node)) is None:
+                self._missing(node, line)
+                continue
+            decoded = decision.intact and node in decision.nodes
+            how = decision.steps.get(node) if decoded else None
+            self._heard(node, line, node in heard, decoded, how)
+            self._describe(node, path, line)
+            if node in line["senders"]:
+                sending = self._full_load or node in heard
+                self._expected[node] = range(cycle, cycle + 1 + sending * self._patience)
+        if self._test_traffic and decision.llrs is not None:
+            whole = decision.intact and len(decision.nodes) == len(heard)
+            packet = decision.packet if whole else None
+            self._score(line, heard, decision.llrs, self._frame.packet_code, packet)
+
+    def _note_downlink(self, step: NodeStep, downlink: Downlink) -> None:
+        header, (peer,) = downlink.header, self._watched
+        if (cycle := header.cycle - header.age) < 0:
+            return
+        line = self._line_of(cycle)
+        self._describe("relay", downlink.path, line)
+        if step.broadcast is None:
+            self._missing(peer, line)
+        else:
+            decoded = crc_passes(step.broadcast, header.combined)
+            self._heard(peer, line, True, decoded, "broadcast" if decoded else None)
+            if self._test_traffic and step.llrs is not None:
+                packet = step.broadcast if decoded else None
+                self._score(line, header.combined, step.llrs, self._frame.packet_code, packet)
+        if header.advances[peer] is None:
+            self._expected[peer] = range(0)
+        elif self._full_load:
+            self._gaps.ran_until(peer, cycle - self._patience)  # or the relay would have dropped it
+            if not self._expected[peer]:  # it has yet to hear that it has joined
+                self._expected[peer] = range(cycle + self._pipeline + 1, sys.maxsize)
+
+    def _line_of(self, cycle: int) -> Line:
+        """A new line, after those of any cycles that the station missed."""
+        if self._next is not None and not 0 <= cycle - self._next <= _MOST_SKIPPED_CYCLES:
+            self.close()
+        for skipped in range(cycle if self._next is None else self._next, cycle):
+            line = self._new_line(skipped)
+            for node in self._watched:
+                self._missing(node, line)
+        self._next = cycle + 1
+        return self._new_line(cycle)
+
+    def _new_line(self, cycle: int) -> Line:
+        packets: Line = {
+            node: {"sent": None, "heard": False, "decoded": False, "step": None} for node in NODES
+        }
+        if self._station != "relay":
+            packets[self._station]["sent"] = cycle in self._own
+            self._own.discard(cycle)
+        line = self._about | {
+            "cycle": cycle,
+            "time": time.time(),
+            "measured": cycle in self._measured,
+            "packets": packets,
+            "bits": None,
+            "bit_errors": None,
+            "paths": {},
+        }
+        self._gaps.add(line)
+        return line
+
+    def _heard(
+        self, node: NodeName, line: Line, sent: bool, decoded: bool, step: str | None
+    ) -> None:
+        line["packets"][node] = {"sent": sent, "heard": sent, "decoded": decoded, "step": step}
+        self._gaps.ran_until(node, line["cycle"])
+
+    def _missing(self, node: NodeName, line: Line) -> None:
+        if line["cycle"] in self._expected[node] and node in line["senders"]:
+            self._gaps.due(node, line)
+
+    def _describe(self, name: StationName, path: ChannelEstimate, line: Line) -> None:
+        if self._trace is not None:
+            pairs = path.response.view(np.float32).reshape(-1, USED_CARRIERS, 2)
+            line["paths"][name] = {
+                "snr_db": path.snr_db,
+                "frequency_error_hz": path.frequency * self._about["sample_rate"],
+                "timing_error_samples": path.delay,
+                "response": np.rint(pairs * 100) / 100,  # 48 dB below the noise
+            }
+
+    def _score(
+        self,
+        line: Line,
+        nodes: list[NodeName] | tuple[NodeName, ...],
+        llrs: Llrs,
+        code: PacketCode,
+        intact_packet: bytes | None,
+    ) -> None:
+        known = known_packet(nodes, line["cycle"], code.packet_bytes)
+        if intact_packet is not None:
+            was_foreign, self._foreign = self._foreign, intact_packet != known
+            if self._foreign and not was_foreign:
+                _log.warning("these packets are not test traffic; give both nodes --test-traffic")
+        if not self._foreign:
+            line["bits"], line["bit_errors"] = len(llrs), bit_errors(llrs, code, known)
+
+    def _count(self, line: Line) -> None:
+        packets = [line["packets"][node] for node in self._watched]
+        sent = decoded = heard = 0
+        for packet in packets:
+            sent, decoded = sent + bool(packet["sent"]), decoded + packet["decoded"]
+            heard += packet["heard"]
+        if sent > heard and self._station == "relay" and self._test_traffic and not self._foreign:
+            # Without a node's burst, the relay could only guess at the XOR.
+            line["bits"], line["bit_errors"] = line["coded_bits"], line["coded_bits"] // 2
+        if self._trace is not None:
+            self._trace(line)
+        if not line["measured"]:
+            return
+        self.sent, self.decoded = self.sent + sent, self.decoded + decoded
+        self.decoded_bytes += decoded * line["payload_bytes"]
+        self.bits += line["bits"] or 0
+        self.bit_errors += line["bit_errors"] or 0
+        self._idle_cycles += bool(self.sent)
+        if sent:
+            self._cycles, self._idle_cycles = self._cycles + self._idle_cycles, 0

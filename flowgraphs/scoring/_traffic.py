@@ -1,0 +1,38 @@
+"""Test traffic that follows from the cycle number, so that any host can tell what was sent."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from dstc.blocks.base import Llrs, NodeName, other_node
+from dstc.blocks.fec import CRC_BYTES, PacketCode, crc_passes, seal
+from dstc.blocks.mapping import xor_remap
+
+
+def known_packet(nodes: Sequence[NodeName], cycle: int, size: int) -> bytes:
+    """The XOR of the test packets that `nodes` send in `cycle`."""
+    seeds = {node: f"{node} {cycle % 2**32}".encode() for node in nodes}  # as the header counts
+    packets = (
+        seal(hashlib.shake_128(seed).digest(size - CRC_BYTES), node) for node, seed in seeds.items()
+    )
+    return reduce(xor_remap, packets)
+
+
+def bit_errors(llrs: Llrs, code: PacketCode, packet: bytes) -> int:
+    """How many of the hard decisions on `llrs` differ from the coded bits of `packet`."""
+    return int(np.count_nonzero((llrs < 0) != code.encode(packet).view(np.bool_)))
+
+
+class KnownTraffic:
+    """A node's traffic at full load, with no ARQ."""
+
+    def __init__(self, node: NodeName) -> None:
+        self._node = node
+
+    def packet(self, cycle: int, size: int) -> bytes:
+        return known_packet((self._node,), cycle, size)
+
+    def receive(self, packet: bytes) -> bool:
+        return crc_passes(packet, (other_node(self._node),))

@@ -3,15 +3,15 @@
 import logging
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import PurePath
 
 import numpy as np
 
 from dstc.blocks.base import NODES, Llrs, NodeName, StationName, other_node
 from dstc.blocks.fec import PacketCode, crc_passes
-from dstc.blocks.framing import Downlink
-from dstc.blocks.link import PACKET_OVERHEAD, RECORD_OVERHEAD
+from dstc.blocks.framing import Downlink, Mode
+from dstc.blocks.link import payload_bytes
 from dstc.blocks.ofdm import USED_CARRIERS, ChannelEstimate
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
@@ -25,6 +25,13 @@ _log = logging.getLogger(__name__)
 _EVERY_CYCLE = range(sys.maxsize)
 _MOST_SKIPPED_CYCLES = 2000  # a longer jump of the cycle number is a new run of the link
 _PATIENCE_CYCLES = 32  # beyond a round trip; then the relay drops a silent node, which stops
+
+
+def describe_mode(mode: Mode, link: LinkSettings) -> dict[str, str]:
+    """For statuses and traces, in which a code file goes by its name."""
+    if mode.scheme != "custom":
+        return mode.describe()
+    return mode.describe() | {"scheme": PurePath(link.scheme).name.encode(errors="replace").decode()}
 
 
 class Scorer:
@@ -52,25 +59,12 @@ class Scorer:
         self._watched = NODES if station == "relay" else (other_node(station),)
         self._frame, self._pipeline = link.frame_format(), link.pipeline_cycles
         self._patience = _PATIENCE_CYCLES + 2 * self._pipeline
-        self._about: Line = {
-            "version": TRACE_VERSION,
-            "station": station,
-            "cycle_seconds": link.cycle.seconds,
-            "sample_rate": link.sample_rate,
-            "frequency": link.frequency,
-            "scheme": PurePath(link.scheme).name.encode(errors="replace").decode(),
-            "modulation": link.modulation,
-            "fec": link.fec,
-            "downlink_modulation": link.modulation,
-            "downlink_fec": link.fec,
-            "senders": "ab",
-            "payload_bytes": self._frame.packet_bytes - PACKET_OVERHEAD - RECORD_OVERHEAD,
-            "coded_bits": self._frame.packet_code.coded_bits,
-        }
+        self._mode: Mode = self._frame.mode  # as last known
+        self._about = self._describe_mode()
         self._gaps = Gaps()
         self._next: int | None = None  # the cycle of the next line
         self._expected = dict.fromkeys(NODES, range(0))  # the cycles in which each should send
-        self._own: set[int] = set()  # cycles in which this node sent, and that have no line yet
+        self._own: dict[int, Mode] = {}  # the cycles in which this node sent, until their lines
         self._foreign = False  # whether the last intact packet was not test traffic
         self._cycles = self._idle_cycles = 0  # from the first packet to the last, and since
 
@@ -96,29 +90,28 @@ class Scorer:
             if step.downlink is not None:
                 self._note_downlink(step, step.downlink)
             if step.sent is not None:
-                self._own.add(step.sent.cycle)
+                self._own[step.sent.cycle] = step.sent.mode
         for line in self._gaps.settled():
             self._count(line)
 
     def close(self) -> None:
         """End this run of the link. Packets still on their way count as neither here nor lost."""
         for cycle in sorted(self._own):
-            self._new_line(cycle)
+            self._new_line(cycle, None)["measured"] = False
         for line in self._gaps.settled(at_end=True):
             self._count(line)
         self._next, self._expected = None, dict.fromkeys(NODES, range(0))
 
     def _note_uplink(self, step: RelayStep) -> None:
         cycle, uplink, decision = step.cycle, step.uplink, step.uplink.decision
-        line = self._line_of(cycle)
+        line = self._line_of(cycle, step.mode)
         heard = [arrival.node for arrival in uplink.arrivals]
+        steps = dict(zip(decision.nodes, decision.steps, strict=True)) if decision.intact else {}
         for node in NODES:
             if (path := uplink.paths.get(node)) is None:
                 self._missing(node, line)
                 continue
-            decoded = decision.intact and node in decision.nodes
-            how = decision.steps.get(node) if decoded else None
-            self._heard(node, line, node in heard, decoded, how)
+            self._heard(node, line, node in heard, steps.get(node))
             self._describe(node, path, line)
             if node in line["senders"]:
                 sending = self._full_load or node in heard
@@ -126,22 +119,24 @@ class Scorer:
         if self._test_traffic and decision.llrs is not None:
             whole = decision.intact and len(decision.nodes) == len(heard)
             packet = decision.packet if whole else None
-            self._score(line, heard, decision.llrs, self._frame.packet_code, packet)
+            code = self._frame.in_mode(step.mode).packet_code
+            self._score(line, heard, decision.llrs, code, packet)
 
     def _note_downlink(self, step: NodeStep, downlink: Downlink) -> None:
         header, (peer,) = downlink.header, self._watched
         if (cycle := header.cycle - header.age) < 0:
             return
-        line = self._line_of(cycle)
+        line = self._line_of(cycle, downlink.mode if header.combined else None)
         self._describe("relay", downlink.path, line)
         if step.broadcast is None:
             self._missing(peer, line)
         else:
             decoded = crc_passes(step.broadcast, header.combined)
-            self._heard(peer, line, True, decoded, "broadcast" if decoded else None)
+            self._heard(peer, line, True, "broadcast" if decoded else None)
             if self._test_traffic and step.llrs is not None:
                 packet = step.broadcast if decoded else None
-                self._score(line, header.combined, step.llrs, self._frame.packet_code, packet)
+                code = self._frame.in_mode(downlink.mode).downlink_code
+                self._score(line, header.combined, step.llrs, code, packet)
         if header.advances[peer] is None:
             self._expected[peer] = range(0)
         elif self._full_load:
@@ -149,24 +144,27 @@ class Scorer:
             if not self._expected[peer]:  # it has yet to hear that it has joined
                 self._expected[peer] = range(cycle + self._pipeline + 1, sys.maxsize)
 
-    def _line_of(self, cycle: int) -> Line:
+    def _line_of(self, cycle: int, mode: Mode | None) -> Line:
         """A new line, after those of any cycles that the station missed."""
         if self._next is not None and not 0 <= cycle - self._next <= _MOST_SKIPPED_CYCLES:
             self.close()
         for skipped in range(cycle if self._next is None else self._next, cycle):
-            line = self._new_line(skipped)
+            line = self._new_line(skipped, None)
             for node in self._watched:
                 self._missing(node, line)
         self._next = cycle + 1
-        return self._new_line(cycle)
+        return self._new_line(cycle, mode)
 
-    def _new_line(self, cycle: int) -> Line:
+    def _new_line(self, cycle: int, mode: Mode | None) -> Line:
+        own = self._own.pop(cycle, None)
+        if (mode := own or mode or self._mode) != self._mode:
+            self._mode = mode
+            self._about = self._describe_mode()
         packets: Line = {
             node: {"sent": None, "heard": False, "decoded": False, "step": None} for node in NODES
         }
         if self._station != "relay":
-            packets[self._station]["sent"] = cycle in self._own
-            self._own.discard(cycle)
+            packets[self._station]["sent"] = own is not None
         line = self._about | {
             "cycle": cycle,
             "time": time.time(),
@@ -179,9 +177,21 @@ class Scorer:
         self._gaps.add(line)
         return line
 
-    def _heard(
-        self, node: NodeName, line: Line, sent: bool, decoded: bool, step: str | None
-    ) -> None:
+    def _describe_mode(self) -> Line:
+        link, mode = self._link, self._mode
+        return {
+            "version": TRACE_VERSION,
+            "station": self._station,
+            "cycle_seconds": self._frame.cycle.seconds,
+            "sample_rate": link.sample_rate,
+            "frequency": link.frequency,
+            **describe_mode(mode, link),
+            "payload_bytes": payload_bytes(mode),
+            "coded_bits": self._frame.in_mode(mode).packet_code.coded_bits,
+        }
+
+    def _heard(self, node: NodeName, line: Line, sent: bool, step: str | None) -> None:
+        decoded = step is not None
         line["packets"][node] = {"sent": sent, "heard": sent, "decoded": decoded, "step": step}
         self._gaps.ran_until(node, line["cycle"])
 
@@ -202,7 +212,7 @@ class Scorer:
     def _score(
         self,
         line: Line,
-        nodes: list[NodeName] | tuple[NodeName, ...],
+        nodes: Sequence[NodeName],
         llrs: Llrs,
         code: PacketCode,
         intact_packet: bytes | None,

@@ -9,6 +9,7 @@ import numpy as np
 from dstc.blocks.base import Llrs, NodeName, other_node
 from dstc.blocks.fec import CRC_BYTES, PacketCode, crc_passes, seal
 from dstc.blocks.mapping import xor_remap
+from dstc.flowgraphs.node import Slot
 
 
 def known_packet(nodes: Sequence[NodeName], cycle: int, size: int) -> bytes:
@@ -31,8 +32,8 @@ class KnownTraffic:
     def __init__(self, node: NodeName) -> None:
         self._node = node
 
-    def packet(self, cycle: int, size: int) -> bytes:
-        return known_packet((self._node,), cycle, size)
+    def next_packet(self, slot: Slot) -> bytes:
+        return known_packet((self._node,), slot.cycle, slot.packet_bytes)
 
-    def receive(self, packet: bytes) -> bool:
+    def receive(self, packet: bytes, cycle: int) -> bool:
         return crc_passes(packet, (other_node(self._node),))

@@ -19,9 +19,11 @@ if TYPE_CHECKING:
     )
     from ._load import load_settings as load_settings, to_tables as to_tables, to_toml as to_toml
     from ._names import (
+        SCHEMES as SCHEMES,
         Fec as Fec,
         Modulation as Modulation,
         parse_modulation as parse_modulation,
+        parse_scheme as parse_scheme,
         plain as plain,
         quoted as quoted,
     )

@@ -42,9 +42,11 @@ class TraceWriter:
     """Writes ``folder/STATION.jsonl`` from a thread of its own. A trace of no cycles is removed.
 
     Lines that a slow or full disk cannot take are dropped and counted, and `failure` says so.
+    A `patient` writer, for work that keeps no time, waits for a slow disk instead.
     """
 
-    def __init__(self, folder: Path, station: StationName) -> None:
+    def __init__(self, folder: Path, station: StationName, *, patient: bool = False) -> None:
+        self._patient = patient
         self.path = require_new_trace(folder, station)
         try:
             self._file = self.path.open("xb", buffering=0)
@@ -69,6 +71,8 @@ class TraceWriter:
 
     def write(self, line: Line) -> None:
         self._offered += 1
+        while self._patient and len(self._waiting) >= _MOST_WAITING_LINES and not self._cause:
+            self._thread.join(_PERIOD_S)
         if len(self._waiting) < _MOST_WAITING_LINES:
             self._waiting.append(encode_line(line))
         else:
@@ -76,7 +80,7 @@ class TraceWriter:
 
     def close(self) -> None:
         self._closing.set()
-        self._thread.join(_CLOSING_PATIENCE_S)
+        self._thread.join(None if self._patient else _CLOSING_PATIENCE_S)
         if not self._offered:
             self.path.unlink(missing_ok=True)
 

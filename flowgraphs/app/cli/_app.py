@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dstc.blocks.base import InputError, RunError
-from dstc.flowgraphs.app.cli import _design, _loopback, _replay, _stations, _sweeps, _tools
+from dstc.flowgraphs.app.cli import _design, _loopback, _replay, _stations, _summarize, _sweeps, _tools
 
 _INTERRUPTED = 130  # what shells report for Ctrl-C
 
@@ -23,6 +23,7 @@ for command in (
     _sweeps.sweep,
     _sweeps.paper,
     _replay.replay,
+    _summarize.summarize,
     _tools.doctor,
     _tools.config,
     _tools.keygen,

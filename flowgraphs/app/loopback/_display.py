@@ -14,7 +14,7 @@ from dstc.blocks.base import NODES, STATIONS, NodeName, other_node
 from dstc.flowgraphs.app.loopback._job import Job
 from dstc.flowgraphs.app.loopback._report import Report
 from dstc.flowgraphs.app.loopback._run import Outcome
-from dstc.flowgraphs.app.shell import Status
+from dstc.flowgraphs.app.shell import Status, mode_text
 
 if TYPE_CHECKING:
     from dstc.flowgraphs.app.monitor import Board
@@ -49,8 +49,13 @@ def progress_bars(job: Job) -> Iterator[Callable[[Mapping[str, Status]], None]]:
 
 def print_report(outcome: Outcome) -> None:
     report, relay = outcome.report, outcome.report["relay"]
+    modes, title = report["modes"], f"{report['scheme']}, {report['modulation']}, FEC {report['fec']}"
+    if report["rate"] == "auto":
+        title = f"{report['scheme']}, rate auto"
+    elif len(schemes := dict.fromkeys(mode["scheme"] for mode in modes)) > 1:
+        title = title.replace(report["scheme"], " and ".join(schemes), 1)
     print(
-        f"{report['scheme']}, {report['modulation']}, FEC {report['fec']}: "
+        f"{title}: "
         f"{report['cycles']} cycles, {report['air_seconds']:.2f} s on the air "
         f"in {report['wall_seconds']:.2f} s, {report['late_bursts']} late bursts"
     )
@@ -69,6 +74,10 @@ def print_report(outcome: Outcome) -> None:
     )
     table.add_row("air", "", "", "", "", f"{report['air']['cpu_seconds']:.2f} s")
     Console().print(table)
+    if len(modes) > 1 or any(">" in mode_text(mode) for mode in modes):
+        cycles = sum(mode["cycles"] for mode in modes)
+        shares = (f"{mode_text(mode)} ({mode['cycles'] / cycles:.0%})" for mode in modes[:3])
+        print("commonest modes, uplink > downlink:", ", ".join(shares))
     for number in relay["dead_antennas"]:
         print(f"the relay's antenna {number} is dead")
     for station in STATIONS:

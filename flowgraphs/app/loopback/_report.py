@@ -21,7 +21,9 @@ def build_report(job: Job, statuses: Mapping[str, Status], scorer: BitScorer, in
         "scheme": link.scheme,
         "modulation": link.modulation,
         "fec": link.fec,
-        "mode": relay.get("mode"),
+        "rate": link.rate,
+        "mode": relay["mode"],  # the last
+        "modes": relay.get("modes", []),
         "profile": job.profile,
         "interrupted": interrupted,
         "lead_ms": link.lead_ms,

@@ -56,17 +56,16 @@ class _TestNode(NodeProgram):
         super().__init__(name, context, [self._port], epoch=_EPOCH)
 
     def next_packet(self, slot: Slot) -> bytes | None:
-        self._port.enabled = self.node.uplink_cycle in self._measured
+        self._port.enabled = slot.cycle in self._measured
+        if self._link.rate == "auto" and not self._port.enabled:
+            return None  # even a greeting would let the link adapt before the measurement
         return super().next_packet(slot)
 
     def step(self) -> NodeStep:
         step = super().step()
         if step.sent is not None and step.sent.cycle in self._measured:
-            _tell_bits(
-                step.sent.cycle,
-                [self._name],
-                self.node.frame.in_mode(step.sent.mode).packet_code.encode(step.sent.packet),
-            )
+            code = self.node.frame.in_mode(step.sent.mode).packet_code
+            _tell_bits(step.sent.cycle, [self._name], code.encode(step.sent.packet))
         return step
 
     def status(self) -> Status:
@@ -109,4 +108,6 @@ def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
             )
             cleanup.callback(program.endpoint.close)
         status = run_and_tell(program, stop, watched=job.watched) | context.finish()
+    if isinstance(program, RelayProgram):
+        status["modes"] = program.modes()
     return status | {"recent": {key: list(count.recent) for key, count in program.counts.items()}}

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 
 from dstc.blocks.base import NodeName, load_kernels
-from dstc.blocks.framing import rehearse_node
+from dstc.blocks.framing import Mode, rehearse_node
 from dstc.blocks.link import Endpoint, Port
 from dstc.blocks.ofdm import ChannelEstimate
 from dstc.flowgraphs.app.monitor import Document, Ledger, Viewer, message, path_figures
 from dstc.flowgraphs.app.shell._diagnosis import burst_strength_db
 from dstc.flowgraphs.app.shell._loop import Status
 from dstc.flowgraphs.app.shell._station import VIEW_PATIENCE_CYCLES, PacketCount, StationContext
-from dstc.flowgraphs.node import Node, NodeStep
+from dstc.flowgraphs.node import Node, NodeStep, Slot
+from dstc.flowgraphs.scoring import describe_mode
 
 
 class NodeProgram:
@@ -43,6 +44,7 @@ class NodeProgram:
         self._sent_packets = PacketCount(self._measured)
         self._received_packets = PacketCount(self._measured)
         self.counts = {"sent_packets": self._sent_packets, "received_packets": self._received_packets}
+        self._mode: Mode | None = None  # of the last packet, sent or received
         self._joins, self._joined = 0, False
         self._strongest_burst_db = 0.0  # until it first locks
         self._viewer = Viewer(link, VIEW_PATIENCE_CYCLES)
@@ -83,7 +85,9 @@ class NodeProgram:
             self._arrived.reached(self.node.tracker.cycle)
         if step.sent is not None:
             self._sent.add(step.sent.cycle, self._sent_packets.add(step.sent.cycle))
-            self._last_sent_cycle = step.sent.cycle
+            self._last_sent_cycle, self._mode = step.sent.cycle, step.sent.mode
+        elif step.downlink is not None and step.broadcast is not None:
+            self._mode = step.downlink.mode
         if step.received is not None:
             self._arrived.add(step.received.cycle, self._received_packets.add(step.received.cycle))
         self._context.after(step, self.node.tracker.cycle)
@@ -94,6 +98,7 @@ class NodeProgram:
         clock, rate = tracker.clock, self._link.sample_rate
         return self._context.status() | {
             "cycle": tracker.cycle,
+            "mode": self._mode and describe_mode(self._mode, self._link),
             "locked": clock is not None,
             "joined": self._joined,
             "joins": self._joins,

@@ -1,9 +1,10 @@
 """The relay process."""
 
 import logging
+from collections import Counter
 
 from dstc.blocks.base import NODES, NodeName, load_kernels
-from dstc.blocks.framing import rehearse_relay
+from dstc.blocks.framing import Mode, rehearse_relay
 from dstc.blocks.ofdm import ChannelEstimate
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor import Document, Ledger, Viewer, message, path_figures
@@ -11,6 +12,7 @@ from dstc.flowgraphs.app.shell._diagnosis import AntennaWatch
 from dstc.flowgraphs.app.shell._loop import Status
 from dstc.flowgraphs.app.shell._station import VIEW_PATIENCE_CYCLES, PacketCount, StationContext
 from dstc.flowgraphs.relay import Relay, RelayStep
+from dstc.flowgraphs.scoring import describe_mode
 
 _log = logging.getLogger(__name__)
 
@@ -20,12 +22,14 @@ class RelayProgram:
 
     def __init__(self, context: StationContext, decoder: DecoderClass = RelayDecoder, alternate: tuple[str, ...] = ()) -> None:
         load_kernels("station", lambda: rehearse_relay(context.link.frame_format()))
-        self._relay = Relay(context.settings, context.radio, decoder)
+        self._relay = Relay(context.settings, context.radio, decoder, alternate)
         self._context = context
         self._heard_packets = PacketCount(context.measured)
         self._decoded_packets = PacketCount(context.measured)
         self.counts = {"heard_packets": self._heard_packets, "decoded_packets": self._decoded_packets}
         self._joins, self._joined = dict.fromkeys(NODES, 0), dict.fromkeys(NODES, False)
+        self._mode = self._relay.frame.mode
+        self._cycles_by_mode: Counter[Mode] = Counter()  # of those measured
         self._antennas = AntennaWatch()
         self._paths: dict[NodeName, ChannelEstimate] = {}  # as last heard
         self._decoded = Ledger(delay_cycles=0)
@@ -36,6 +40,9 @@ class RelayProgram:
         self._paths.update(step.uplink.paths)
         self._viewer.note_uplink(step)
         self._decoded.reached(step.cycle)
+        self._mode = step.mode
+        if step.cycle in self._context.measured:
+            self._cycles_by_mode[step.mode] += 1
         decision = step.uplink.decision
         self._heard_packets.add(step.cycle, len(step.uplink.arrivals))
         decoded = self._decoded_packets.add(step.cycle, len(decision.nodes) * decision.intact)
@@ -54,6 +61,7 @@ class RelayProgram:
         return self._context.status() | {
             "cycle": self._relay.cycle,
             **{key: count.total for key, count in self.counts.items()},
+            "mode": describe_mode(self._mode, self._context.link),
             "dead_antennas": self._antennas.dead,
             "nodes": {node: self._node_status(node) for node in NODES},
         }
@@ -61,6 +69,11 @@ class RelayProgram:
     def message(self, status: Status) -> Document:
         link, arrived = self._context.link_description, self._decoded.closed_blocks()
         return message(status, link=link, arrived=arrived, view=self._viewer.view())
+
+    def modes(self) -> list[Status]:
+        """Each mode with the measured cycles that it had, the commonest first."""
+        link, counts = self._context.link, self._cycles_by_mode.most_common()
+        return [describe_mode(mode, link) | {"cycles": cycles} for mode, cycles in counts]
 
     def _watch_antennas(self, path: ChannelEstimate) -> None:
         before = self._antennas.dead

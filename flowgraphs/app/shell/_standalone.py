@@ -20,7 +20,7 @@ from dstc.flowgraphs.app.shell._radio import open_radio
 from dstc.flowgraphs.app.shell._relay import RelayProgram
 from dstc.flowgraphs.app.shell._station import Measurement, StationContext
 from dstc.flowgraphs.app.shell._status_line import status_line
-from dstc.flowgraphs.node import NodeStep
+from dstc.flowgraphs.node import NodeStep, Slot
 from dstc.flowgraphs.ports import PATIENCE_S, STOP_S, PortOptions, PortSet, Supervisor
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.scoring import KnownTraffic
@@ -58,7 +58,7 @@ def run_relay(
         status_line(settings.link.cycle.seconds) as show,
     ):
         relay = _StandaloneRelay(context, decoder, alternate)
-        return _run_monitored(relay, settings, stop, show) | context.finish()
+        return _run_monitored(relay, settings, stop, show) | context.finish() | {"modes": relay.modes()}
 
 
 def run_node(
@@ -74,6 +74,7 @@ def run_node(
         )
         node = _StandaloneNode(name, context, ports, stop.asked)
         stop.grace_s = STOP_S + 1 if options.has_messages else 0
+        _log.info("searching for the relay")
         status = _run_monitored(node, settings, stop.now, show) | context.finish()
     return status | {
         "ports": ports.counters(),  # closing them has counted what was left
@@ -139,13 +140,15 @@ class _StandaloneNode(NodeProgram):
         self._time: int | None = None
         self._has_locked = False
 
-    def next_packet(self) -> bytes | None:
-        if self._known is None:
-            return super().next_packet()
-        return self._known.packet(self.node.uplink_cycle, self.node.frame.packet_bytes)
+    @property
+    def saturated(self) -> bool:
+        return self._known is not None or super().saturated
 
-    def receive(self, packet: bytes) -> bool:
-        return self._known.receive(packet) if self._known else super().receive(packet)
+    def next_packet(self, slot: Slot) -> bytes | None:
+        return (self._known or super()).next_packet(slot)
+
+    def receive(self, packet: bytes, cycle: int) -> bool:
+        return (self._known or super()).receive(packet, cycle)
 
     def step(self) -> NodeStep:
         step = super().step()

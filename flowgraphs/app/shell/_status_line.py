@@ -99,4 +99,5 @@ def _link_parts(status: Status) -> Iterator[str]:
 def mode_text(mode: Status) -> str:
     """The scheme and the uplink's rate, and after them the downlink's if that is another."""
     up, down = (f"{mode[f'{hop}modulation']} {mode[f'{hop}fec']}" for hop in ("", "downlink_"))
-    return f"{mode['scheme']} {up}" + ("" if down == up else f" > {down}")
+    alone = f", {mode['senders'].upper()} alone" if len(mode["senders"]) == 1 else ""
+    return f"{mode['scheme']} {up}" + ("" if down == up else f" > {down}") + alone

@@ -109,6 +109,10 @@ def test_the_closing_report_names_the_file_and_never_overwrites(tmp_path):
     [
         (["--send-a", "missing.bin"], 2, "missing.bin"),
         (["--send-a", "."], 2, "."),
+        (["--alternate", "dstc2,xro"], 2, "--alternate"),
+        (["--record", ".", "--cycles", 2**31], 2, "free"),
+        (["--cycles", 5, "--set", "air.a.gain_db=-100"], 1, "node A never heard the relay"),
+        (["--cycles", 5, "--config", "harsh", "--set", "link.sample_rate=250k"], 1, "crystal"),
         (["--cycles", 0], 2, "--cycles"),
         (["--set", "link.modulaton=qpsk"], 2, "link.modulation"),
         (["--send-a", __file__, "--cycles", 15], 1, "gave up after 15 cycles"),
@@ -148,3 +152,35 @@ def test_a_run_cut_short_leaves_no_process_and_no_file(tmp_path, victim, number,
     _, alive = psutil.wait_procs(children.values(), timeout=5)
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
     assert not list(out.glob("b/*"))
+
+
+def test_repeated_options_and_folders_send_every_file(tmp_path):
+    one, folder = file_of(tmp_path, "one", b"1"), file_of(tmp_path / "folder", "two", b"2").parent
+    dstc_json("loopback", "--send-a", one, "--send-a", folder, "--out", tmp_path / "out")
+    assert [(tmp_path / "out/b" / name).read_bytes() for name in ("one", "folder/two")] == [b"1", b"2"]
+
+
+def test_ctrl_c_reports_the_run_so_far_without_the_packets_in_flight(tmp_path):
+    run = start("loopback", "--config", "ideal", "--cycles", 10**6, "--trace", tmp_path, "--json")
+    trace = tmp_path / "relay.jsonl"
+    while not (trace.exists() and b'"measured":true' in trace.read_bytes()):
+        assert run.poll() is None
+        time.sleep(0.05)  # a file system has no portable event to wait on
+    run.send_signal(signal.SIGINT)
+    report = json.loads(run.communicate()[0])
+    assert (run.returncode, report["interrupted"]) == (130, True)
+    assert report["a"]["sent_packets"] == report["cycles"] > 0
+    assert [report[station]["packet_loss"] for station in ("relay", "a", "b")] == [0, 0, 0]
+
+
+def test_alternating_schemes_are_traced_and_summarised_apart(tmp_path):
+    lossy = settings("air.fading=rayleigh", "air.snr_db=12", "air.doppler_hz=20")
+    run = ("--cycles", 80, "--alternate", "dstc2, XOR", "--trace", tmp_path)
+    report, rows = dstc_json("loopback", *run, *lossy), dstc_json("summarize", tmp_path)
+    cycles = {mode["scheme"]: mode["cycles"] for mode in report["modes"]}
+    assert {row["scheme"]: row["cycles"] for row in rows} == cycles
+    assert sorted(cycles) == ["dstc2", "xor"]
+    sent = {node: report[node]["sent_packets"] for node in "ab"}
+    lost = report["a"]["packet_loss"] * sent["b"] + report["b"]["packet_loss"] * sent["a"]
+    assert sum(row["packet_loss"] * row["sent_packets"] for row in rows) == pytest.approx(lost)
+    assert lost > 0

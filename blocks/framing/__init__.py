@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         DownlinkHeader as DownlinkHeader,
         Grant as Grant,
     )
-    from ._format import FrameFormat as FrameFormat
+    from ._format import FrameFormat as FrameFormat, downlink_code as downlink_code
     from ._mode import (
         FEWEST_UPLINK_PAIRS as FEWEST_UPLINK_PAIRS,
         IDLE as IDLE,

@@ -44,6 +44,7 @@ class Summary:
         # For each receiver and sender, the time since a packet was last sent. It counts against
         # goodput only if another follows.
         self._pauses: dict[tuple[str, NodeName], Counter[Tally]] = {}
+        self._schemes: set[str] = set()
         self._fade_count, self._fade_step = 0, 1
 
     def read(self, place: Path) -> None:
@@ -82,7 +83,7 @@ class Summary:
 
     def _add(self, cycle: _Cycle, place: Path) -> None:
         measured = {station: line for station, line in cycle.items() if line["measured"]}
-        if not measured:
+        if not measured or not cycle.get("relay", {"senders": NODES})["senders"]:
             return
         first = next(iter(measured.values()))  # the relay's, which chose the mode, if it is there
         tallies = [self._tallies[first["scheme"], snr] for snr in {None, self._snr_db(cycle)}]
@@ -93,12 +94,16 @@ class Summary:
                     f"{place} names more schemes, rates or SNRs than a link has; "
                     "give a folder that --trace wrote"
                 )
+        self._schemes.add(first["scheme"])
+        # What a change of scheme costs is the experiment's doing, and neither scheme's.
+        timed = not (first["cut_short"] and len(self._schemes) > 1)
         counts: dict[str, int] = defaultdict(int)
         for station, line in measured.items():
             at = "relay" if station == "relay" else "end"
             counts[f"{at}_bits"] += line["bits"] or 0
             counts[f"{at}_errors"] += line["bit_errors"] or 0
-            nanoseconds, payload = round(1e9 * line["cycle_seconds"]), 8 * first["payload_bytes"]
+            nanoseconds = timed * round(1e9 * line["cycle_seconds"])
+            payload = timed * 8 * first["payload_bytes"]
             for sender in NODES if station == "relay" else (other_node(station),):
                 decoded = line["packets"][sender]["decoded"]
                 if not (decoded or cycle.get(sender, line)["packets"][sender]["sent"]):

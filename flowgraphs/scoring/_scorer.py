@@ -10,7 +10,7 @@ import numpy as np
 
 from dstc.blocks.base import NODES, Llrs, NodeName, StationName, other_node
 from dstc.blocks.fec import PacketCode, crc_passes
-from dstc.blocks.framing import Downlink, Mode
+from dstc.blocks.framing import Downlink, Mode, downlink_code, split_cycle
 from dstc.blocks.link import payload_bytes
 from dstc.blocks.ofdm import USED_CARRIERS, ChannelEstimate
 from dstc.flowgraphs.node import NodeStep
@@ -31,7 +31,9 @@ def describe_mode(mode: Mode, link: LinkSettings) -> dict[str, str]:
     """For statuses and traces, in which a code file goes by its name."""
     if mode.scheme != "custom":
         return mode.describe()
-    return mode.describe() | {"scheme": PurePath(link.scheme).name.encode(errors="replace").decode()}
+    return mode.describe() | {
+        "scheme": PurePath(link.scheme).name.encode(errors="replace").decode()
+    }
 
 
 class Scorer:
@@ -135,7 +137,7 @@ class Scorer:
             self._heard(peer, line, True, "broadcast" if decoded else None)
             if self._test_traffic and step.llrs is not None:
                 packet = step.broadcast if decoded else None
-                code = self._frame.in_mode(downlink.mode).downlink_code
+                code = downlink_code(downlink.mode)
                 self._score(line, header.combined, step.llrs, code, packet)
         if header.advances[peer] is None:
             self._expected[peer] = range(0)
@@ -179,6 +181,7 @@ class Scorer:
 
     def _describe_mode(self) -> Line:
         link, mode = self._link, self._mode
+        whole = split_cycle(link.cycle, mode.scheme, mode.uplink, mode.downlink, mode.senders)
         return {
             "version": TRACE_VERSION,
             "station": self._station,
@@ -186,7 +189,8 @@ class Scorer:
             "sample_rate": link.sample_rate,
             "frequency": link.frequency,
             **describe_mode(mode, link),
-            "payload_bytes": payload_bytes(mode),
+            "payload_bytes": max(0, payload_bytes(mode)),
+            "cut_short": mode.version > 1 and mode.pairs < whole.pairs,
             "coded_bits": self._frame.in_mode(mode).packet_code.coded_bits,
         }
 

@@ -61,6 +61,7 @@ class _Line(TypedDict):
     downlink_fec: _Name
     senders: Literal["", "a", "b", "ab"]
     payload_bytes: _Count
+    cut_short: bool
     paths: dict[StationName, _Path]
     packets: _Packets
     bits: _Count | None

@@ -77,6 +77,8 @@ def run_loopback(
 def _check(job: Job) -> None:
     """Fail on bad input before anything starts."""
     load_decoder(job.decoder)
+    if job.settings.air.trace is not None:
+        job.settings.air_model()
     for sender, paths in job.send.items():
         FilePort(paths, job.out / other_node(sender)).close()
     if job.record or job.trace:

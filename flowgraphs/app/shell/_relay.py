@@ -40,9 +40,9 @@ class RelayProgram:
         self._paths.update(step.uplink.paths)
         self._viewer.note_uplink(step)
         self._decoded.reached(step.cycle)
-        self._mode = step.mode
-        if step.cycle in self._context.measured:
-            self._cycles_by_mode[step.mode] += 1
+        if step.mode.senders:
+            self._mode = step.mode
+            self._cycles_by_mode[step.mode] += step.cycle in self._context.measured
         decision = step.uplink.decision
         self._heard_packets.add(step.cycle, len(step.uplink.arrivals))
         decoded = self._decoded_packets.add(step.cycle, len(decision.nodes) * decision.intact)
@@ -72,7 +72,7 @@ class RelayProgram:
 
     def modes(self) -> list[Status]:
         """Each mode with the measured cycles that it had, the commonest first."""
-        link, counts = self._context.link, self._cycles_by_mode.most_common()
+        link, counts = self._context.link, (+self._cycles_by_mode).most_common()
         return [describe_mode(mode, link) | {"cycles": cycles} for mode, cycles in counts]
 
     def _watch_antennas(self, path: ChannelEstimate) -> None:

@@ -93,6 +93,10 @@ class StationContext:
             on_failure.callback(lambda: self.radio.close())
             if (address := settings.tap.of(name)) is not None:
                 self.radio = self._tap = TappedRadio(self.radio, address, settings.security())
+            if name == "relay" and (address := settings.tap.relay_antennas) is not None:
+                security = settings.security()
+                self.radio = TappedRadio(self.radio, address, security, all_antennas=True)
+                self._tap = self._tap or self.radio
             if measurement.record is not None:
                 self.radio = self._recorder = self._open_recorder(measurement.record)
             if measurement.trace is not None and trace is None:

@@ -39,7 +39,11 @@ if TYPE_CHECKING:
         deferred_interrupts as deferred_interrupts,
         run_sweep as run_sweep,
     )
-    from ._summary import SUMMARY_COLUMNS as SUMMARY_COLUMNS, Summary as Summary, flat_rows as flat_rows
+    from ._summary import (
+        SUMMARY_COLUMNS as SUMMARY_COLUMNS,
+        Summary as Summary,
+        flat_rows as flat_rows,
+    )
     from ._summary_plot import plot_summary as plot_summary
     from ._waveform import link_experiments as link_experiments
 else:

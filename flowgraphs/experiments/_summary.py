@@ -89,7 +89,10 @@ class Summary:
         tallies = [self._tallies[first["scheme"], snr] for snr in {None, self._snr_db(cycle)}]
         for tally in tallies:
             tally.next_cycle(first["modulation"], first["fec"])
-            if len(self._tallies) > _MOST_GROUPS or max(map(len, tally.rates.values())) > _MOST_RATES:
+            if (
+                len(self._tallies) > _MOST_GROUPS
+                or max(map(len, tally.rates.values())) > _MOST_RATES
+            ):
                 raise InputError(
                     f"{place} names more schemes, rates or SNRs than a link has; "
                     "give a folder that --trace wrote"
@@ -128,9 +131,9 @@ class Summary:
         """Of the weaker uplink as last heard, or with no trace of the relay the weaker downlink."""
         uplink = "relay" in cycle
         snrs = self._snrs[uplink]
-        for station in ("relay",) if uplink else cycle:
-            for name, path in cycle[station]["paths"].items():
-                snrs[name if uplink else station] = path["snr_db"]
+        for line in (cycle["relay"],) if uplink else cycle.values():
+            for name, path in line["paths"].items():
+                snrs[name if uplink else line["station"]] = path["snr_db"]
         return _SNR_STEP_DB * round(min(snrs.values()) / _SNR_STEP_DB) if snrs else None
 
     def _note_fade(self, line: Line) -> None:

@@ -51,7 +51,7 @@ def _draw_fades(axes: Axes, fades: Sequence[Fade], modulation: str) -> None:
         axes.imshow(distances, origin="lower", extent=extent, cmap="gray", alpha=0.6)
         states = singular_fade_states(xor)
         area = min(30, 100 / len(states) ** 0.5)  # so that thousands do not hide the map
-        axes.scatter(states.real, states.imag, area, "k", "x", label="singular fade", zorder=3)
+        axes.scatter(states.real, states.imag, area, "k", marker="x", label="singular fade")
         axes.set_title(f"Over plain XOR's minimum distance, {modulation.upper()}", size="medium")
     for lost, colour, label in ((False, "C0", "decoded"), (True, "C3", "lost at the relay")):
         ratios = np.array([fade.ratio for fade in fades if fade.lost == lost], complex)

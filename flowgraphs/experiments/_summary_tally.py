@@ -71,7 +71,9 @@ class Tally:
         total = self.total(whole)
         ratio = self.total(part) / total
         residuals = sum((batch[part] - ratio * batch[whole]) ** 2 for batch in batches)
-        return float(stdtrit(count - 1, _LEVEL)) * math.sqrt(residuals * count / (count - 1)) / total
+        return (
+            float(stdtrit(count - 1, _LEVEL)) * math.sqrt(residuals * count / (count - 1)) / total
+        )
 
 
 def _bounded(name: str, value: float | None, low: float | None, high: float | None) -> Row:

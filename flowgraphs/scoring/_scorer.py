@@ -125,7 +125,7 @@ class Scorer:
             self._score(line, heard, decision.llrs, code, packet)
 
     def _note_downlink(self, step: NodeStep, downlink: Downlink) -> None:
-        header, (peer,) = downlink.header, self._watched
+        header, peer = downlink.header, self._watched[0]
         if (cycle := header.cycle - header.age) < 0:
             return
         line = self._line_of(cycle, downlink.mode if header.combined else None)

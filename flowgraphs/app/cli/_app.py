@@ -8,7 +8,15 @@ from typing import Annotated
 import typer
 
 from dstc.blocks.base import InputError, RunError
-from dstc.flowgraphs.app.cli import _design, _loopback, _replay, _stations, _summarize, _sweeps, _tools
+from dstc.flowgraphs.app.cli import (
+    _design,
+    _loopback,
+    _replay,
+    _stations,
+    _summarize,
+    _sweeps,
+    _tools,
+)
 
 _INTERRUPTED = 130  # what shells report for Ctrl-C
 

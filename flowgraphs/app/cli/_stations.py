@@ -39,7 +39,10 @@ TestTraffic = Annotated[
 Cycles = Annotated[
     int | None,
     typer.Option(
-        min=1, max=2**31, metavar="N", help="Stop after N cycles; a node counts from its first lock."
+        min=1,
+        max=2**31,
+        metavar="N",
+        help="Stop after N cycles; a node counts from its first lock.",
     ),
 ]
 
@@ -169,7 +172,9 @@ def _conclude(
     if absence:
         _log.warning("%s", absence)
     if measurement.test_traffic and loss is None:
-        raise RunError("no test traffic arrived; run both nodes with --test-traffic, and for longer")
+        raise RunError(
+            "no test traffic arrived; run both nodes with --test-traffic, and for longer"
+        )
     if loss == 1:
         paths = status.get("nodes", {"the relay": status})
         snrs = {name.upper() if len(name) == 1 else name: paths[name]["snr_db"] for name in paths}

@@ -37,7 +37,9 @@ def progress_bars(job: Job) -> Iterator[Callable[[Mapping[str, Status]], None]]:
                 continue
             if node not in receivers:
                 title = f"{sender.upper()} to {node.upper()}"
-                receivers[node] = progress.add_task(title, total=statuses[sender]["total_bytes"] or None)
+                receivers[node] = progress.add_task(
+                    title, total=statuses[sender]["total_bytes"] or None
+                )
             progress.update(receivers[node], completed=statuses[node]["received_bytes"])
 
     if progress.disable:
@@ -49,7 +51,10 @@ def progress_bars(job: Job) -> Iterator[Callable[[Mapping[str, Status]], None]]:
 
 def print_report(outcome: Outcome) -> None:
     report, relay = outcome.report, outcome.report["relay"]
-    modes, title = report["modes"], f"{report['scheme']}, {report['modulation']}, FEC {report['fec']}"
+    modes, title = (
+        report["modes"],
+        f"{report['scheme']}, {report['modulation']}, FEC {report['fec']}",
+    )
     if report["rate"] == "auto":
         title = f"{report['scheme']}, rate auto"
     elif len(schemes := dict.fromkeys(mode["scheme"] for mode in modes)) > 1:
@@ -110,4 +115,6 @@ def watching(job: Job, port: int | None, report_path: Path | None) -> Iterator["
 def show_totals(board: "Board", report: Report) -> None:
     figures = ("packet_loss", "goodput_bps", "received_bytes")
     totals: Report = {node: {key: report[node][key] for key in figures} for node in NODES}
-    board.show_totals({**totals, "relay": {key: report["relay"][key] for key in ("packet_loss", "ber")}})
+    board.show_totals(
+        {**totals, "relay": {key: report["relay"][key] for key in ("packet_loss", "ber")}}
+    )

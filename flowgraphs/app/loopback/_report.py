@@ -12,7 +12,9 @@ from dstc.flowgraphs.app.shell import Status, why_not_joined, why_nothing_arrive
 Report: TypeAlias = dict[str, Any]
 
 
-def build_report(job: Job, statuses: Mapping[str, Status], scorer: BitScorer, interrupted: bool) -> Report:
+def build_report(
+    job: Job, statuses: Mapping[str, Status], scorer: BitScorer, interrupted: bool
+) -> Report:
     air, relay, link = statuses["air"], statuses["relay"], job.settings.link
     cycles = job.reported_cycles(air["cycles"])
     air_seconds = cycles * link.cycle.seconds

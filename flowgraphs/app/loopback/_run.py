@@ -6,9 +6,9 @@ import sys
 import tempfile
 import threading
 from collections import deque
-from pathlib import Path
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 from dstc.blocks.base import NODES, STATIONS, other_node
@@ -60,7 +60,9 @@ def run_loopback(
             else:
                 statuses[role] = content
                 if role != "air":
-                    umpire.scorer.passed(role, sys.maxsize if kind == "result" else content["cycle"])
+                    umpire.scorer.passed(
+                        role, sys.maxsize if kind == "result" else content["cycle"]
+                    )
                     umpire.write_scored()
                 watch(statuses)
                 if job.send and job.cycles is None and stall.stalled(statuses):

@@ -89,7 +89,12 @@ class _FileNode(NodeProgram):
 
     def status(self) -> Status:
         files = [asdict(result) for result in self._port.results]
-        return super().status() | {"received_bytes": self._port.received_bytes, "files": files, "total_files": self._port.total_files, "total_bytes": self._port.total_bytes}
+        return super().status() | {
+            "received_bytes": self._port.received_bytes,
+            "files": files,
+            "total_files": self._port.total_files,
+            "total_bytes": self._port.total_bytes,
+        }
 
 
 def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:

@@ -6,7 +6,11 @@ from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
     from ._air import AirProgram as AirProgram
-    from ._diagnosis import why_absent as why_absent, why_not_joined as why_not_joined, why_nothing_arrives as why_nothing_arrives
+    from ._diagnosis import (
+        why_absent as why_absent,
+        why_not_joined as why_not_joined,
+        why_nothing_arrives as why_nothing_arrives,
+    )
     from ._logging import log_as_service as log_as_service, log_start as log_start
     from ._loop import (
         EVERY_CYCLE as EVERY_CYCLE,

@@ -43,7 +43,10 @@ class NodeProgram:
         self._measured = context.measured
         self._sent_packets = PacketCount(self._measured)
         self._received_packets = PacketCount(self._measured)
-        self.counts = {"sent_packets": self._sent_packets, "received_packets": self._received_packets}
+        self.counts = {
+            "sent_packets": self._sent_packets,
+            "received_packets": self._received_packets,
+        }
         self._mode: Mode | None = None  # of the last packet, sent or received
         self._joins, self._joined = 0, False
         self._strongest_burst_db = 0.0  # until it first locks

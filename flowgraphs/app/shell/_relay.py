@@ -20,13 +20,21 @@ _log = logging.getLogger(__name__)
 class RelayProgram:
     """A relay, with counts of what it did."""
 
-    def __init__(self, context: StationContext, decoder: DecoderClass = RelayDecoder, alternate: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        context: StationContext,
+        decoder: DecoderClass = RelayDecoder,
+        alternate: tuple[str, ...] = (),
+    ) -> None:
         load_kernels("station", lambda: rehearse_relay(context.link.frame_format()))
         self._relay = Relay(context.settings, context.radio, decoder, alternate)
         self._context = context
         self._heard_packets = PacketCount(context.measured)
         self._decoded_packets = PacketCount(context.measured)
-        self.counts = {"heard_packets": self._heard_packets, "decoded_packets": self._decoded_packets}
+        self.counts = {
+            "heard_packets": self._heard_packets,
+            "decoded_packets": self._decoded_packets,
+        }
         self._joins, self._joined = dict.fromkeys(NODES, 0), dict.fromkeys(NODES, False)
         self._mode = self._relay.frame.mode
         self._cycles_by_mode: Counter[Mode] = Counter()  # of those measured

@@ -58,7 +58,11 @@ def run_relay(
         status_line(settings.link.cycle.seconds) as show,
     ):
         relay = _StandaloneRelay(context, decoder, alternate)
-        return _run_monitored(relay, settings, stop, show) | context.finish() | {"modes": relay.modes()}
+        return (
+            _run_monitored(relay, settings, stop, show)
+            | context.finish()
+            | {"modes": relay.modes()}
+        )
 
 
 def run_node(
@@ -145,10 +149,10 @@ class _StandaloneNode(NodeProgram):
         return self._known is not None or super().saturated
 
     def next_packet(self, slot: Slot) -> bytes | None:
-        return (self._known or super()).next_packet(slot)
+        return self._known.next_packet(slot) if self._known else super().next_packet(slot)
 
     def receive(self, packet: bytes, cycle: int) -> bool:
-        return (self._known or super()).receive(packet, cycle)
+        return self._known.receive(packet, cycle) if self._known else super().receive(packet, cycle)
 
     def step(self) -> NodeStep:
         step = super().step()

@@ -27,7 +27,9 @@ def summary_of(place):
 
 def test_stored_traces_give_the_report_of_their_run(tmp_path):
     report = json.loads((STORED / "report.json").read_text())
-    (row,) = dstc_json("summarize", STORED, "--csv", tmp_path / "t.csv", "--plot", tmp_path / "t.png")
+    (row,) = dstc_json(
+        "summarize", STORED, "--csv", tmp_path / "t.csv", "--plot", tmp_path / "t.png"
+    )
     assert row["ber"] == report["relay"]["ber"]
     assert row["relay_loss"] == pytest.approx(report["relay"]["packet_loss"])
     assert row["packet_loss"] == pytest.approx(sum(report[n]["packet_loss"] for n in "ab") / 2)

@@ -157,7 +157,10 @@ def test_a_run_cut_short_leaves_no_process_and_no_file(tmp_path, victim, number,
 def test_repeated_options_and_folders_send_every_file(tmp_path):
     one, folder = file_of(tmp_path, "one", b"1"), file_of(tmp_path / "folder", "two", b"2").parent
     dstc_json("loopback", "--send-a", one, "--send-a", folder, "--out", tmp_path / "out")
-    assert [(tmp_path / "out/b" / name).read_bytes() for name in ("one", "folder/two")] == [b"1", b"2"]
+    assert [(tmp_path / "out/b" / name).read_bytes() for name in ("one", "folder/two")] == [
+        b"1",
+        b"2",
+    ]
 
 
 def test_ctrl_c_reports_the_run_so_far_without_the_packets_in_flight(tmp_path):

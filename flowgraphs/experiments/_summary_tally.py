@@ -61,7 +61,9 @@ class Tally:
         if loss is None:  # an outage, in which nothing was sent
             return _bounded("goodput_bps", 0.0, 0.0, 0.0)
         below, above = max(margin, offered * (most - loss)), max(margin, offered * (loss - least))
-        return _bounded("goodput_bps", value, max(0.0, value - below), value + above)
+        lossless = offered + 1e9 * self._margin(f"{place}_offered", f"{place}_ns")
+        low, high = max(0.0, value - below), min(lossless, value + above)
+        return _bounded("goodput_bps", value, low, high)
 
     def _margin(self, part: str, whole: str) -> float:
         """Student's, for the ratio of the two sums."""

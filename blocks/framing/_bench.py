@@ -1,11 +1,15 @@
 """Synthetic bursts with no radio: to compile the kernels, and to time the chains."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dstc.blocks.base import NODES, NodeName, Samples
 from dstc.blocks.fec import CRC_BYTES, seal
 from dstc.blocks.framing._downlink import DownlinkReceiver, DownlinkTransmitter
+from dstc.blocks.framing._downlink_header import Grant
 from dstc.blocks.framing._format import FrameFormat
+from dstc.blocks.framing._mode import FEWEST_UPLINK_PAIRS, Mode
 from dstc.blocks.framing._uplink import UplinkReceiver, UplinkTransmitter
 from dstc.blocks.mapping import MODULATIONS, Constellation, Demapper
 from dstc.blocks.ofdm import ALIGNED, CARRIER_AMPLITUDE, PAD, Offsets, find_downlink, find_probe
@@ -14,8 +18,16 @@ from dstc.blocks.ofdm import ALIGNED, CARRIER_AMPLITUDE, PAD, Offsets, find_down
 class Bench:
     """Every chain of `frame`, and between them unit gains of random phase and noise."""
 
-    def __init__(self, frame: FrameFormat, snr_db: float, seed: int = 0) -> None:
-        self.frame = frame
+    def __init__(
+        self,
+        frame: FrameFormat,
+        snr_db: float,
+        seed: int = 0,
+        *,
+        mode: Mode | None = None,
+        antennas: int = 1,
+    ) -> None:
+        self.frame, self.mode, self._antennas = frame, mode or frame.mode, antennas
         self.node_transmitters = {node: UplinkTransmitter(frame, node) for node in NODES}
         self.relay_receiver = UplinkReceiver(frame)
         self.relay_transmitter = DownlinkTransmitter(frame)
@@ -24,17 +36,22 @@ class Bench:
         self._deviation = CARRIER_AMPLITUDE * 10 ** (-snr_db / 20) / 2**0.5
 
     def packet(self, node: NodeName) -> bytes:
-        return seal(self._random.bytes(self.frame.packet_bytes - CRC_BYTES), node)
+        return seal(self._random.bytes(self.mode.packet_bytes - CRC_BYTES), node)
 
     def uplink(self, packets: dict[NodeName, bytes], cycle: int = 0, spread: float = 0) -> Samples:
         """What the relay hears, with the nodes `spread` cycles per sample either side of it."""
-        timing = self.frame.cycle
-        heard = self._noise(timing.length)
+        timing = self.frame.in_mode(self.mode).cycle
+        heard = self._noise(self._antennas * timing.length).reshape(self._antennas, -1)
         for node, packet in packets.items():
             offsets = Offsets(spread if node == "a" else -spread)
-            burst = self.node_transmitters[node].burst(packet, cycle, offsets)
-            heard[timing.uplink_start(node) - PAD :][: len(burst)] += self._turned(burst, 0)
-        return heard[timing.uplink_start("a") :]
+            burst = self.node_transmitters[node].burst(packet, cycle, offsets, mode=self.mode)
+            for antenna in heard:
+                antenna[timing.uplink_start(node) - PAD :][: len(burst)] += self._turned(burst, 0)
+        return (heard if self._antennas > 1 else heard[0])[..., timing.uplink_start("a") :]
+
+    def downlink(self, packet: bytes, cycle: int = 0) -> Samples:
+        """What the relay sends."""
+        return self.relay_transmitter.burst(packet, cycle, plan=(self.mode, 1, Grant(self.mode)))
 
     def heard(self, burst: Samples, frequency: float = 0) -> Samples:
         """`burst` at a receiver that is off by `frequency` cycles per sample."""
@@ -49,7 +66,7 @@ class Bench:
         return (burst * np.exp(2j * np.pi * phase)).astype(np.complex64)
 
 
-def rehearse_node(frame: FrameFormat) -> Bench:
+def rehearse_node(frame: FrameFormat) -> None:
     """Run every path of a node, so that nothing compiles while streaming."""
     bench = Bench(frame, snr_db=30)
     bench.node_transmitters["a"].burst(bench.packet("a"))
@@ -60,13 +77,15 @@ def rehearse_node(frame: FrameFormat) -> Bench:
     bench.node_receiver.packet(downlink)
     for modulation in MODULATIONS:  # the relay may choose any
         Demapper(Constellation.named(modulation)).llrs(downlink.y[:1])
-    return bench
 
 
-def rehearse_relay(frame: FrameFormat) -> None:
-    """The same for the relay, whose kernels include nearly all of a node's."""
-    bench, damaged = rehearse_node(frame), bytes(frame.packet_bytes)
-    for count in (1, 2):  # the CRCs fail, which runs the cancelling too
-        samples = bench.uplink(dict.fromkeys(NODES[:count], damaged))
-        bench.relay_receiver.receive(samples)
+def rehearse_relay(frame: FrameFormat, modes: Sequence[Mode] = (), antennas: int = 1) -> None:
+    """The same for a relay in each of `modes`. Its kernels include nearly all of a node's."""
+    rehearse_node(frame)
+    for mode in modes or [frame.mode]:
+        mode = mode if mode.version == 1 else mode._replace(pairs=FEWEST_UPLINK_PAIRS)
+        bench = Bench(frame, snr_db=30, mode=mode, antennas=antennas)
+        for count in range(1, len(mode.senders) + 1):  # the CRCs fail, which runs the cancelling
+            samples = bench.uplink(dict.fromkeys(NODES[:count], bytes(mode.packet_bytes)))
+            bench.relay_receiver.receive(samples, mode)
     find_probe(samples, "a")

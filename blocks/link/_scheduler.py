@@ -155,13 +155,13 @@ class Scheduler:
         self,
         frame: FrameFormat,
         age: int,
-        schemes: Sequence[str] = (),
+        schemes: Sequence[str],
         rates: RateControl | None = None,
         power: PowerControl | None = None,
     ) -> None:
         self.leads: dict[NodeName, int] = {}  # in cycles, of the nodes that have reported theirs
         self.notice = age - 1
-        self._frame, self._age, self._schemes = frame, age, schemes or [frame.mode.scheme]
+        self._frame, self._age, self._schemes = frame, age, schemes
         self._rates, self._power = rates, power
         self._unplanned = Grant(frame.mode if frame.mode.version == 1 else IDLE)
         self._grants: dict[int, Grant] = {}

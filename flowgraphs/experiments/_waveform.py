@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import BaseModel
 
 from dstc.blocks.base import NODES, load_kernels
-from dstc.blocks.framing import rehearse_relay
 from dstc.blocks.link import PACKET_OVERHEAD, RECORD_OVERHEAD
 from dstc.flowgraphs.experiments._cut_set import Gains, cut_set_bps, sound
 from dstc.flowgraphs.experiments._doubts import doubt_overrides, warn
@@ -60,7 +59,7 @@ class LinkExperiment:
         return f"{self.settings.link!r}, {self.settings.air.model_dump(exclude={'snr_db'})}"
 
     def load_kernels(self) -> None:
-        load_kernels("station", lambda: rehearse_relay(self.settings.link.frame_format()))
+        load_kernels("station", lambda: self.settings.link.rehearse("relay"))
         load_kernels("air", lambda: Simulation(self.settings, 0).count(1))
 
     def batch_size(self, index: int) -> int:

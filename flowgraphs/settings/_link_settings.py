@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from dstc.blocks.base import InputError
+from dstc.blocks.base import NODES, InputError, StationName
 from dstc.blocks.mapping import Constellation
 from dstc.blocks.ofdm import MOST_PAIRS, PAYLOAD_PAIRS, Cycle, plan_cycle
 from dstc.blocks.spacetime import SpaceTimeCode
@@ -44,7 +44,7 @@ from dstc.flowgraphs.settings._quantities import (
 )
 
 if TYPE_CHECKING:
-    from dstc.blocks.framing import FrameFormat
+    from dstc.blocks.framing import FrameFormat, Mode
     from dstc.blocks.link import Scheduler
 
 Same: TypeAlias = Literal["same"]  # as the uplink's
@@ -154,17 +154,44 @@ class LinkSettings(Section):
     def scheduler(self, frame: "FrameFormat", alternate: Sequence[str] = ()) -> "Scheduler":
         from dstc.blocks.link import PowerControl, RateControl, Scheduler
 
-        schemes = [
-            frame.mode.scheme if name == self.scheme else parse_scheme(name) for name in alternate
-        ]
         choices = (self.uplink_modulations(shared=shared) for shared in (True, False))
         return Scheduler(
             frame,
             1 + self.lead_cycles,
-            schemes,
+            self._schemes(frame, alternate),
             RateControl(frame.cycle, *choices) if self.rate == "auto" else None,
             PowerControl() if self.power_control else None,
         )
+
+    def relay_modes(self, frame: "FrameFormat", alternate: Sequence[str] = ()) -> list["Mode"]:
+        """One for each code that the relay may detect with, the densest of a shared slot last."""
+        from dstc.blocks.framing import Rate, split_cycle
+
+        if frame.mode.version == 1:
+            return [frame.mode]
+        uses = [(frame.mode.scheme, NODES[:1])] if self.rate == "auto" else []
+        uses += [(scheme, NODES) for scheme in self._schemes(frame, alternate)]
+        return [
+            split_cycle(
+                frame.cycle, scheme, Rate(modulation, self.fec), frame.mode.downlink, senders
+            )
+            for scheme, senders in uses
+            for modulation in self.uplink_modulations(shared=len(senders) > 1 and scheme != "tdma")
+        ]
+
+    def rehearse(self, station: StationName, alternate: Sequence[str] = ()) -> None:
+        """Run every kernel that `station` may need."""
+        from dstc.blocks.framing import rehearse_node, rehearse_relay
+
+        frame = self.frame_format(granted=bool(alternate))
+        if station == "relay":
+            rehearse_relay(frame, self.relay_modes(frame, alternate), self.relay_antennas)
+        else:
+            rehearse_node(frame)
+
+    def _schemes(self, frame: "FrameFormat", alternate: Sequence[str]) -> list[str]:
+        names = alternate or [self.scheme]
+        return [frame.mode.scheme if name == self.scheme else parse_scheme(name) for name in names]
 
     def space_time_code(self) -> SpaceTimeCode:
         if self.code is not None:

@@ -12,7 +12,8 @@ def frame_format(*overrides):
 
 class Rates:
     def __init__(self, tally):
-        self.received = tally.received
+        self.received, self.modes = tally.received, list(tally.modes.values())
+        self.goodput_bps = tally.goodput_bps
         self.decoded = tally.decoded_by_cycle.total()
         self._cycles, self._scorer = len(tally.measured), tally.relay_bits
 
@@ -29,8 +30,8 @@ class Rates:
 
 
 class Link(Simulation):
-    def __init__(self, *overrides, profile="ideal", seed=1):
-        super().__init__(load_settings(profile, overrides), seed)
+    def __init__(self, *overrides, profile="ideal", seed=1, **options):
+        super().__init__(load_settings(profile, overrides), seed, **options)
 
     def stop(self, name):
         self.air.radios[name].close()

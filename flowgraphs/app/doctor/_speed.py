@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dstc.blocks.base import NODES, StationName, load_kernels
-from dstc.blocks.framing import Bench, rehearse_relay
+from dstc.blocks.framing import Bench
 from dstc.blocks.ofdm import PAD
 from dstc.flowgraphs.app.doctor._finding import Finding
 from dstc.flowgraphs.settings import MIN_SAMPLE_RATE, SAMPLES_PER_SECOND, LinkSettings
@@ -25,9 +25,11 @@ class Work(NamedTuple):
 def measure_work(settings: LinkSettings) -> Work:
     """The mean over some cycles. Wall-clock time counts, since other programs take it too."""
     frame = settings.frame_format()
-    load_kernels("station", lambda: rehearse_relay(frame))
-    snr_db = 10 + 4 * frame.constellation.bits_per_symbol  # a working link, but not a clean one
-    bench = Bench(frame, snr_db)
+    load_kernels("station", lambda: settings.rehearse("relay"))
+    mode = settings.relay_modes(frame)[-1]
+    bits = frame.code_of(mode).constellation.bits_per_symbol
+    snr_db = 10 + 4 * bits  # a working link, but not a clean one
+    bench = Bench(frame, snr_db, mode=mode, antennas=settings.relay_antennas)
     _time_cycle(bench, 0)  # fills the caches
     node, relay = np.mean([_time_cycle(bench, 1 + cycle) for cycle in range(_CYCLES)], axis=0)
     return Work(float(node), float(relay))
@@ -39,7 +41,8 @@ def judge_speed(settings: LinkSettings, station: StationName, work: Work) -> Fin
     detail = f"{seconds * 1e3:.2f} ms of work in a cycle of {cycle * 1e3:.2f} ms ({load:.0%})"
     if load <= _MOST_LOAD:
         return Finding("speed", "ok", detail, station)
-    remedy = "lower link.modulation, or stop other programs"
+    key = "modulation" if settings.rate == "fixed" else "max_modulation"
+    remedy = f"lower link.{key}, or stop other programs"
     rate = float(f"{settings.sample_rate * _MOST_LOAD / load:.2g}")
     if rate > MIN_SAMPLE_RATE:
         remedy = f"set link.sample_rate below {SAMPLES_PER_SECOND.show(rate)}, {remedy}"
@@ -50,14 +53,14 @@ def _time_cycle(bench: Bench, cycle: int) -> Work:
     packets = {node: bench.packet(node) for node in NODES}
     heard = bench.uplink(packets, cycle)
     start = time.perf_counter()
-    decision = bench.relay_receiver.receive(heard).decision
-    burst = bench.relay_transmitter.burst(decision.packet or packets["a"], cycle)  # always full
+    decision = bench.relay_receiver.receive(heard, bench.mode).decision
+    burst = bench.downlink(decision.packet or packets["a"], cycle)  # always full
     relaying = time.perf_counter() - start
 
     heard = bench.heard(burst[PAD:])
     start = time.perf_counter()
-    downlink = bench.node_receiver.receive(heard)
+    downlink = bench.node_receiver.receive(heard, expected=bench.mode)
     assert downlink is not None  # its header is coded for far less than this SNR
     bench.node_receiver.packet(downlink)
-    bench.node_transmitters["a"].burst(packets["a"], cycle)
+    bench.node_transmitters["a"].burst(packets["a"], cycle, mode=bench.mode)
     return Work(time.perf_counter() - start, relaying)

@@ -9,7 +9,8 @@ pytestmark = pytest.mark.timeout(120)
 
 CODE = DownlinkHeaderCode()
 GAINS = np.full(240, 3, np.complex64)
-valid = st.binary(min_size=_FIELDS.size, max_size=_FIELDS.size).map(lambda x: x + _crc(x))
+valid = st.binary(min_size=_FIELDS.size, max_size=_FIELDS.size)
+valid = (valid | valid.map(lambda x: b"\2" + x[1:])).map(lambda x: x + _crc(x))
 seeded = settings(derandomize=True, deadline=None)
 
 

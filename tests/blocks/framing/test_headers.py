@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from dstc.blocks.framing import DownlinkHeader
-from dstc.blocks.framing._downlink_header import DownlinkHeaderCode, LinkSignature
+from dstc.blocks.framing import DownlinkHeader, Grant, Mode, Rate, Report
+from dstc.blocks.framing._downlink_header import DownlinkHeaderCode, LinkSignature, Plan
 from dstc.blocks.framing._uplink_header import UplinkHeader, UplinkHeaderCode
 from support.signals import noise
 
@@ -39,3 +39,23 @@ def test_an_absent_node_has_no_uplink_header():
     code, y = UplinkHeaderCode("a"), noise(np.random.default_rng(3), (48, 2))
     assert code.decode(y, gains(48, -20)) is None
     assert code.decode(y, gains(48, 5)) is None
+
+
+MODE = Mode("searched", Rate("8psk", "5/6"), Rate("64qam", "2/3"), 203)
+
+
+@pytest.mark.parametrize("power", [-15, 0, 15])
+def test_a_downlink_header_of_version_2_crosses(power):
+    grant = Grant(MODE._replace(scheme="tdma", senders=("b",)), power)
+    header = HEADER._replace(signature=LinkSignature(2), plan=Plan(MODE, 100, grant, (7, 2)))
+    code, h = DownlinkHeaderCode(), gains(240, 10)
+    assert code.decode(h[:, None] * code.encode(header), h) == header
+
+
+def test_an_uplink_header_of_version_2_is_read_at_2_db_under_the_other_nodes_at_40():
+    a, b, weak = UplinkHeaderCode("a", 2), UplinkHeaderCode("b", 2), gains(96, 2)
+    header, rng = UplinkHeader(9, MODE, Report(17.25, False, True, 100)), np.random.default_rng(4)
+    y = weak[:, None] * a.encode(header) + 100 * b.encode(UplinkHeader(None, MODE))
+    decoded = [a.decode(y + noise(rng, y.shape), weak, cycle=25) for _ in range(100)]
+    assert decoded.count(header) >= 97
+    assert set(decoded) <= {header, UplinkHeader(9)}

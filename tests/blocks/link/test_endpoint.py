@@ -1,7 +1,9 @@
+import itertools
 import random
 from collections import deque
 
 import pytest
+from hypothesis import given, settings, strategies as st
 
 from dstc.blocks.link import Endpoint
 from support.memory_relay import MemoryRelay
@@ -210,3 +212,34 @@ def test_bad_arguments_are_refused(change, message):
     good = {"packet_bytes": 972, "ports": [], "epoch": 0, "round_trip_cycles": 5}
     with pytest.raises(ValueError, match=message):
         Endpoint("a", **good | change)
+
+
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(
+    sizes=st.lists(st.sampled_from([66, 100, 480, 487, 972]) | st.integers(66, 9000), min_size=1),
+    hold=st.integers(1, 12),
+    loss=st.floats(0, 0.5),
+    run=st.integers(1, 8),
+    round_trip=st.integers(4, 40),
+    seed=st.integers(0, 999),
+)
+def test_records_arrive_once_and_in_order_through_any_changes_of_mode(
+    sizes, hold, loss, run, round_trip, seed
+):
+    rng = random.Random(seed)
+    from_a, from_b = ([rng.randbytes(rng.randint(1, 444)) for _ in range(n)] for n in (120, 40))
+    a, b = ListPort(from_a), ListPort(from_b)
+    relay = MemoryRelay([a], [b], seed=seed, loss=loss, run=run, round_trip=round_trip)
+    relay.sizes = itertools.cycle([size for size in sizes for _ in range(hold)])
+    relay.settle()
+    assert (b.received, a.received) == (from_a, from_b)
+
+
+def test_a_segment_of_a_fast_mode_is_resent_after_the_relay_restarts_with_version_1():
+    records, b = numbered(200, size=400), ListPort()
+    relay = MemoryRelay([ListPort(records)], [b], loss=0.3, size=486)
+    relay.sizes = itertools.repeat(8000)
+    relay.run_until(lambda: b.received)
+    relay.sizes = None
+    relay.settle()
+    assert b.received == records

@@ -28,3 +28,16 @@ def test_a_node_keeps_its_advance_through_a_fade_but_not_a_long_silence():
     ranging.probed(7)
     advances = [ranging.missed() or ranging.advance for _ in range(50)]
     assert (advances[20], advances[-1]) == (7, None)
+
+
+def test_the_advance_settles_when_the_nodes_lead_is_far_longer_than_the_relays():
+    ranging, in_flight = Ranging(3), deque([195] * 71)
+    for cycle in range(71):  # the node probes until its advance has gone round
+        ranging.missed()
+        if cycle % 2 == 0:
+            ranging.probed(195)
+    for _ in range(40 * 71):
+        ranging.heard(200 - in_flight.popleft())
+        in_flight.append(ranging.advance)
+        assert 195 <= ranging.advance <= 200
+    assert set(in_flight) == {200}

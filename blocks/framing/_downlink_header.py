@@ -141,8 +141,9 @@ def _unpack(data: bytes) -> DownlinkHeader | None:
     fields = data[: _FIELDS.size]
     if data[_FIELDS.size :] != _crc(fields):
         return None
-    if fields[0] == 2 and (header := _unpack_plan(fields)) is not None:
-        return header
+    if fields[0] != 1:
+        unknown = DownlinkHeader(LinkSignature(fields[0]), 0, 0, (), dict.fromkeys(NODES, 0))
+        return (_unpack_plan(fields) if fields[0] == 2 else None) or unknown
     *signature, cycle, age, flags, a, b = _FIELDS.unpack(fields)
     advances = dict(zip(NODES, (None if n == _UNRANGED else n for n in (a, b)), strict=True))
     return DownlinkHeader(LinkSignature(*signature), cycle, age, flagged_nodes(flags), advances)

@@ -80,9 +80,8 @@ class DownlinkTracker:
         if start < self._read_until:  # drift put it just inside the last window
             return self._track(clock)
         self.start = start
-        carried, timing = self.grant(self.cycle - self._age), self._frame.cycle
-        longest = timing.uplink_end - timing.guard - IDLE.uplink_length
-        capture = self._read(start, carried.mode.downlink_length if carried else longest)
+        carried = self.grant(self.cycle - self._age)
+        capture = self._read(start, carried.mode.downlink_length if carried else self._room())
         downlink = None
         if capture.time == start:
             downlink = self.receiver.receive(
@@ -98,6 +97,11 @@ class DownlinkTracker:
             _log.warning("lost the relay; searching")
             self.clock = None
         return capture, None
+
+    def _room(self) -> int:
+        """The longest that this cycle's downlink can be."""
+        timing = (self.grant(self.cycle) or Grant(IDLE)).mode.timing(self._frame.cycle)
+        return timing.uplink_start("a") - timing.guard
 
     def _read(self, start: int | None, count: int) -> Capture:
         capture = self._radio.read(start, count)

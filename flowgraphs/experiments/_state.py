@@ -86,9 +86,9 @@ def _read_entries(path: Path) -> list[dict[str, Any]]:
             f"{path} has version {found}, and this release reads {VERSION}; upgrade dstc-relay"
         )
     entries: list[dict[str, Any]] = document.get("points", [])
-    if found != VERSION or document.get("checksum") != _checksum(entries):
-        raise damaged
-    if not isinstance(entries, list) or not all(map(_is_entry, entries)):
+    if document.get("checksum") != _checksum(entries):
+        raise InputError(f"{path} was edited or damaged: its checksum fails; {_ANOTHER_FILE}")
+    if found != VERSION or not isinstance(entries, list) or not all(map(_is_entry, entries)):
         raise damaged
     return entries
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,6 +83,45 @@ def test_running_figures_ignore_packets_in_flight_and_survive_a_restart():
     assert state["stations"]["b"]["packet_loss"] == pytest.approx(0.25, abs=0.002)
     assert state["stations"]["b"]["goodput_bps"] == pytest.approx(800 / link["cycle_seconds"])
     assert state["stations"]["a"]["packet_loss"] is None
+
+
+def test_stations_of_the_first_release_are_shown():
+    board = Board("test")
+    stored = Path(__file__).parents[3] / "stored" / "v1" / "monitor-messages.jsonl"
+    for line in stored.read_text().splitlines():
+        board.post(line)
+    state = board.state()
+    assert (state["dropped_messages"], len(state["stations"])) == (0, 4)
+    assert (state["mode"]["scheme"], state["mode"]["fec"]) == ("dstc2", "1/2")
+    assert state["stations"]["a"]["lock"] == "joined"
+    assert state["view"]["min_distance"]["code"] > 0
+    assert board.map()["id"] == state["map_id"]
+
+
+def test_the_history_has_recent_figures_and_a_gap_for_a_quiet_station():
+    now = [0.0]
+    board, link = Board("test", lambda: now[0]), describe_link(link_of())
+    fast = {"scheme": "xor", "modulation": "16qam", "fec": "3/4", "downlink_modulation": "64qam"}
+    for step in range(600):
+        now[0] = 100 + step / 2
+        errors, mode = (5 * (step - 300), fast) if step > 300 else (0, None)
+        board.post(
+            frame("relay", step, {"link": link}, bits=1000 * step, bit_errors=errors, mode=mode)
+        )
+        if step < 500:
+            board.post(
+                frame("a", step, {"link": link}, locked=True, snr_db=20, received_bytes=step)
+            )
+    state = board.state()
+    history = state["history"]
+    assert {len(column) for column in history.values()} == {480}
+    ends = {key: (column[0], column[-1]) for key, column in history.items()}
+    assert ends["seconds"] == (60, 299.5)
+    assert ends["a.snr_db"] == (20, None)
+    assert ends["relay.ber"] == (0, 0.005)
+    assert (ends["uplink_bits"], ends["downlink_bits"]) == ((1, 3), (1, 4.5))
+    assert history["a.goodput_bps"][0] == pytest.approx(8 / link["cycle_seconds"], rel=0.01)
+    assert state["stations"]["relay"]["ber"] == pytest.approx(0.0025, rel=0.01)
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "8psk", "16qam"])

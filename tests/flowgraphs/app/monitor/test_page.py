@@ -14,7 +14,7 @@ from dstc.flowgraphs.settings import load_settings
 from support.browser import chromium, page_errors, requested_urls, resize, wait_for
 from support.command import read_until, settings, start
 
-PLOTS = ("constellation", "map", "spectrum", "response")
+PLOTS = ("constellation", "map", "spectrum", "response", "downlink", "snr")
 SNR_DB = 25
 MARKUP = '</script><!--<img src=x onerror="document.title=1"><b>'
 
@@ -30,6 +30,13 @@ return {
     cells: rows((cell) => cell.textContent),
     values: rows((cell) => JSON.parse(cell.dataset.value ?? "null")),
 };
+"""
+
+VISIBLE_CELLS = """
+return [...document.querySelectorAll("td")].filter((cell) => cell.offsetWidth).map((cell) => {
+    const { left, right } = cell.getBoundingClientRect();
+    return [left, right, cell.scrollWidth > cell.clientWidth + 1];
+});
 """
 
 COUNT_MAP_COLOURS = """
@@ -106,6 +113,8 @@ def test_the_table_agrees_with_the_report(run):
         for field in ("received_bytes", "goodput_bps", "packet_loss"):
             assert values[node][field] == report[node][field]
         assert cells[node]["goodput_bps"] == f"{report[node]['goodput_bps'] / 1e6:.3g} Mbit/s"
+    assert values["relay"]["ber"] == report["relay"]["ber"]
+    assert "profile ideal" in run.last.texts["link"]
     assert values["relay"]["packet_loss"] == report["relay"]["packet_loss"]
     for field in ("late_bursts", "lost_samples"):
         assert sum(values[station][field] for station in ("relay", "a", "b")) == report[field]
@@ -123,6 +132,9 @@ def test_the_plots_agree_with_the_air(run):
     assert np.median(spectrum[20:108]) > np.median(spectrum[:6]) + 15
     points = np.array(plots["constellation"]) @ [1, 1j]
     assert np.mean(abs(points) ** 2) == pytest.approx(1 + abs(ratio) ** 2, rel=0.2)
+    for node in "ab":
+        points = np.array(run.last.plots["downlink"][node]) @ [1, 1j]
+        assert np.median(abs(points**4 - 1)) < 0.4  # QPSK
 
 
 @pytest.mark.parametrize(("reading", "scheme"), [("code", "dstc2"), ("xor", "xor")])
@@ -153,8 +165,11 @@ def test_the_page_fits_the_screen(browser, run, width, height):
     browser.get(run.path.as_uri())
     root = browser.find_element("tag name", "html")
     size = root.get_property("scrollWidth"), root.get_property("scrollHeight")
+    cells = browser.execute_script(VISIBLE_CELLS)
     resize(browser, 1280, 800)
     assert size[0] <= width
+    assert len(cells) > 30
+    assert all(0 <= left < right <= width and not cut for left, right, cut in cells)
     assert height is None or size[1] <= height
 
 
@@ -181,6 +196,29 @@ def test_the_notice_follows_the_stations_and_the_monitor(browser):
     read_at_notice(browser, "unreachable")
     with serving(board, int(url.rstrip("/").rpartition(":")[2])):
         read_at_notice(browser, "Live")
+    assert page_errors(browser) == []
+
+
+def test_the_history_is_there_at_once_and_a_pause_holds_the_page(browser):
+    clock = SimpleNamespace(now=0.0)
+    board = Board("test", clock=lambda: clock.now)
+
+    def hear(snr_db):
+        clock.now += 1
+        status = {"station": "a", "cycle": 1, "locked": True, "snr_db": snr_db}
+        board.post(json.dumps(message(status)))
+
+    for snr_db in (10, 20):
+        hear(snr_db)
+    with serving(board, 0) as url:
+        browser.get(url)
+        assert read_at_notice(browser, "Live").plots["snr"]["a.snr_db"] == [10, 20]
+        browser.find_element("id", "pause").click()
+        hear(30)
+        wait_for(browser, lambda: browser.execute_script("return latest.stations.a.snr_db == 30"))
+        assert read_at_notice(browser, "Paused").values["a"]["snr_db"] == 20
+        browser.find_element("id", "pause").click()
+        assert read_at_notice(browser, "Live").plots["snr"]["a.snr_db"] == [10, 20, 30]
     assert page_errors(browser) == []
 
 

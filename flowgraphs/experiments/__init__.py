@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ._distance_plot import plot_distance_map as plot_distance_map
     from ._doubts import doubt_fading as doubt_fading
     from ._outputs import (
+        AUTO_COLUMNS as AUTO_COLUMNS,
         BER_COLUMNS as BER_COLUMNS,
         LINK_COLUMNS as LINK_COLUMNS,
         Columns as Columns,

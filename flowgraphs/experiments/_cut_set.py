@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dstc.blocks.base import NODES, STATIONS, StationName, other_node
-from dstc.blocks.channel import AirModel, FrontEnd, Medium
+from dstc.blocks.base import NODES, StationName, other_node
+from dstc.blocks.channel import AirModel, Medium
 from dstc.blocks.ofdm import CARRIER_INDICES, DATA_CARRIERS, FFT_SIZE, SYMBOL
 
 Hop: TypeAlias = tuple[StationName, StationName]  # sender and listener
@@ -25,9 +25,9 @@ def sound(model: AirModel, seconds: float, airs: int = _AIRS) -> Gains:
     """The gains that runs of `seconds` meet, measured by impulses through faultless radios.
 
     Measuring keeps the bound true to whatever the air does: any fading, antennas or trace.
+    It leaves out interference, which can only lower a capacity, and any path between the nodes.
     """
-    ideal = dict.fromkeys(STATIONS, FrontEnd())
-    model = replace(model, snr_db=math.inf, front_ends=ideal)
+    model = replace(model, snr_db=math.inf, front_ends={}, interferers=(), direct_gain_db=None)
     reach_us = max(path.delay_us for path in model.paths.values()) + _ECHO_US
     impulse = np.zeros(2 * _RINGING, np.complex64)
     impulse[_RINGING] = 1
@@ -35,13 +35,15 @@ def sound(model: AirModel, seconds: float, airs: int = _AIRS) -> Gains:
     step = max(2 * count, seconds * model.sample_rate / (_SOUNDINGS * len(_HOPS)))
     bins = CARRIER_INDICES.astype(int) * (count // FFT_SIZE)
     gains: dict[Hop, list[NDArray[np.float64]]] = {hop: [] for hop in _HOPS}
+    starts = np.random.default_rng(0).uniform(0, 1e6, airs)  # within a trace, which wraps
+    weights = {"relay": [10 ** (-antenna.noise_db / 10) for antenna in model.relay_antennas]}
     for seed in range(airs):
-        air = Medium(model, seed)
+        air = Medium(replace(model, measured_start_s=starts[seed]), seed)
         for turn, (sender, listener) in enumerate(_HOPS * _SOUNDINGS):
             air.transmit(sender, air.to_local(sender, turn * step), impulse)
             heard = air.receive(listener, air.to_local(listener, turn * step), count)
             spectra = np.fft.fft(np.atleast_2d(heard))[:, bins]
-            gains[sender, listener].append(np.sum(np.abs(spectra) ** 2, axis=0, dtype=np.float64))
+            gains[sender, listener].append(np.dot(weights.get(listener, [1.0]), abs(spectra) ** 2))
     return {hop: np.concatenate(found) for hop, found in gains.items()}
 
 

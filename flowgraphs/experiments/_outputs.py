@@ -46,6 +46,14 @@ LINK_COLUMNS: Columns = {
     "cycles": lambda row: f"{row['cycles']:,}",
     "": BER_COLUMNS[""],
 }
+# Where the link chooses its rates. Both are the commonest.
+AUTO_COLUMNS: Columns = {
+    **_POINT_COLUMNS,
+    "uplink": lambda row: f"{row['modulation']} {row['fec']}",
+    "downlink": lambda row: f"{row['downlink_modulation']} {row['downlink_fec']}",
+    "cut-set bound": lambda row: f"{row['cut_set_bps'] / 1e6:.2f}",
+    **LINK_COLUMNS,
+}
 
 
 def print_table(rows: Sequence[Row], columns: Columns) -> None:

@@ -1,58 +1,40 @@
 """The full-link experiment: a trial is one cycle, in which each node has a packet to send."""
 
+import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import BaseModel
 
 from dstc.blocks.base import NODES, load_kernels
-from dstc.blocks.link import PACKET_OVERHEAD, RECORD_OVERHEAD
+from dstc.blocks.framing import Mode
+from dstc.blocks.link import payload_bytes
+from dstc.blocks.ofdm import DATA_CARRIERS, SYMBOL
+from dstc.flowgraphs.experiments._conditions import link_conditions
 from dstc.flowgraphs.experiments._cut_set import Gains, cut_set_bps, sound
 from dstc.flowgraphs.experiments._doubts import doubt_overrides, warn
 from dstc.flowgraphs.experiments._intervals import clustered_interval, t_interval
-from dstc.flowgraphs.experiments._point import Counts, Row, code_fingerprint
+from dstc.flowgraphs.experiments._point import Counts, Row
 from dstc.flowgraphs.settings import Settings, load_decoder, load_settings
 from dstc.flowgraphs.simulation import Simulation
 
 _RUN_CYCLES = 200  # a batch is one run of the link from a cold start
 _JOIN_PIPELINES = 12  # how long a run waits for the nodes before it counts regardless
-_SOUNDED_S = 1.0  # about the length of a run
 _RUNS_FOR_SPREAD = 5  # the spread among fewer says too little
-
-# The keys of version 1 of the state file. Any other is a condition only when it is not at its
-# default, so that adding a key changes no earlier sweep's seeds or state.
-_FRONT_END_KEYS = (
-    "phase_noise_hz dc_offset_db iq_gain_db iq_phase_deg amplifier_clip_db adc_bits adc_clip_db "
-    "burst_start_us"
-)
-_FIRST_KEYS = {
-    "link": "scheme modulation fec sample_rate frequency max_delay_us lead_ms coast_cycles code",
-    "air": "snr_db fading delay_spread_us doppler_hz",
-    "relay": _FRONT_END_KEYS,
-    **dict.fromkeys(("a", "b"), f"{_FRONT_END_KEYS} ppm delay_us gain_db"),
-}
+_MOST_BITS = 6  # on a carrier, with 64-QAM
+_MODE = "mode "  # begins the key of a count of the cycles in one mode
+_RATE_KEYS = ("modulation", "fec", "downlink_modulation", "downlink_fec")
 
 
 @dataclass(frozen=True)
 class LinkExperiment:
     settings: Settings
-    generators: str
-    payload_bytes: int  # of a full packet
-    cut_set_bps: float
+    conditions: Mapping[str, object]
+    mode: Mode  # that of the settings
+    snr_db: float  # a trace may bring its own
+    cut_set_bps: float | None
     decoder: str | None = None  # MODULE:CLASS
-
-    @property
-    def conditions(self) -> Mapping[str, object]:
-        tables = {"link": self.settings.link, "air": self.settings.air}
-        keys = {
-            f"{name}.{key}": value
-            for name, table in tables.items()
-            for key, value in _significant(name, table).items()
-        }
-        keys["link.generators"] = self.generators
-        return keys | ({"decoder": self.decoder} if self.decoder else {})
 
     @property
     def kernels(self) -> str:
@@ -66,50 +48,59 @@ class LinkExperiment:
         return _RUN_CYCLES
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Counts:
-        air_seed = int(np.random.default_rng(seed).integers(2**63))
-        link = Simulation(self.settings, air_seed, load_decoder(self.decoder))
+        settings, random = self.settings, np.random.default_rng(seed)
+        air_seed = int(random.integers(2**63))
+        if settings.air.trace is not None:  # it wraps, so the runs meet all of it
+            settings = _with_air(settings, trace_start_s=random.uniform(0, 1e6))
+        link = Simulation(settings, air_seed, load_decoder(self.decoder))
         for _ in range(_JOIN_PIPELINES):
-            link.run(self.settings.link.pipeline_cycles)
+            link.run(settings.link.pipeline_cycles)
             if link.joined:
                 break
         tally = link.count(trials)
         counts = Counter(trials=trials, runs=1, run_trials_squared=trials**2, sent=tally.sent)
         counts.update(relay_bits=tally.relay_bits.bits, relay_errors=tally.relay_bits.errors)
         for place, arrived in (("relay", tally.decoded_by_cycle), ("end", tally.received_by_cycle)):
-            lost = [len(NODES) - arrived[cycle] for cycle in tally.measured]
-            counts[f"{place}_lost"] = sum(lost)
-            counts[f"{place}_lost_squared"] = sum(count**2 for count in lost)
-            counts[f"{place}_run_lost_squared"] = sum(lost) ** 2
-            counts[f"{place}_run_lost_by_trials"] = sum(lost) * trials
+            _add(counts, place, "lost", [len(NODES) - arrived[cycle] for cycle in tally.measured])
+        if self.mode.version > 1:
+            _add(counts, "end", "bytes", [tally.bytes_by_cycle[cycle] for cycle in tally.measured])
+            used = (_rates(mode) for mode in tally.modes.values() if mode.senders)
+            counts.update(_MODE + json.dumps(rates) for rates in used)
         return counts
 
     def row(self, counts: Counts) -> Row:
-        link, relay_bits = self.settings.link, counts["relay_bits"]
-        loss, loss_low, loss_high = _loss(counts, "end")
-        relay_loss, relay_low, relay_high = _loss(counts, "relay")
-        lossless_bps = 8 * self.payload_bytes / link.cycle.seconds
+        link, air, relay_bits = self.settings.link, self.settings.air, counts["relay_bits"]
+        modes = [(cycles, key) for key, cycles in counts.items() if key.startswith(_MODE)]
+        rates = json.loads(max(modes)[1].removeprefix(_MODE)) if modes else _rates(self.mode)
+        commonest = dict(zip(_RATE_KEYS, rates, strict=True))
         return {
             "scheme": link.scheme,
-            "modulation": link.modulation,
-            "fec": link.fec,
-            "fading": self.settings.air.fading,
-            "snr_db": self.settings.air.snr_db,
-            "goodput_bps": lossless_bps * (1 - loss),
-            "goodput_bps_low": lossless_bps * (1 - loss_high),
-            "goodput_bps_high": lossless_bps * (1 - loss_low),
-            "packet_loss": loss,
-            "packet_loss_low": loss_low,
-            "packet_loss_high": loss_high,
-            "relay_loss": relay_loss,
-            "relay_loss_low": relay_low,
-            "relay_loss_high": relay_high,
+            "modulation": commonest.pop("modulation"),
+            "fec": commonest.pop("fec"),
+            "fading": air.fading if air.trace is None else "trace",
+            "snr_db": self.snr_db,
+            **_columns("goodput_bps", self._goodput(counts)),
+            **_columns("packet_loss", _share(counts, "end", "lost", len(NODES))),
+            **_columns("relay_loss", _share(counts, "relay", "lost", len(NODES))),
             "relay_ber": counts["relay_errors"] / relay_bits if relay_bits else None,
             "cycles": counts["trials"],
             "sent_packets": counts["sent"],
-            "rate": "fixed",
+            **commonest,
+            "rate": link.rate,
             "relay_antennas": link.relay_antennas,
             "cut_set_bps": self.cut_set_bps,
         }
+
+    def _goodput(self, counts: Counts) -> list[float]:
+        """The mean of the two directions, and its bounds."""
+        cycle = self.settings.link.cycle
+        if self.mode.version == 1:  # packets of one size, and states that hold no count of bytes
+            loss, low, high = _share(counts, "end", "lost", len(NODES))
+            lossless_bps = 8 * payload_bytes(self.mode) / cycle.seconds
+            return [lossless_bps * (1 - lost) for lost in (loss, high, low)]
+        most_bytes = cycle.length // SYMBOL * DATA_CARRIERS * _MOST_BITS // 8
+        most_bps = 8 * most_bytes / len(NODES) / cycle.seconds
+        return [most_bps * share for share in _share(counts, "end", "bytes", most_bytes)]
 
 
 def link_experiments(
@@ -123,60 +114,73 @@ def link_experiments(
     load_decoder(decoder)  # fails before any work is done
     swept = {"link.scheme": "--scheme"} if schemes else {}
     doubt_overrides(overrides, swept | ({"air.snr_db": "--snr"} if snrs else {}))
-    gains = None
-    experiments: dict[tuple[str, float], LinkExperiment] = {}
-    for choice in [[f"link.scheme={scheme}"] for scheme in schemes] or [[]]:
-        settings = load_settings(config, [*overrides, *choice])
-        link = settings.link.frame_format()
-        payload_bytes = link.packet_bytes - PACKET_OVERHEAD - RECORD_OVERHEAD
-        if gains is None:  # the air is the same for every scheme
-            gains = _sound_air(settings)
-        for snr_db in snrs or [settings.air.snr_db]:
-            air = settings.air.model_copy(update={"snr_db": snr_db})
-            experiments[settings.link.scheme, snr_db] = LinkExperiment(
-                settings.model_copy(update={"air": air}),
-                code_fingerprint(link.code),
-                payload_bytes,
-                cut_set_bps(gains, snr_db, settings.link.sample_rate),
-                decoder,
-            )
-    return list(experiments.values())
+    choices = [[f"link.scheme={scheme}"] for scheme in schemes] or [[]]
+    links = [load_settings(config, [*overrides, *choice]) for choice in choices]
+    if links[0].radio.backend != "air":
+        warn("--config", "a sweep runs on the profile's emulated [air], and opens no radio")
+    scaled = {"trace_scaled": True} if links[0].air.trace is not None else {}
+    airs = [{"snr_db": snr_db, **scaled} for snr_db in snrs] or [{}]
+    gains = _sound_air(_with_air(links[0], **airs[0])) if links[0].link.rate == "auto" else None
+    points = [_with_air(settings, **air) for settings in links for air in airs]
+    experiments = (_experiment(settings, gains, decoder) for settings in points)
+    return list({(each.settings.link.scheme, each.snr_db): each for each in experiments}.values())
+
+
+def _experiment(settings: Settings, gains: Gains | None, decoder: str | None) -> LinkExperiment:
+    snr_db = settings.air_model().snr_db
+    return LinkExperiment(
+        settings,
+        link_conditions(settings) | ({"decoder": decoder} if decoder else {}),
+        settings.link.frame_format().mode,
+        snr_db,
+        None if gains is None else cut_set_bps(gains, snr_db, settings.link.sample_rate),
+        decoder,
+    )
+
+
+def _with_air(settings: Settings, **keys: object) -> Settings:
+    return settings.model_copy(update={"air": settings.air.model_copy(update=keys)})
 
 
 def _sound_air(settings: Settings) -> Gains:
-    if settings.radio.backend != "air":
-        warn("--config", "a sweep runs on the profile's emulated [air], and opens no radio")
-    load_kernels("air", lambda: sound(settings.air_model(), 0, airs=1))
-    return sound(settings.air_model(), _SOUNDED_S)
+    model, seconds = settings.air_model(), _RUN_CYCLES * settings.link.cycle.seconds
+    load_kernels("air", lambda: sound(model, seconds, airs=1))
+    return sound(model, seconds)
 
 
-def _significant(name: str, table: BaseModel) -> dict[str, object]:
-    """The keys of a table of settings that decide a sweep's outcome."""
-    values = table.model_dump(mode="json", exclude={"address", "timeout_s"})
-    kept = {*_FIRST_KEYS[name].split(), *table.model_dump(exclude_defaults=True)}
-    return {
-        key: _significant(key, getattr(table, key)) if key in _FIRST_KEYS else value
-        for key, value in values.items()
-        if key in kept or key in _FIRST_KEYS
-    }
+def _rates(mode: Mode) -> list[str]:
+    return [*mode.uplink, *mode.downlink]
 
 
-def _loss(counts: Counts, place: str) -> tuple[float, float, float]:
-    """The share of packets lost, and bounds that cover both the cycles' and the runs' spread.
+def _columns(name: str, figures: Sequence[float]) -> Row:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), figures, strict=True))
+
+
+def _add(counts: Counts, place: str, what: str, by_cycle: Sequence[int]) -> None:
+    """The sums of one run that `_share` needs."""
+    total = sum(by_cycle)
+    counts[f"{place}_{what}"] = total
+    counts[f"{place}_{what}_squared"] = sum(count**2 for count in by_cycle)
+    counts[f"{place}_run_{what}_squared"] = total**2
+    counts[f"{place}_run_{what}_by_trials"] = total * len(by_cycle)
+
+
+def _share(counts: Counts, place: str, what: str, most: int) -> tuple[float, float, float]:
+    """A count over the `most` that a cycle can have, and bounds for cycles' and runs' spread.
 
     Slow fades and loss of lock tie cycles together, but runs are always independent.
     """
-    cycles, runs, lost = counts["trials"], counts["runs"], counts[f"{place}_lost"]
-    packets = len(NODES) * cycles
-    low, high = clustered_interval(cycles, len(NODES), lost, counts[f"{place}_lost_squared"])
+    cycles, runs, total = counts["trials"], counts["runs"], counts[f"{place}_{what}"]
+    share = total / (most * cycles)
+    low, high = clustered_interval(cycles, most, total, counts[f"{place}_{what}_squared"])
     if runs >= _RUNS_FOR_SPREAD:
-        per_cycle = lost / cycles
+        per_cycle = total / cycles
         residuals = (
-            counts[f"{place}_run_lost_squared"]
-            - 2 * per_cycle * counts[f"{place}_run_lost_by_trials"]
+            counts[f"{place}_run_{what}_squared"]
+            - 2 * per_cycle * counts[f"{place}_run_{what}_by_trials"]
             + per_cycle**2 * counts["run_trials_squared"]
         )
-        variance = residuals * runs / (runs - 1) / packets**2
-        run_low, run_high = t_interval(lost / packets, variance, runs)
+        variance = residuals * runs / (runs - 1) / (most * cycles) ** 2
+        run_low, run_high = t_interval(share, variance, runs)
         low, high = min(low, run_low), max(high, run_high)
-    return lost / packets, low, high
+    return share, low, high

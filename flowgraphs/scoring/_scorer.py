@@ -108,7 +108,11 @@ class Scorer:
         cycle, uplink, decision = step.cycle, step.uplink, step.uplink.decision
         line = self._line_of(cycle, step.mode)
         heard = [arrival.node for arrival in uplink.arrivals]
-        steps = dict(zip(decision.nodes, getattr(decision, "steps", ["xor"] * 2), strict=False)) if decision.intact else {}
+        steps = (
+            dict(zip(decision.nodes, getattr(decision, "steps", ["xor"] * 2), strict=False))
+            if decision.intact
+            else {}
+        )
         for node in NODES:
             if (path := uplink.paths.get(node)) is None:
                 self._missing(node, line)

@@ -154,6 +154,7 @@ def sweep(
 ) -> None:
     """Sweep the full link's goodput and packet loss against SNR, on the emulated air."""
     from dstc.flowgraphs.experiments import (
+        AUTO_COLUMNS,
         LINK_COLUMNS,
         Execution,
         Stop,
@@ -170,11 +171,12 @@ def sweep(
     schemes, snrs = parse_schemes(scheme or ()), parse_snrs(snr or ())
     experiments = link_experiments(config, overrides or (), schemes, snrs, decoder)
     check_outputs([csv, resume], [plot])
+    columns = AUTO_COLUMNS if experiments[0].settings.link.rate == "auto" else LINK_COLUMNS
     run_sweep(
         experiments,
         stop,
         Execution(seed, workers, scheduler, resume),
-        lambda rows: _report(rows, LINK_COLUMNS, as_json, csv, plot, "link"),
+        lambda rows: _report(rows, columns, as_json, csv, plot, "link"),
     )
 
 

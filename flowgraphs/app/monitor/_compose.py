@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dstc.blocks.spacetime import CODE_NAMES, SpaceTimeCode
 from dstc.flowgraphs.app.monitor._messages import VERSION
 from dstc.flowgraphs.settings import LinkSettings, is_singular
 
@@ -17,13 +18,19 @@ def message(status: Document, **parts: object) -> Document:
 
 
 def describe_link(link: LinkSettings) -> Document:
-    code = link.space_time_code()
-    return link.model_dump(include={"modulation", "fec", "sample_rate", "frequency"}) | {
-        "scheme": PurePath(link.scheme).name.encode(errors="replace").decode(),
-        "cycle_seconds": link.cycle.seconds,
+    settings = link.model_dump(include={"fec", "sample_rate", "frequency"})
+    code = describe_code(link, link.space_time_code())
+    return settings | code | {"cycle_seconds": link.cycle.seconds}
+
+
+def describe_code(link: LinkSettings, code: SpaceTimeCode) -> Document:
+    """Any of the codes that `link` uses. Only its own can be a file."""
+    return {
+        "scheme": PurePath(code.name).name.encode(errors="replace").decode(),
+        "modulation": code.constellation.name,
         "generators": pairs([code.generator_a, code.generator_b], decimals=15),
-        "tdma": link.cycle.tdma,
-        "singular": is_singular(link),
+        "tdma": code.name == "tdma",
+        "singular": code.name == "xor" if code.name in CODE_NAMES else is_singular(link),
     }
 
 

@@ -29,7 +29,7 @@ _Spectrum: TypeAlias = Annotated[
     list[Number], Field(min_length=SPECTRUM_BINS, max_length=SPECTRUM_BINS)
 ]
 _Name: TypeAlias = Annotated[str, Field(max_length=255)]
-_AntennaNumber: TypeAlias = Annotated[int, Field(ge=0, le=MOST_ANTENNAS)]
+_AntennaNumber: TypeAlias = Annotated[int, Field(ge=1, le=MOST_ANTENNAS)]
 
 
 class _Part(BaseModel):

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks.base import NODES, Llrs, NodeName, Samples
+from dstc.blocks.framing import Mode
 from dstc.blocks.ofdm import USED_CARRIERS, ChannelEstimate
-from dstc.flowgraphs.app.monitor._compose import Document, pairs
+from dstc.flowgraphs.app.monitor._compose import Document, describe_code, pairs
 from dstc.flowgraphs.app.monitor._messages import (
     LARGEST_NUMBER,
     MOST_POINTS,
@@ -34,6 +35,7 @@ class _Burst(NamedTuple):
     y: Samples | None  # the payload's (N, 2) points
     gains: list[Samples]  # (N,) for each transmitter in `y`, A's first
     llrs: Llrs | None = None
+    mode: Mode | None = None  # of an uplink
 
     @property
     def interest(self) -> tuple[int, int]:
@@ -61,16 +63,17 @@ class Viewer:
     """
 
     def __init__(self, link: LinkSettings, patience_cycles: float) -> None:
-        self._tdma, self._patience = link.cycle.tdma, patience_cycles
+        self._link, self._frame, self._patience = link, link.frame_format(), patience_cycles
         self._burst: _Burst | None = None
         self._ratios: deque[complex] = deque(maxlen=MOST_RATIOS)
 
     def note_uplink(self, step: RelayStep) -> None:
         paths, arrivals, decision = step.uplink.paths, step.uplink.arrivals, step.uplink.decision
         y, gains = arrivals[0].y if arrivals else None, [arrival.h for arrival in arrivals]
-        llrs = None if self._tdma and len(arrivals) > 1 else decision.llrs  # those are only signs
+        only_signs = step.mode.apart and len(arrivals) > 1
+        llrs = None if only_signs else decision.llrs
         responses = {node: path.response for node, path in paths.items()}
-        self._note(_Burst(step.cycle, step.capture.samples, responses, y, gains, llrs))
+        self._note(_Burst(step.cycle, step.capture.samples, responses, y, gains, llrs, step.mode))
 
     def note_downlink(self, node: NodeName, step: NodeStep) -> None:
         if (downlink := step.downlink) is None:
@@ -98,9 +101,16 @@ class Viewer:
                 "ratios": pairs(list(self._ratios), decimals=4),
                 **levels[index],
                 "bit_error_estimate": None if burst.llrs is None else _error_rate(burst.llrs),
+                "code": self._code(burst.mode),
                 "antenna": index + 1,
                 "antennas": levels if len(levels) > 1 else [],
             }
+
+    def _code(self, mode: Mode | None) -> Document | None:
+        """None stands for the code of the settings."""
+        if mode is None or not mode.senders:
+            return None
+        return describe_code(self._link, self._frame.code_of(mode))
 
     def _note(self, burst: _Burst) -> None:
         held = self._burst

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dstc.blocks.base import NODES, StationName, other_node
+from dstc.blocks.base import NODES, STATIONS, StationName, other_node
 from dstc.blocks.channel import AirModel, Medium
 from dstc.blocks.ofdm import CARRIER_INDICES, DATA_CARRIERS, FFT_SIZE, SYMBOL
 
@@ -27,6 +27,7 @@ def sound(model: AirModel, seconds: float, airs: int = _AIRS) -> Gains:
     Measuring keeps the bound true to whatever the air does: any fading, antennas or trace.
     It leaves out interference, which can only lower a capacity, and any path between the nodes.
     """
+    weights = {station: _noise_weights(model, station) for station in STATIONS}
     model = replace(model, snr_db=math.inf, front_ends={}, interferers=(), direct_gain_db=None)
     reach_us = max(path.delay_us for path in model.paths.values()) + _ECHO_US
     impulse = np.zeros(2 * _RINGING, np.complex64)
@@ -36,15 +37,20 @@ def sound(model: AirModel, seconds: float, airs: int = _AIRS) -> Gains:
     bins = CARRIER_INDICES.astype(int) * (count // FFT_SIZE)
     gains: dict[Hop, list[NDArray[np.float64]]] = {hop: [] for hop in _HOPS}
     starts = np.random.default_rng(0).uniform(0, 1e6, airs)  # within a trace, which wraps
-    weights = {"relay": [10 ** (-antenna.noise_db / 10) for antenna in model.relay_antennas]}
     for seed in range(airs):
         air = Medium(replace(model, measured_start_s=starts[seed]), seed)
         for turn, (sender, listener) in enumerate(_HOPS * _SOUNDINGS):
             air.transmit(sender, air.to_local(sender, turn * step), impulse)
             heard = air.receive(listener, air.to_local(listener, turn * step), count)
             spectra = np.fft.fft(np.atleast_2d(heard))[:, bins]
-            gains[sender, listener].append(np.dot(weights.get(listener, [1.0]), abs(spectra) ** 2))
+            gains[sender, listener].append(np.dot(weights[listener], abs(spectra) ** 2))
     return {hop: np.concatenate(found) for hop, found in gains.items()}
+
+
+def _noise_weights(model: AirModel, station: StationName) -> list[float]:
+    """For each antenna, the nominal noise over its own."""
+    extra_db = [antenna.noise_db for antenna in model.relay_antennas] if station == "relay" else [0]
+    return [10 ** (-(model.front_ends[station].noise_figure_db + db) / 10) for db in extra_db]
 
 
 def cut_set_bps(gains: Gains, snr_db: float, sample_rate: float) -> float:

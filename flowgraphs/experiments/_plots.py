@@ -41,12 +41,13 @@ def plot_link(path: Path, rows: Sequence[Row]) -> None:
 
 
 def _draw_bound(axes: Axes, rows: Sequence[Row]) -> None:
-    snrs, bounds = zip(*sorted({(row["snr_db"], row["cut_set_bps"] / 1e6) for row in rows}))
+    points = sorted({(row["snr_db"], row["cut_set_bps"] / 1e6) for row in rows})
+    snrs, bounds = zip(*points, strict=True)
     axes.plot(snrs, bounds, "k_--", linewidth=1, label="half-duplex cut-set bound")
     # 64-QAM carries at most 6 bits while the bound rises for ever, so it may leave the picture.
     best = max(row["goodput_bps_high"] for row in rows) / 1e6
     axes.set_ylim(0, 1.05 * max(bounds[0], min(bounds[-1], _HEADROOM * best)) or 1)
-    axes.legend()
+    axes.legend(loc="lower right")
 
 
 def _over_tdma(rows: Sequence[Row]) -> list[Row]:
@@ -85,6 +86,7 @@ def _draw(axes: Axes, rows: Sequence[Row], key: str, scale: float = 1.0) -> None
     if logarithmic and not all(row[key] for row in rows):
         axes.plot([], [], "v", color="grey", fillstyle="none", label="no errors: upper bound")
     axes.set_xlabel("SNR (dB)")
+    axes.locator_params(axis="x", steps=[1, 2, 5, 10])
     axes.grid(which="major", alpha=0.4)
     axes.grid(which="minor", alpha=0.12)
     axes.legend()

@@ -1,6 +1,7 @@
 """The full-link experiment: a trial is one cycle, in which each node has a packet to send."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,6 @@ import numpy as np
 from dstc.blocks.base import NODES, load_kernels
 from dstc.blocks.framing import Mode
 from dstc.blocks.link import payload_bytes
-from dstc.blocks.ofdm import DATA_CARRIERS, SYMBOL
 from dstc.flowgraphs.experiments._conditions import link_conditions
 from dstc.flowgraphs.experiments._cut_set import Gains, cut_set_bps, sound
 from dstc.flowgraphs.experiments._doubts import doubt_overrides, warn
@@ -22,7 +22,7 @@ from dstc.flowgraphs.simulation import Simulation
 _RUN_CYCLES = 200  # a batch is one run of the link from a cold start
 _JOIN_PIPELINES = 12  # how long a run waits for the nodes before it counts regardless
 _RUNS_FOR_SPREAD = 5  # the spread among fewer says too little
-_MOST_BITS = 6  # on a carrier, with 64-QAM
+_FULLEST = 1.5  # what a cycle may carry, over the usual one; only the upper bound depends on it
 _MODE = "mode "  # begins the key of a count of the cycles in one mode
 _RATE_KEYS = ("modulation", "fec", "downlink_modulation", "downlink_fec")
 
@@ -98,7 +98,9 @@ class LinkExperiment:
             loss, low, high = _share(counts, "end", "lost", len(NODES))
             lossless_bps = 8 * payload_bytes(self.mode) / cycle.seconds
             return [lossless_bps * (1 - lost) for lost in (loss, high, low)]
-        most_bytes = cycle.length // SYMBOL * DATA_CARRIERS * _MOST_BITS // 8
+        total, squares = counts["end_bytes"], counts["end_bytes_squared"]
+        usual_bytes = squares / total if total else len(NODES) * payload_bytes(self.mode)
+        most_bytes = math.ceil(_FULLEST * usual_bytes)
         most_bps = 8 * most_bytes / len(NODES) / cycle.seconds
         return [most_bps * share for share in _share(counts, "end", "bytes", most_bytes)]
 

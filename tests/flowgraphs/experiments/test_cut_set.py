@@ -20,8 +20,14 @@ RAYLEIGH = math.exp(1 / SNR) * exp1(1 / SNR) / math.log(2)
         ("air.a.delay_us=40 air.b.ppm=20 air.relay.adc_bits=4", CLEAR / 2, 0.005),
         ("air.fading=rayleigh air.delay_spread_us=0.2", RAYLEIGH / 2, 0.03),
         ("air.b.gain_db=-10", WEAK / 2, 0.005),  # both directions cross the weak path
+        ("link.relay_antennas=2", 1 / (1 / math.log2(1 + 2 * SNR) + 1 / CLEAR), 0.005),
+        ("link.relay_antennas=2 air.second_antenna.noise_db=40", CLEAR / 2, 0.005),
     ],
 )
 def test_the_bound_is_that_of_the_air(overrides, bits, tolerance):
-    gains = sound(load_settings("ideal", overrides.split()).air_model(), 1.0, airs=100)
+    gains = sound(
+        load_settings("ideal", overrides.split()).air_model(),
+        1.0,
+        airs=100 if "rayleigh" in overrides else 2,
+    )
     assert cut_set_bps(gains, 10, 5e6) == pytest.approx(bits * USES, rel=tolerance)

@@ -2,10 +2,11 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from dstc.flowgraphs.experiments import link_experiments
-from support.command import assert_clear_error, dstc, dstc_json
+from support.command import assert_clear_error, dstc, dstc_json, settings
 
 
 def test_a_dead_link_loses_all_and_a_clean_one_has_the_goodput_of_a_loopback(tmp_path):
@@ -39,6 +40,42 @@ def test_losses_that_come_in_whole_runs_widen_the_interval():
         return row["packet_loss_high"] - row["packet_loss_low"]
 
     assert width([-20.0, 30.0] * 3) > 0.8  # 120 independent cycles would give 0.19
+
+
+def test_a_link_that_chooses_its_rates_is_drawn_under_its_bound(tmp_path):
+    link = "link.rate=auto", "link.max_modulation=qpsk", "link.relay_antennas=2"
+    sweep = "sweep", "--config", "ideal", *settings(*link), "--scheme", "dstc2,tdma", "--cycles", 20
+    sweep += "--snr", "3,30", "--resume", tmp_path / "state.json"
+    weak, strong, _, tdma = rows = dstc_json(*sweep, "--plot", tmp_path / "link.svg")
+    assert 0 < weak["goodput_bps"] < tdma["goodput_bps"] < strong["goodput_bps"]
+    assert (strong["modulation"], strong["fec"], strong["relay_antennas"]) == ("qpsk", "5/6", 2)
+    for row in rows:
+        low, high = row["goodput_bps_low"], row["goodput_bps_high"]
+        assert low <= row["goodput_bps"] <= high < row["cut_set_bps"]
+    assert "cut-set bound" in (tmp_path / "link.svg").read_text()
+    assert dstc_json(*sweep) == rows
+
+
+def test_goodput_with_a_rate_for_each_hop_is_that_of_a_loopback():
+    link = "--config", "ideal", *settings("link.downlink_modulation=16qam"), "--cycles", 30
+    (row,) = dstc_json("sweep", *link)
+    assert (row["modulation"], row["downlink_modulation"]) == ("qpsk", "16qam")
+    assert row["goodput_bps"] == pytest.approx(
+        dstc_json("loopback", *link)["a"]["goodput_bps"], 0.01
+    )
+
+
+def test_a_sweep_meets_every_part_of_a_trace_and_knows_it_by_its_content(tmp_path):
+    def experiment(gains):
+        path = tmp_path / f"{len(list(tmp_path.iterdir()))}.npz"
+        rays = {"gains": np.array(gains)[:, None], "delays": [0.0]}
+        np.savez(path, times=[0, 1e4], **{f"{n}_{k}": v for n in "ab" for k, v in rays.items()})
+        return link_experiments("ideal", [f"air.trace={path}"], [], [20.0])[0]
+
+    room = experiment([1, 1e-4])
+    assert {room.run(2, (seed,))["end_lost"] for seed in range(6)} == {0, 4}
+    assert room.conditions == experiment([1, 1e-4]).conditions != experiment([1, 1]).conditions
+    assert room.row(room.run(2, (0,)))["fading"] == "trace"
 
 
 def test_a_scheme_that_the_link_lacks_is_refused():

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from dstc.blocks.design import min_distances
-from dstc.flowgraphs.app.monitor import Board, Ledger, Link, describe_link, message
+from dstc.flowgraphs import Simulation
+from dstc.flowgraphs.app.monitor import Board, Ledger, Link, Viewer, describe_link, message
 from dstc.flowgraphs.app.monitor._fade_map import FadeMap
 from dstc.flowgraphs.app.monitor._messages import MAX_MESSAGE_BYTES
 from dstc.flowgraphs.settings import load_settings
@@ -122,6 +123,40 @@ def test_the_history_has_recent_figures_and_a_gap_for_a_quiet_station():
     assert (ends["uplink_bits"], ends["downlink_bits"]) == ((1, 3), (1, 4.5))
     assert history["a.goodput_bps"][0] == pytest.approx(8 / link["cycle_seconds"], rel=0.01)
     assert state["stations"]["relay"]["ber"] == pytest.approx(0.0025, rel=0.01)
+
+
+def shown_of(link, cycles):
+    """What a board makes of each uplink in which both nodes sent."""
+    board, viewer = Board("test"), Viewer(link.settings.link, patience_cycles=0)
+    described = describe_link(link.settings.link)
+    for name, step in link.steps(cycles):
+        if name == "relay" and len(step.uplink.arrivals) == 2:
+            viewer.note_uplink(step)
+            board.post(frame(name, step.cycle, {"link": described, "view": viewer.view()}))
+            yield step, board
+
+
+def test_the_map_is_of_the_code_in_use():
+    link, removed = Simulation(load_settings("ideal"), alternate=("dstc2", "xor")), {}
+    for step, board in shown_of(link, 50):
+        state = board.state()
+        assert state["view"]["code"]["scheme"] == step.mode.scheme
+        assert state["map_id"] == board.map()["id"]
+        removed[step.mode.scheme] = board.map()["removed"]
+    assert removed == {"dstc2": True, "xor": False}
+
+
+@pytest.mark.parametrize(("dead", "working"), [("first", 2), ("second", 1)])
+def test_both_antennas_are_shown_and_the_points_are_those_of_one_that_works(dead, working):
+    overrides = "link.relay_antennas=2", f"air.{dead}_antenna.gain_db=off"
+    *_, (_, board) = shown_of(Simulation(load_settings("ideal", overrides)), 20)
+    view = board.state()["view"]
+    levels = [np.mean(antenna["response_db"]["a"]) for antenna in view["antennas"]]
+    assert view["antenna"] == working
+    assert levels.pop(working - 1) == pytest.approx(30, abs=2)
+    assert levels[0] < 5
+    power = np.mean(np.sum(np.square(view["constellation"]), axis=1))
+    assert power == pytest.approx(2, rel=0.2)
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "8psk", "16qam"])

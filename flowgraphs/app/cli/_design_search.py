@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -42,7 +43,7 @@ def search(
     as_json: Json = False,
 ) -> None:
     """Find the unitary code with the least union bound on the relay's bit error rate."""
-    from dstc.flowgraphs.experiments import blaming, doubt_fading
+    from dstc.flowgraphs.experiments import blaming, deferred_interrupts, doubt_fading
     from dstc.flowgraphs.settings import DECIBELS, CodeFile, Within, parse_fading, parse_modulation
 
     with blaming("--modulation"):
@@ -55,8 +56,11 @@ def search(
         snr_db = float(Within(0, _MOST_SNR_DB, DECIBELS).parse(typed) or 0)
     if out is not None:
         _require_new(out)
-    found = _search_with_progress(name, model, snr_db, seed)
+    with deferred_interrupts() as interrupted:
+        found = _search_with_progress(name, model, snr_db, seed, interrupted)
     options = f"--modulation {name} --snr {snr_db:.12g} --fading {model} --seed {seed}"
+    if interrupted.is_set():
+        options += ", interrupted: the best code so far"
     file = CodeFile.of(found.code, f"dstc design search {options}")
     figures = _figures(found, model, snr_db)
     if as_json:
@@ -65,9 +69,13 @@ def search(
         print(file.text(), _summary(figures), sep="\n")
     if out is not None:  # after the printing, so that a failure here loses nothing
         _write_new(out, file.text())
+    if interrupted.is_set():
+        raise KeyboardInterrupt
 
 
-def _search_with_progress(modulation: str, fading: "Fading", snr_db: float, seed: int) -> "Found":
+def _search_with_progress(
+    modulation: str, fading: "Fading", snr_db: float, seed: int, stop: threading.Event
+) -> "Found":
     from rich.console import Console
     from rich.progress import Progress
 
@@ -76,14 +84,13 @@ def _search_with_progress(modulation: str, fading: "Fading", snr_db: float, seed
 
     bar = Progress(console=Console(stderr=True), transient=True)
     task = bar.add_task(f"searching {modulation}", total=1)
+
+    def progress(share: float) -> bool:
+        bar.update(task, completed=share)
+        return stop.is_set()
+
     with bar if sys.stderr.isatty() else nullcontext():
-        return search_code(
-            Constellation.named(modulation),
-            fading,
-            snr_db,
-            seed,
-            lambda share: bar.update(task, completed=share),
-        )
+        return search_code(Constellation.named(modulation), fading, snr_db, seed, progress)
 
 
 def _figures(found: "Found", fading: "Fading", snr_db: float) -> dict[str, Any]:

@@ -24,6 +24,7 @@ _LEAST_ENERGY = 0.5
 _WIDTHS = (5, *MODE_WIDTHS, 6, 2, 1, 7)  # bits: whitening phase, mode and report
 _CHECK_BITS, _LETTERS, _LETTER_BITS = 10, 8, 7
 _LOWEST_DB, _STEP_DB = -6.0, 0.75  # of a reported quality; code 0 is none
+_LUCKIEST = 2.6  # standard deviations: the best of 128 matches with noise
 _OUTCOMES = (None, False, True, None)
 
 
@@ -76,12 +77,14 @@ class UplinkHeaderCode:
             return None
         despread = ((y @ self._signs) * h.conj()).reshape(-1, self.codewords).sum(axis=0)
         scores = (self._matched @ despread.reshape(self._matched.shape[1], -1)).real
-        if not scores.max(axis=0).sum() > energy / 2:
+        if not (margin := scores.max(axis=0).sum() - energy / 2) > 0:
             return None
         letters = scores.argmax(axis=0).tolist()
         if self._version == 1:
             return UplinkHeader(None if letters[0] == _IDLE else letters[0])
-        return _read(letters) or UplinkHeader(cycle % WHITENING_PHASES)
+        by_chance = _LUCKIEST * (_LETTERS * energy / 2) ** 0.5
+        assumed = UplinkHeader(cycle % WHITENING_PHASES) if margin > by_chance else None
+        return _read(letters) or assumed
 
 
 def _check(word: int) -> int:

@@ -192,7 +192,7 @@ class Scheduler:
         leads = (self.leads.get(node, wait - self._age) for node, wait in pipelines.items())
         self.notice = min(max(leads, default=self._age - 1), 127)
         self._saturated |= {node: report.saturated for node, report in uplink.reports.items()}
-        lopsided = len(pipelines) > 1 and sum(self._saturated.values()) == 1
+        lopsided = len(self.leads) > 1 and sum(self._saturated.values()) == 1
         self._lopsided_cycles = self._lopsided_cycles + 1 if lopsided else 0
         if self._power is not None:
             self._power.note(grant, uplink, self._present)

@@ -114,7 +114,7 @@ def test_a_missed_header_costs_one_chance_to_send_and_jams_nothing(monkeypatch):
 def test_stations_need_not_agree_on_their_leads(mode, slow):
     link = Link(*mode, "air.b.delay_us=4", "air.b.ppm=10")
     link.start(slow, load_settings("ideal", [*mode, "link.lead_ms=400"]))
-    link.run(420)
+    link.run(440)
     steps = [step for name, step in link.steps(30) if isinstance(step, NodeStep)]
     assert all(step.received for step in steps)
     assert {step.downlink.header.advances["b"] for step in steps} <= {39, 40, 41}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
-    from ._adaptation import quality_db as quality_db
+    from ._adaptation import CODED_RATES as CODED_RATES, quality_db as quality_db
     from ._endpoint import Endpoint as Endpoint, payload_bytes as payload_bytes
     from ._port import Port as Port
     from ._scheduler import (

@@ -1,0 +1,30 @@
+"""Bursts as released versions sent them, every 97th sample. Today's must be the same."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dstc.blocks import DownlinkTransmitter, UplinkTransmitter
+from support.link import frame_format
+
+LINKS = {
+    "v1": ["dstc2 qpsk 1/2", "dstc1 16qam 3/4", "tdma 8psk 5/6", "xor bpsk none"],
+    "v2": ["searched 8psk 2/3 64qam 3/4", "tdma 64qam 5/6 qpsk 1/2"],
+}
+KEYS = "scheme", "modulation", "fec", "downlink_modulation", "downlink_fec"
+
+
+def bursts(link):
+    frame = frame_format(*(f"link.{k}={v}" for k, v in zip(KEYS, link.split(), strict=False)))
+    packet = hashlib.shake_128(b"packet").digest(frame.packet_bytes)
+    down = DownlinkTransmitter(frame).burst(packet, 21, age=2, advances={"a": 7, "b": None})
+    up = [UplinkTransmitter(frame, node).burst(packet, 21) for node in "ab"]
+    return np.concatenate([down, *up])[::97]
+
+
+@pytest.mark.parametrize(("version", "link"), [(v, link) for v in LINKS for link in LINKS[v]])
+def test_the_bursts_are_those_of_the_release(version, link):
+    stored = np.load(Path(__file__).with_name(version) / "bursts.npz")
+    np.testing.assert_allclose(bursts(link), stored[link.replace("/", "-")], atol=1e-5)

@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from .spacetime import (
         ReferenceDecoder as ReferenceDecoder,
         RelayDecoder as RelayDecoder,
+        SoftDetector as SoftDetector,
         SpaceTimeCode as SpaceTimeCode,
     )
 else:

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
         StationName as StationName,
         as_bits as as_bits,
         as_gains as as_gains,
+        as_llrs as as_llrs,
         as_noise as as_noise,
         as_samples as as_samples,
         checked_node as checked_node,

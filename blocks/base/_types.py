@@ -86,3 +86,14 @@ def as_bits(bits: ArrayLike) -> Bits:
     if not (array.max(initial=0) <= 1 if plain else np.isin(array, (0, 1)).all()):
         raise InputError("bits must be zeros and ones")
     return array if plain else array.real.astype(np.uint8, order="C")
+
+
+def as_llrs(llrs: ArrayLike) -> Llrs:
+    """`llrs` as contiguous, writable float32."""
+    array = np.asarray(llrs)
+    if array.dtype == np.float32 and array.flags.carray:
+        return array
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"LLRs are of type {array.dtype}: give real numbers, ln P(0) / P(1)")
+    with np.errstate(over="ignore"):  # too large counts as infinite
+        return array.astype(np.float32, order="C")

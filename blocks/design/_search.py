@@ -38,9 +38,11 @@ def search_code(
     fading: Fading,
     snr_db: float,
     seed: int,
-    progress: Callable[[float], None] = lambda _: None,
+    progress: Callable[[float], object] = lambda _: None,
 ) -> Found:
     """The best code that random samples and local descents find; `progress` gets the share done.
+
+    If `progress` returns a true value, the search ends there with the best code so far.
 
     The relay can undo a unitary matrix common to both nodes, so node A's generator is I. Node B's
     gain absorbs a phase, which leaves three angles. Negating a symbol or conjugating everything
@@ -56,12 +58,15 @@ def search_code(
     costs = []
     for done, sample in enumerate(samples, start=1):
         costs.append(cost(sample))
-        progress(_SAMPLING_SHARE * done / _SAMPLES)
-    minima = []
-    for done, sample in enumerate(samples[np.argsort(costs, kind="stable")[:_DESCENTS]], start=1):
+        if stopped := progress(_SAMPLING_SHARE * done / _SAMPLES):
+            break
+    starts = samples[np.argsort(costs, kind="stable")[:_DESCENTS]]
+    minima = [starts[0]] if stopped else []
+    for done, sample in enumerate(starts[: 0 if stopped else None], start=1):
         relabelled = _relabellings(sample, rotation_order(constellation))
         minima.append(_descend(cost, _first_best(cost, relabelled)))
-        progress(_SAMPLING_SHARE + (1 - _SAMPLING_SHARE) * done / _DESCENTS)
+        if progress(_SAMPLING_SHARE + (1 - _SAMPLING_SHARE) * done / _DESCENTS):
+            break
     angles = tuple(_first_best(cost, minima).round(_DECIMALS).tolist())
     code = SpaceTimeCode(constellation, np.eye(2), unitary(*angles))
     return Found(code, angles, bound(code.generator_b))

@@ -1,11 +1,22 @@
 """The IEEE 802.11n LDPC codes."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dstc.blocks.base import Bits, InputError, Llrs, as_bits
+from dstc.blocks.base import Bits, InputError, Llrs, as_bits, as_llrs
 from dstc.blocks.fec import _ldpc_kernels as kernels
 from dstc.blocks.fec._ldpc_tables import BASE_MATRICES
+
+
+class LdpcState(NamedTuple):
+    """A decoding in progress, with a codeword to a row."""
+
+    bits: Bits
+    ok: NDArray[np.bool_]
+    messages: NDArray[np.int16]  # from each check to each of its bits
+    extrinsic: Llrs  # what the checks add to each bit's LLR
 
 
 class LdpcCode:
@@ -51,12 +62,32 @@ class LdpcCode:
         `give_up` is for callers that need every row or none: a hopeless row is dropped early,
         and all rows after the first failure come back as zeros, not ok.
         """
-        llrs = _as_llrs(llrs)
+        llrs = as_llrs(llrs)
         _check_rows(llrs.shape, self.length, "LLRs")
-        bits = np.zeros((len(llrs), self.info_length), np.uint8)
-        ok = np.zeros(len(llrs), np.bool_)
-        kernels.decode(llrs, self._layers, self._edges, self._rest, give_up, bits, ok)
-        return bits, ok
+        state = self.start(len(llrs), resumable=False)
+        kernels.decode(llrs, self._layers, self._edges, self._rest, give_up, *state)
+        return state.bits, state.ok
+
+    def start(self, rows: int, *, resumable: bool = True) -> LdpcState:
+        """What `refine` knows of that many codewords before it has heard anything."""
+        kept = rows if resumable else 0
+        return LdpcState(
+            np.zeros((rows, self.info_length), np.uint8),
+            np.zeros(rows, np.bool_),
+            np.zeros((kept, self._edges.shape[1] * kernels.LANES), np.int16),
+            np.zeros((kept, self.length), np.float32),
+        )
+
+    def refine(self, llrs: ArrayLike, state: LdpcState) -> float:
+        """Go on decoding `state` from newer `llrs`, each row until it is ok or stops gaining.
+
+        Returns how sure the checks are, from 0 to 1, which it is when every row is ok.
+        """
+        llrs = as_llrs(llrs)
+        shapes = llrs.shape, state.extrinsic.shape, state.bits.shape
+        if shapes != (*[(len(state.ok), self.length)] * 2, (len(state.ok), self.info_length)):
+            raise InputError(f"LLRs {llrs.shape} and the state do not both match this LDPC code")
+        return kernels.decode(llrs, self._layers, self._edges, self._rest, False, *state)
 
 
 def _base_matrix(length: int, rate: str) -> kernels.Indices:
@@ -83,16 +114,6 @@ def _edge_table(base: kernels.Indices, z: int) -> tuple[kernels.Indices, kernels
     edges[kernels.IN_TURN] += (shifts - shifts_before) % z
     edges[kernels.AT_REST] += (shifts - rest[columns]) % z
     return edges, rest
-
-
-def _as_llrs(llrs: ArrayLike) -> Llrs:
-    array = np.asarray(llrs)
-    if array.dtype == np.float32 and array.flags.carray:
-        return array
-    if array.dtype.kind not in "fiu":
-        raise InputError(f"LLRs are of type {array.dtype}: give real numbers, ln P(0) / P(1)")
-    with np.errstate(over="ignore"):  # too large counts as infinite
-        return array.astype(np.float32, order="C")
 
 
 def _check_rows(shape: tuple[int, ...], width: int, what: str) -> None:

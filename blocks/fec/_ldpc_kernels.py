@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dstc.blocks.base import Bits, Llrs, inlined, kernel
 from dstc.blocks.fec import _ldpc_lanes as lanes
-from dstc.blocks.fec._ldpc_lanes import LANES, Lanes
+from dstc.blocks.fec._ldpc_lanes import LANES as LANES, Lanes
 
 Indices: TypeAlias = NDArray[np.int64]
 _Words: TypeAlias = NDArray[np.int16]
@@ -38,6 +38,7 @@ _SURE_INPUT = 6 * _STEPS_PER_NAT
 _STRENGTH_CAP = 2 * _STEPS_PER_NAT
 _WEAK_STRENGTH = 0.3 * _STEPS_PER_NAT
 _STALLED_GROWTH = 1.02  # over two iterations
+_RESTING_GROWTH = 1.08  # the same, below which a row that can be resumed waits for better input
 
 
 @inlined
@@ -189,39 +190,62 @@ def decode(
     give_up: bool,
     bits: Bits,
     ok: NDArray[np.bool_],
-) -> None:
-    """Fill the zeroed `bits` (B, k) and `ok` (B,). `rest` is each column's rotation at rest."""
-    z = llrs.shape[1] // BLOCK_COLUMNS
+    kept: _Words,
+    extrinsic: Llrs,
+) -> float:
+    """Fill the zeroed `bits` (B, k) where not `ok` (B,). `rest` is each column's rotation at rest.
+
+    If `kept` (B, edges * LANES) and `extrinsic` (B, n) have rows, they hold the checks' messages
+    and their sums from call to call, and a row rests as soon as it stops gaining. Returns the mean
+    strength of the checks, from 0 to 1.
+    """
+    length, resumes = llrs.shape[1], len(kept) > 0
+    z, checks = length // BLOCK_COLUMNS, length - bits.shape[1]
     beliefs = _aligned_zeros(BLOCK_COLUMNS * COLUMN_STRIDE)
-    messages = _aligned_zeros(edges.shape[1] * LANES)
-    flat = np.zeros(llrs.shape[1] + LANES, np.int16)
-    checks = llrs.shape[1] - bits.shape[1]
+    fresh = _aligned_zeros(edges.shape[1] * LANES)
+    steps, flat = np.zeros(length + LANES, np.int16), np.zeros(length + LANES, np.int16)
     in_use = np.zeros(LANES, np.int16)
     in_use[:z] = -1
+    lacking = 0.0
     for word in range(len(llrs)):
-        _quantise(llrs[word], flat)
+        if ok[word]:
+            continue
+        _quantise(llrs[word], steps)
+        messages, start = (kept[word], flat) if resumes else (fresh, steps)
+        for bit in range(length if resumes else 0):
+            flat[bit] = steps[bit] + np.int16(extrinsic[word, bit] * np.float32(_STEPS_PER_NAT))
         for column in range(BLOCK_COLUMNS):
             home = column * COLUMN_STRIDE
-            _store_column(beliefs, home, z, lanes.load(flat, column * z))
+            _store_column(beliefs, home, z, lanes.load(start, column * z))
             _store_column(beliefs, home, z, lanes.load(beliefs, home + rest[column]))
         earlier = previous = 0.0
+        stalled = False
         for iteration in range(_MAX_ITERATIONS + 1):
             checks_hold = _checks_hold(beliefs, layers, edges[AT_REST], in_use)
             ok[word] = checks_hold and _all_decided(beliefs, in_use)
-            if ok[word] or iteration == _MAX_ITERATIONS:
+            if ok[word] or stalled or iteration == _MAX_ITERATIONS:
                 break
             if iteration == 0:
-                messages[:] = 0
+                fresh[:] = 0
             strength = _total(_iterate(beliefs, messages, layers, edges, z), in_use) / checks
-            stalled = iteration >= 2 and strength <= min(_WEAK_STRENGTH, _STALLED_GROWTH * earlier)
-            # Erasures among sure bits also stall for a while, and then clear.
-            if give_up and stalled and _sure_bits(flat) < bits.shape[1]:
-                break
+            if resumes:
+                stalled = iteration >= 2 and strength <= _RESTING_GROWTH * earlier
+            elif give_up and iteration >= 2:
+                # Erasures among sure bits also stall for a while, and then clear.
+                weak = strength <= min(_WEAK_STRENGTH, _STALLED_GROWTH * earlier)
+                stalled = weak and _sure_bits(steps) < bits.shape[1]
             earlier, previous = previous, strength
-        for column in range(bits.shape[1] // z):
+        for column in range(BLOCK_COLUMNS if resumes else bits.shape[1] // z):
             unrotated = column * COLUMN_STRIDE + z - rest[column]
             lanes.store(flat, column * z, lanes.load(beliefs, unrotated))
         for bit in range(bits.shape[1]):
             bits[word, bit] = flat[bit] < 0
-        if give_up and not ok[word]:
-            return
+        for bit in range(length if resumes else 0):
+            sure = np.int16(-_INPUT_LIMIT if flat[bit] < 0 else _INPUT_LIMIT)
+            gained = sure if ok[word] else np.int16(flat[bit] - steps[bit])
+            extrinsic[word, bit] = np.float32(gained) * np.float32(1 / _STEPS_PER_NAT)
+        if not ok[word]:
+            lacking += _STRENGTH_CAP - previous
+            if give_up:
+                break
+    return 1 - lacking / (max(1, len(llrs)) * _STRENGTH_CAP)

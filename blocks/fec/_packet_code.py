@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks.base import Bits, InputError, Llrs, known_permutation
-from dstc.blocks.fec._ldpc import LdpcCode
+from dstc.blocks.fec._ldpc import LdpcCode, LdpcState
 
 _CODEWORD_BITS, _BLOCK_BITS = 1944, 81
 _UNSENT = np.array([0, 1e3], np.float32)
@@ -58,8 +58,27 @@ class PacketCode:
         """The likeliest packet, for its CRC to judge."""
         if self._ldpc is None:
             return np.packbits(llrs < 0).tobytes()[: self.packet_bytes]
-        codewords = np.append(llrs, _UNSENT).take(self._deinterleave)
-        bits, _ = self._ldpc.decode(codewords, give_up=True)
+        return self._packet(self._ldpc.decode(self._codewords(llrs), give_up=True)[0])
+
+    def start(self) -> LdpcState:
+        """For decoding in turns with a detector, by `refine` and `extrinsic`."""
+        assert self._ldpc is not None
+        return self._ldpc.start(len(self._deinterleave))
+
+    def refine(self, llrs: Llrs, state: LdpcState) -> tuple[bytes | None, float]:
+        """The packet once every check holds, and how sure the checks are, from 0 to 1."""
+        assert self._ldpc is not None
+        sureness = self._ldpc.refine(self._codewords(llrs), state)
+        return self._packet(state.bits) if state.ok.all() else None, sureness
+
+    def extrinsic(self, state: LdpcState) -> Llrs:
+        """What the code adds to the LLR of each coded bit."""
+        return state.extrinsic.take(self._interleave)
+
+    def _codewords(self, llrs: Llrs) -> Llrs:
+        return np.append(llrs, _UNSENT).take(self._deinterleave)
+
+    def _packet(self, bits: Bits) -> bytes:
         return np.packbits(bits if self._info is None else bits[self._info]).tobytes()
 
 

@@ -1,12 +1,31 @@
 """The relay's decision on a burst: joint detection, and then interference cancellation."""
 
+from functools import cache, lru_cache
 from typing import NamedTuple
 
-from dstc.blocks.base import NODES, Llrs, NodeName, Samples
+import numpy as np
+
+from dstc.blocks.base import NODES, Labels, Llrs, NodeName, Samples
 from dstc.blocks.fec import crc_passes
 from dstc.blocks.framing._format import ModeFormat
 from dstc.blocks.mapping import xor_remap
-from dstc.blocks.spacetime import DecoderClass, RelayDecoder, lone_llrs
+from dstc.blocks.spacetime import (
+    DecoderClass,
+    RelayDecoder,
+    SoftDetector,
+    SpaceTimeCode,
+    has_shortlist,
+    lone_llrs,
+    shortlist_xor_llrs,
+    signal_to_noise,
+    unitary_gain,
+)
+
+# Min-sum checks are too sure of weak bits, and feeding that back stalls the turns.
+_TRUST = np.float32(0.7)
+_PROGRESS = 1.15  # the least growth of the checks' sureness in a round that earns another
+# The limit on a burst's search, in pairs tried for each codeword; a turn counts for at least 256.
+_TURN_CANDIDATES, _MOST_CANDIDATES = 256, 12 * 256
 
 
 class Arrival(NamedTuple):
@@ -24,6 +43,9 @@ class Decision(NamedTuple):
     nodes: tuple[NodeName, ...] = ()
     intact: bool = False  # whether its CRC passes
     llrs: Llrs | None = None  # of the XOR of all arrivals' coded bits, before error correction
+    # What decoded each of `nodes`: "xor" (their XOR, directly), "joint" (with the other unknown),
+    # "iteration" (with priors), "cancellation" (the other subtracted) or "alone" (in its own slot).
+    steps: tuple[str, ...] = ()
 
 
 NOTHING = Decision()
@@ -34,45 +56,117 @@ class PacketDecoder:
 
     With FEC only intact packets are forwarded, one alone if the other is lost. Without FEC the
     relay forwards its ML decision whatever the CRC says, as in the paper.
+
+    A `decoder` of the user's own does all the joint detection. With the default, FEC and unitary
+    generators, the XOR is tried first only where that is cheap, and a `SoftDetector` takes turns
+    with the two nodes' LDPC decoders until one succeeds. The samples alone decide every step.
     """
 
     def __init__(self, frame: ModeFormat, decoder: DecoderClass = RelayDecoder) -> None:
-        self._frame = frame
-        self._decoder = decoder(frame.code)
+        self._frame, code = frame, frame.code
+        self._decoder = _made(decoder, code)
+        self._bits = code.constellation.bits_per_symbol
+        unitary = unitary_gain(code.generator_a) and unitary_gain(code.generator_b)
+        self._tuned = decoder is RelayDecoder and unitary and frame.mode.uplink.fec != "none"
+        # Without a space-time code, the XOR can be clear at a fade where neither node is.
+        self._uncoded = np.array_equal(code.generator_a, code.generator_b)
 
     def decode(self, arrivals: list[Arrival]) -> Decision:
         if not arrivals:
             return NOTHING
         if len(arrivals) == 1:
             llrs = self._llrs_alone(arrivals[0])
-            result = self._decode(llrs, (arrivals[0].node,))
+            result = self._decode(llrs, (arrivals[0].node,), "alone")
         elif self._frame.cycle.tdma:
             llrs, result = self._decode_apart(*arrivals)
         else:
-            llrs, result = self._decode_together(*arrivals)
+            llrs, result = (self._decode_tuned if self._tuned else self._decode_plainly)(*arrivals)
         return result._replace(llrs=llrs)
 
     def _decode_apart(self, a: Arrival, b: Arrival) -> tuple[Llrs, Decision]:
         llrs_a, llrs_b = self._llrs_alone(a), self._llrs_alone(b)
-        result = _combine(self._decode(llrs_a, ("a",)), self._decode(llrs_b, ("b",)))
-        return llrs_a * llrs_b, result  # only the signs are of use
+        results = self._decode(llrs_a, ("a",), "alone"), self._decode(llrs_b, ("b",), "alone")
+        return llrs_a * llrs_b, _combine(*results)  # only the signs are of use
 
-    def _decode_together(self, a: Arrival, b: Arrival) -> tuple[Llrs, Decision]:
-        llrs = self._unwhiten(a, self._unwhiten(b, self._decoder.xor_llrs(a.y, a.h, b.h, 1.0)))
-        result = self._decode(llrs, NODES)
+    def _decode_plainly(self, a: Arrival, b: Arrival) -> tuple[Llrs, Decision]:
+        llrs, result = self._decode_xor(a, b, self._decoder.xor_llrs(a.y, a.h, b.h, 1.0))
         if result.packet is not None:
             return llrs, result
-        for first, second in ((a, b), (b, a)) if a.snr_db >= b.snr_db else ((b, a), (a, b)):
+        for first, second in _turns(a, b):
             joint = self._decoder.node_llrs(first.node, a.y, a.h, b.h, 1.0)
-            result = self._decode(self._unwhiten(first, joint), (first.node,))
+            result = self._decode(self._unwhiten(first, joint), (first.node,), "joint")
             if result.packet is not None:
-                alone = second._replace(y=self._cancel(first, result.packet))
-                return llrs, _combine(result, self._decode(self._llrs_alone(alone), (alone.node,)))
+                return llrs, self._cancel(result, first, second)
         return llrs, NOTHING
 
-    def _cancel(self, arrival: Arrival, packet: bytes) -> Samples:
-        sent = self._frame.codewords(arrival.node, packet, arrival.whitening_phase)
-        return arrival.y - arrival.h[..., None] * sent
+    def _decode_tuned(self, a: Arrival, b: Arrival) -> tuple[Llrs, Decision]:
+        code, one_antenna, llrs = self._frame.code, a.h.ndim == 1, None
+        exact = one_antenna and self._bits <= 2
+        if exact:
+            llrs, result = self._decode_xor(a, b, self._decoder.xor_llrs(a.y, a.h, b.h, 1.0))
+            if result.packet is not None:
+                return llrs, result
+        outlook = _outlook(a, b, self._frame.packet_bytes, self._bits)
+        if one_antenna and outlook.clear and has_shortlist(code):
+            llrs, result = self._decode_xor(a, b, shortlist_xor_llrs(code, a.y, a.h, b.h))
+            if result.packet is not None:
+                return llrs, result
+        result = NOTHING
+        if outlook.hopeful or llrs is None:
+            detector = SoftDetector(code, a.y, a.h, b.h)
+            first, second = _turns(a, b)[0]
+            if llrs is None:
+                joint, labels = detector.llrs_and_xor(first.node)
+                llrs = self._unwhiten(a, self._unwhiten(b, _with_signs_of(labels, joint)))
+            else:
+                joint = detector.llrs(first.node)
+            if outlook.hopeful:
+                result = self._iterate(detector, first, second, joint)
+        if result.packet is None and self._uncoded and not exact and self._bits <= 4:
+            return self._decode_xor(a, b, self._decoder.xor_llrs(a.y, a.h, b.h, 1.0))
+        return llrs, result
+
+    def _iterate(
+        self, detector: SoftDetector, first: Arrival, second: Arrival, joint: Llrs
+    ) -> Decision:
+        """Each node in turn is detected and decoded, with what both codes have said so far.
+
+        `joint` are the first node's LLRs with no priors.
+        """
+        code, step, work = self._frame.packet_code, "joint", 0
+        states = {first.node: code.start()}
+        priors: dict[NodeName, Llrs] = {}
+        sureness: list[float] = []
+        while True:
+            state = states[first.node]
+            packet, sure = code.refine(self._unwhiten(first, joint) * _TRUST, state)
+            if packet is not None and crc_passes(packet, (first.node,)):
+                return self._cancel(
+                    Decision(packet, (first.node,), True, None, (step,)), first, second
+                )
+            sureness.append(sure)
+            work += max(detector.candidates(first.node), _TURN_CANDIDATES)
+            stalled = len(sureness) >= 4 and sum(sureness[-2:]) <= _PROGRESS * sum(sureness[-4:-2])
+            if stalled or (len(sureness) >= 2 and work >= _MOST_CANDIDATES):
+                return NOTHING
+            priors[first.node] = self._unwhiten(first, code.extrinsic(state)).reshape(joint.shape)
+            first, second, step = second, first, "iteration"
+            if first.node not in states:
+                states[first.node] = code.start()
+            joint = detector.llrs(first.node, priors)
+
+    def _decode_xor(self, a: Arrival, b: Arrival, whitened: Llrs) -> tuple[Llrs, Decision]:
+        llrs = self._unwhiten(a, self._unwhiten(b, whitened))
+        return llrs, self._decode(llrs, NODES, "xor")
+
+    def _cancel(self, known: Decision, first: Arrival, second: Arrival) -> Decision:
+        """Subtract the packet of `first`, and decode that of `second`."""
+        assert known.packet is not None
+        sent = self._frame.codewords(first.node, known.packet, first.whitening_phase)
+        # Broadcasting over an axis of 2 is slow, so the gains are repeated.
+        faded = np.repeat(first.h, 2, axis=-1).reshape(first.y.shape) * sent
+        llrs = self._llrs_alone(second._replace(y=first.y - faded))
+        return _combine(known, self._decode(llrs, (second.node,), "cancellation"))
 
     def _llrs_alone(self, arrival: Arrival) -> Llrs:
         llrs = lone_llrs(self._frame.code, arrival.node, arrival.y, arrival.h)
@@ -81,15 +175,58 @@ class PacketDecoder:
     def _unwhiten(self, arrival: Arrival, llrs: Llrs) -> Llrs:
         return self._frame.whiteners[arrival.node].undo(llrs, arrival.whitening_phase)
 
-    def _decode(self, llrs: Llrs, nodes: tuple[NodeName, ...]) -> Decision:
+    def _decode(self, llrs: Llrs, nodes: tuple[NodeName, ...], step: str) -> Decision:
         packet = self._frame.packet_code.decode(llrs)
         intact = crc_passes(packet, nodes)
         if intact or not self._frame.packet_code.corrects_errors:
-            return Decision(packet, nodes, intact)
+            return Decision(packet, nodes, intact, steps=(step,) * len(nodes))
         return NOTHING
+
+
+def _made(decoder: DecoderClass, code: SpaceTimeCode) -> RelayDecoder:
+    """Modes that share a code share the default decoder, which is slow to plan."""
+    return _default_decoder(code) if decoder is RelayDecoder else decoder(code)
+
+
+_default_decoder = lru_cache(maxsize=32)(RelayDecoder)
+
+
+class _Outlook(NamedTuple):
+    hopeful: bool  # whether any packet may be decoded
+    clear: bool  # whether 16-QAM's XOR will probably be
+
+
+def _outlook(a: Arrival, b: Arrival, packet_bytes: int, bits: int) -> _Outlook:
+    """Compares the code's rate with what Gaussian signals could carry, in bits a symbol."""
+    rate = 4 * packet_bytes / a.h.shape[-1]
+    alone, jammed = np.log2(1 + np.array(signal_to_noise(a.h, b.h))).mean(axis=2)
+    each = (alone[0] + jammed[1]) / 2  # of the sum capacity
+    # Measured: both packets need over twice this margin, and one needs more than it has jammed.
+    hopeful = each > rate + 0.15 * (bits - 1) or jammed.max() > rate - 0.2
+    return _Outlook(hopeful, each > 2.7 + 0.6 * rate and alone.min() > rate + 0.5)
+
+
+def _turns(a: Arrival, b: Arrival) -> list[tuple[Arrival, Arrival]]:
+    """Both orders, with the stronger node first in the first."""
+    return [(a, b), (b, a)] if a.snr_db >= b.snr_db else [(b, a), (a, b)]
+
+
+def _with_signs_of(labels: Labels, llrs: Llrs) -> Llrs:
+    """The sizes of `llrs` with the bits of `labels`: an XOR is about as sure as one node's bit."""
+    signed: Llrs = _signs(llrs.shape[1] // 2).take(labels, axis=0).reshape(llrs.shape)
+    signed *= np.maximum(np.abs(llrs), np.float32(1e-6))
+    return signed
+
+
+@cache
+def _signs(bits: int) -> Llrs:
+    ones = np.arange(1 << bits)[:, None] >> np.arange(bits)[::-1] & 1
+    return (1 - 2 * ones).astype(np.float32)
 
 
 def _combine(first: Decision, second: Decision) -> Decision:
     if first.packet is None or second.packet is None:
         return second if first.packet is None else first
-    return Decision(xor_remap(first.packet, second.packet), NODES, first.intact and second.intact)
+    steps = first.steps + second.steps if first.nodes == ("a",) else second.steps + first.steps
+    intact = first.intact and second.intact
+    return Decision(xor_remap(first.packet, second.packet), NODES, intact, steps=steps)

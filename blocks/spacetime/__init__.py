@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
+    from ._antennas import signal_to_noise as signal_to_noise
     from ._code import (
         CODE_NAMES as CODE_NAMES,
         SEARCHED_ANGLES as SEARCHED_ANGLES,
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
     )
     from ._reference_decoder import ReferenceDecoder as ReferenceDecoder
     from ._relay_decoder import DecoderClass as DecoderClass, RelayDecoder as RelayDecoder
-    from ._search import lone_llrs as lone_llrs
+    from ._search import (
+        has_shortlist as has_shortlist,
+        lone_llrs as lone_llrs,
+        shortlist_xor_llrs as shortlist_xor_llrs,
+    )
+    from ._soft_detector import SoftDetector as SoftDetector
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -5,8 +5,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from dstc.blocks.base import Labels, Llrs, NodeName, Samples, as_noise, checked_node, other_node
-from dstc.blocks.mapping import find_grid
+from dstc.blocks.base import (
+    NODES,
+    Labels,
+    Llrs,
+    NodeName,
+    Samples,
+    as_noise,
+    checked_node,
+    other_node,
+)
+from dstc.blocks.mapping import Demapper, find_grid
 from dstc.blocks.spacetime._antennas import checked_signals, load_antennas
 from dstc.blocks.spacetime._code import (
     ROUNDING,
@@ -17,6 +26,7 @@ from dstc.blocks.spacetime._code import (
     unitary_gain,
 )
 from dstc.blocks.spacetime._listing import listing_kernels
+from dstc.blocks.spacetime._shortlist import weigh_shortlist
 from dstc.blocks.spacetime._slicing import KERNELS_BY_DEPTH
 from dstc.blocks.spacetime._tiles import Doubles, Floats, store_labels, store_llrs
 
@@ -48,6 +58,8 @@ class Search:
         if grid:
             owns = gain * grid.step * np.array([1, self._bits > 1])
             self._decide, self._weigh = KERNELS_BY_DEPTH[grid.depth]
+            units = np.kron(np.eye(2), grid.step * np.array(grid.directions)[:, None])
+            self._units = _real_weights(units @ generator_of(code, other_node(own)) @ axes)
         else:
             # Symbols that are apart need only the codewords that repeat one point.
             stride = len(code.constellation.points) + 1 if gain else 1
@@ -73,6 +85,14 @@ class Search:
             gaps = self._weigh(tiles, second, self._others, self._owns, xor)
             noise = noise_var if len(noise_var) == 1 else noise_var[part]
             store_llrs(gaps, energies, noise, llrs[part])
+        return llrs
+
+    def shortlist_llrs(self, y: Samples, h_own: Samples, h_other: Samples) -> Llrs:
+        """Nearly `llrs` of the XOR at unit noise power, for 16-QAM, unit power and one antenna."""
+        llrs = np.empty((y.shape[1], 2 * self._bits), np.float32)
+        for part, tiles, _, energies in self._batches(y, h_own, h_other):
+            gaps = weigh_shortlist(tiles, self._units, self._owns[0])
+            store_llrs(gaps, energies, np.ones(1), llrs[part])
         return llrs
 
     def _batches(
@@ -104,10 +124,41 @@ def lone_llrs(
     Antennas, on a leading axis of both, are combined at maximal ratio.
     """
     y, h = checked_signals(y, h=h)
-    # The silent node's gain multiplies nothing, so `h` stands in for it.
-    return _lone_search(code, checked_node(node)).llrs(y, h, h, as_noise(noise_var, h.shape[1]))
+    if (lone := _demapping(code, checked_node(node))) is None:
+        # The silent node's gain multiplies nothing, so `h` stands in for it.
+        return _search(code, node, True).llrs(y, h, h, as_noise(noise_var, h.shape[1]))
+    demapper, inverse, gain = lone
+    with np.errstate(all="ignore"):  # NaN gives LLRs of 0
+        if len(y) > 1:
+            size = np.sqrt((h * h.conj()).real.sum(axis=0, keepdims=True))
+            weights = np.repeat(h.conj() * (1 / size), 2, axis=1).reshape(y.shape)
+            y, h = (weights * y).sum(axis=0, keepdims=True), size
+        return demapper.llrs(y[0] if inverse is None else y[0] @ inverse, h[0] * gain, noise_var)
 
 
-@lru_cache(maxsize=16)
-def _lone_search(code: SpaceTimeCode, node: NodeName) -> Search:
-    return Search(code, node, alone=True)
+@lru_cache(maxsize=32)
+def _demapping(
+    code: SpaceTimeCode, node: NodeName
+) -> tuple[Demapper, Samples | None, float] | None:
+    """A unitary generator needs no search: its inverse, None for I, sets the symbols apart."""
+    generator = generator_of(code, node)
+    if not (gain := unitary_gain(generator)):
+        return None
+    inverse = (generator.conj().T / gain).astype(np.complex64)
+    return Demapper(code.constellation), None if (inverse == np.eye(2)).all() else inverse, gain
+
+
+@lru_cache(maxsize=32)
+def has_shortlist(code: SpaceTimeCode) -> bool:
+    """Whether `code` is over 16-QAM, with unitary generators."""
+    gains = [unitary_gain(generator_of(code, node)) for node in NODES]
+    grid = find_grid(code.constellation)
+    return grid is not None and grid.depth == 2 and np.allclose(gains, 1)
+
+
+def shortlist_xor_llrs(code: SpaceTimeCode, y: Samples, h_a: Samples, h_b: Samples) -> Llrs:
+    """Nearly `RelayDecoder.xor_llrs` at unit noise power, for one antenna if `has_shortlist`."""
+    return _search(code, "a", False).shortlist_llrs(*checked_signals(y, h_a=h_a, h_b=h_b))
+
+
+_search = lru_cache(maxsize=32)(Search)

@@ -39,7 +39,7 @@ _FAR = np.float32(np.inf)
 # Rows after the tile in the work buffer: the second antenna's share of the metric, the least
 # metric so far, and the candidate that gave it. In place of the last two, the soft search has two
 # least metrics for each bit, one for each value.
-_SECOND, _BEST, _WINNER = (TILE_SIZE + row * LANES for row in range(3))
+_SECOND, BEST, _WINNER = (TILE_SIZE + row * LANES for row in range(3))
 
 
 @kernel
@@ -69,7 +69,7 @@ def _fold(value: _Real, step: _Real, folds_left: int) -> _Real:
 
 
 @kernel
-def _miss(value: _Real, step: _Real, depth: int) -> _Real:
+def miss(value: _Real, step: _Real, depth: int) -> _Real:
     """The squared distance to the nearest level."""
     if depth > 2:
         value = _fold(value, step, 3)
@@ -100,11 +100,11 @@ def _symbol(leading: _Real, trailing: _Real, step: _Real, depth: int, unused: in
 def _decide(tiles: Floats, second: Floats, others: Floats, steps: Floats, depth: int) -> Integers:
     """The ML codeword numbers (2, T * LANES) of the own and the other node."""
     found = np.empty((2, len(tiles) * LANES), np.int32)
-    work = _work_buffer(2)
+    work = work_buffer(2)
     leading, trailing = steps[0], steps[1]
     unused = 0 if trailing > 0 else 1  # BPSK has no bit on its trailing axes
     for index in range(len(tiles)):
-        _start(tiles[index], work)
+        start_tile(tiles[index], work)
         for lane in range(LANES):
             work[_WINNER + lane] = 0
         for candidate in range(len(others)):
@@ -114,9 +114,9 @@ def _decide(tiles: Floats, second: Floats, others: Floats, steps: Floats, depth:
             for lane in range(LANES):
                 r = _residuals(work, lane, of_real, of_imag)
                 s, t = leading * work[AMPLITUDE + lane], trailing * work[AMPLITUDE + lane]
-                metric = work[_SECOND + lane] + _miss(r[0], s, depth) + _miss(r[1], t, depth)
-                metric += _miss(r[2], s, depth) + _miss(r[3], t, depth)
-                keep_nearer(work, _BEST + lane, _WINNER + lane, metric, candidate)
+                metric = work[_SECOND + lane] + miss(r[0], s, depth) + miss(r[1], t, depth)
+                metric += miss(r[2], s, depth) + miss(r[3], t, depth)
+                keep_nearer(work, BEST + lane, _WINNER + lane, metric, candidate)
         _cancel_winners(work, others, found[1, index * LANES :])
         own = found[0, index * LANES :]
         for lane in range(LANES):
@@ -128,21 +128,21 @@ def _decide(tiles: Floats, second: Floats, others: Floats, steps: Floats, depth:
 
 
 @kernel
-def _work_buffer(extra_rows: int) -> Floats:
+def work_buffer(extra_rows: int) -> Floats:
     """Room for a tile and more rows, starting on a 64-byte cache line."""
-    size = _BEST + extra_rows * LANES
+    size = BEST + extra_rows * LANES
     room = np.empty(size + 16, np.float32)
     start = 16 - np.intp(room.ctypes.data) // 4 % 16
     return room[start : start + size]
 
 
 @kernel
-def _start(tile: Floats, work: Floats) -> None:
+def start_tile(tile: Floats, work: Floats) -> None:
     for index in range(TILE_SIZE):
         work[index] = tile[index]
-    for index in range(_SECOND, _BEST):
+    for index in range(_SECOND, BEST):
         work[index] = 0
-    for index in range(_BEST, len(work)):
+    for index in range(BEST, len(work)):
         work[index] = _FAR
 
 
@@ -172,7 +172,7 @@ def _keep_bit(
 
 
 @kernel
-def _keep_axis(
+def keep_axis(
     work: Floats,
     lane: int,
     axis: int,
@@ -184,7 +184,7 @@ def _keep_axis(
     depth: int,
 ) -> None:
     """Not `@inlined`: that would leave reference counting on `work` in the loop over lanes."""
-    at, flips = _BEST + 2 * axis * depth * LANES + lane, flips >> (axis * depth)
+    at, flips = BEST + 2 * axis * depth * LANES + lane, flips >> (axis * depth)
     _keep_bit(work, at, value, step, rest, metric, flips)
     if depth > 1:
         value = _fold(value, step, depth)
@@ -203,10 +203,10 @@ def _weigh(
     stride = 1 if trailing > 0 else 2  # BPSK has no bits on its trailing axes
     bits = 4 * depth // stride
     gaps = np.empty((len(tiles), bits, LANES), np.float32)
-    work = _work_buffer(8 * depth)
+    work = work_buffer(8 * depth)
     flip_table = _flip_table(len(others), bits if xor else 0, stride)
     for index in range(len(tiles)):
-        _start(tiles[index], work)
+        start_tile(tiles[index], work)
         for candidate in range(len(others)):
             of_real, of_imag = _weights(others, candidate, 0), _weights(others, candidate, 1)
             if len(second):
@@ -215,15 +215,15 @@ def _weigh(
             for lane in range(LANES):
                 r = _residuals(work, lane, of_real, of_imag)
                 s, t = leading * work[AMPLITUDE + lane], trailing * work[AMPLITUDE + lane]
-                m0, m1 = _miss(r[0], s, depth), _miss(r[1], t, depth)
-                m2, m3 = _miss(r[2], s, depth), _miss(r[3], t, depth)
+                m0, m1 = miss(r[0], s, depth), miss(r[1], t, depth)
+                m2, m3 = miss(r[2], s, depth), miss(r[3], t, depth)
                 metric = work[_SECOND + lane] + m0 + m1 + m2 + m3
-                _keep_axis(work, lane, 0, r[0], s, metric - m0, metric, flips, depth)
-                _keep_axis(work, lane, 1, r[1], t, metric - m1, metric, flips, depth)
-                _keep_axis(work, lane, 2, r[2], s, metric - m2, metric, flips, depth)
-                _keep_axis(work, lane, 3, r[3], t, metric - m3, metric, flips, depth)
+                keep_axis(work, lane, 0, r[0], s, metric - m0, metric, flips, depth)
+                keep_axis(work, lane, 1, r[1], t, metric - m1, metric, flips, depth)
+                keep_axis(work, lane, 2, r[2], s, metric - m2, metric, flips, depth)
+                keep_axis(work, lane, 3, r[3], t, metric - m3, metric, flips, depth)
         for bit in range(bits):
-            least = work[_BEST + 2 * bit * stride * LANES :]
+            least = work[BEST + 2 * bit * stride * LANES :]
             for lane in range(LANES):
                 gaps[index, bit, lane] = least[LANES + lane] - least[lane]
     return gaps

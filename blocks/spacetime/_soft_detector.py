@@ -1,0 +1,142 @@
+"""The relay's tuned detector, which takes priors."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dstc.blocks.base import (
+    NODES,
+    InputError,
+    Labels,
+    Llrs,
+    NodeName,
+    Samples,
+    as_llrs,
+    as_noise,
+    checked_node,
+    other_node,
+)
+from dstc.blocks.mapping import find_grid
+from dstc.blocks.spacetime import _soft_kernels as kernels
+from dstc.blocks.spacetime._antennas import checked_signals, signal_to_noise
+from dstc.blocks.spacetime._code import SpaceTimeCode, checked_code, generator_of, unitary_gain
+from dstc.blocks.spacetime._tiles import Integers
+
+_MISSES = 0.01  # a bound on how often the level that was sent may lie outside its window
+
+
+class SoftDetector:
+    """Extrinsic LLRs of one burst, for a receiver that iterates with the error correction.
+
+    Arguments and shapes are those of `RelayDecoder`, with any number of antennas. With priors
+    L_j for the bits x_j of both nodes, and the sums over all pairs of codewords,
+
+        LLR_i = ln sum[x_i = 0] p - ln sum[x_i = 1] p - L_i
+        p = exp(-|y - h_a c_a - h_b c_b|^2 / noise_var - sum over j of x_j L_j)
+
+    It is not exact. Given one node's pair, only the other's best counts. Exponentials are within
+    6%, priors count up to 24, and LLRs saturate near 80. Where the antennas set the nodes far
+    enough apart, QAM is searched only in a window of levels around the linear MMSE estimate.
+
+    Generators that are not multiples of unitary ones raise ValueError, as do wrong shapes. A
+    codeword with NaN or infinity in it, or over 150 dB above the noise, gets LLRs near 0. A prior
+    that is NaN counts as 0.
+
+    >>> from dstc.blocks import Constellation
+    >>> code = SpaceTimeCode.named("xor", Constellation.named("bpsk"))
+    >>> detector = SoftDetector(code, [[0, 2]], 1, 1, noise_var=0.1)
+    >>> detector.llrs("a").round().tolist()  # the first sum is 1 - 1 or -1 + 1
+    [[0.0, 40.0]]
+    >>> detector.llrs("a", {"b": [[-9, 0]]}).round().tolist()
+    [[9.0, 40.0]]
+    """
+
+    def __init__(
+        self,
+        code: SpaceTimeCode,
+        y: ArrayLike,
+        h_a: ArrayLike,
+        h_b: ArrayLike,
+        noise_var: ArrayLike = 1.0,
+    ) -> None:
+        self._plan = plan = _plan_for(checked_code(code))
+        y, h_a, h_b = checked_signals(y, h_a=h_a, h_b=h_b)
+        scales = as_noise(noise_var, y.shape[1]) ** -0.5
+        y = _scaled(y, scales[:, None])
+        h_a, h_b = _scaled(h_a, scales * plan.gains[0]), _scaled(h_b, scales * plan.gains[1])
+        self._tiles = kernels.match(y, h_a, h_b, plan.turns)
+        self._shape = y.shape[1], 2 * code.constellation.bits_per_symbol
+        sinrs = signal_to_noise(h_a, h_b)[1]
+        self._classes = {node: plan.classes(sinr) for node, sinr in zip(NODES, sinrs, strict=True)}
+
+    def candidates(self, node: NodeName) -> int:
+        """How many of its pairs a search for `node` tries in each codeword, which sets the cost."""
+        return int(self._classes[checked_node(node)].max() + 1) ** 2
+
+    def llrs(self, node: NodeName, priors: Mapping[NodeName, ArrayLike] | None = None) -> Llrs:
+        """LLRs (N, 2 * bits) of `node`. `priors` has LLRs of that shape for either node or both."""
+        return self._search(checked_node(node), priors or {}, np.empty((0, 2), np.uint8))
+
+    def llrs_and_xor(self, node: NodeName) -> tuple[Llrs, Labels]:
+        """`llrs` with no priors, and the XOR (N, 2) of the two nodes' likeliest labels."""
+        labels = np.empty((self._shape[0], 2), np.uint8)
+        return self._search(checked_node(node), {}, labels), labels
+
+    def _search(self, node: NodeName, priors: Mapping[NodeName, ArrayLike], xor: Labels) -> Llrs:
+        plan, own, llrs = self._plan, NODES.index(node), np.empty(self._shape, np.float32)
+        given = {checked_node(each): as_llrs(values) for each, values in priors.items()}
+        for each, values in given.items():
+            if values.shape != self._shape:
+                raise InputError(f"the priors of {each} are {values.shape}: give {self._shape}")
+        both = given.get(node, llrs[:0]), given.get(other_node(node), llrs[:0])
+        tables = plan.couplings[own], plan.points, plan.options, self._classes[node]
+        kernels.search(self._tiles, own, *tables, self.candidates(node), *both, llrs, xor)
+        return llrs
+
+
+def _scaled(values: Samples, scales: NDArray[np.floating]) -> Samples:
+    if (np.abs(scales - 1) < 1e-6).all():
+        return values
+    with np.errstate(over="ignore", invalid="ignore"):
+        return (values * scales).astype(np.complex64)
+
+
+class _Window(NamedTuple):
+    reach: float  # the least error of an estimate that leaves the level that was sent outside
+    classes: Integers  # by label; a class holds the levels that are a window's width apart
+
+
+class _Plan:
+    """What the kernels need to know of a code."""
+
+    def __init__(self, code: SpaceTimeCode) -> None:
+        generators = [generator_of(code, node) for node in NODES]
+        self.gains = [unitary_gain(generator) for generator in generators]
+        if not all(self.gains):
+            raise InputError("SoftDetector needs two unitary generators: use RelayDecoder")
+        a, b = (generator / gain for generator, gain in zip(generators, self.gains, strict=True))
+        self.turns = np.ascontiguousarray([a.conj().T, b.conj().T], np.complex64)
+        self.couplings = 2 * np.array([a @ b.conj().T, b @ a.conj().T], np.complex64)
+        points, grid = code.constellation.points, find_grid(code.constellation)
+        self.points = self.options = np.array([points, points], np.complex64)
+        self._windows = []
+        if grid and grid.depth > 1:
+            square = points.reshape(1 << grid.depth, -1)
+            self.options = np.array([square.mean(axis=1), square.mean(axis=0)] * 2, np.complex64)
+            places = np.argsort(np.argsort((square.mean(axis=1) / grid.directions[0]).real))
+            for width in range(2, len(places), 2):
+                classes = np.add.outer(places % width * width, places % width).astype(np.int32)
+                self._windows.append(_Window(width * grid.step, classes.reshape(-1)))
+
+    def classes(self, sinrs: NDArray[np.float64]) -> Integers:
+        """Those of the narrowest window that is safe, or else one for each label."""
+        for reach, classes in self._windows:
+            if np.exp(-(reach**2) * sinrs).sum() <= _MISSES * len(sinrs):
+                return classes
+        return np.arange(self.points.shape[1], dtype=np.int32)
+
+
+_plan_for = lru_cache(maxsize=32)(_Plan)

@@ -1,14 +1,15 @@
 """A station's recorder, and its bursts, described alike for annotations and for replay."""
 
 import hashlib
+from bisect import bisect_right
+from collections import Counter, deque
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from dstc.blocks.base import NodeName, StationName
 from dstc.blocks.fec import crc_passes
-from dstc.blocks.ofdm import DOWNLINK, UPLINK
 from dstc.blocks.radio import Radio
-from dstc.blocks.radio.recording import Annotation
+from dstc.blocks.radio.recording import Annotation, Recording
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.settings import LinkSettings
@@ -31,7 +32,7 @@ _FIRST_KEYS = (
 def open_recorder(
     radio: Radio, folder: Path, name: StationName, link: LinkSettings, test_traffic: bool = False
 ) -> "RecordingRadio":
-    """`radio`, recorded. Later keys are stored only if set, so that older releases read the rest."""
+    """`radio`, recorded. Later keys are stored only if set, so that older releases read it."""
     from dstc.blocks.radio.recording import RecordingRadio  # slow to import
 
     stored = link.model_dump(include=set(_FIRST_KEYS)) | link.model_dump(exclude_defaults=True)
@@ -49,10 +50,17 @@ class BurstRecord(NamedTuple):
     carried: bool  # whether it held a packet for this station
     nodes: tuple[NodeName, ...]  # whose packets the decoded one is the XOR of
     packet_sha256: str | None  # None unless its CRC passed
+    mode: dict[str, str]
 
     def annotation(self) -> Annotation:
         return Annotation(
-            self.start, self.length, self.label, self.cycle, self.nodes, self.packet_sha256
+            self.start,
+            self.length,
+            self.label,
+            self.cycle,
+            self.nodes,
+            self.packet_sha256,
+            self.mode,
         )
 
 
@@ -67,28 +75,59 @@ def burst_of(step: RelayStep | NodeStep, link: LinkSettings, position: int) -> B
     return BurstRecord(
         label="downlink",
         start=position + step.start - step.capture.time,
-        length=DOWNLINK,
+        length=step.downlink.mode.downlink_length,
         cycle=header.cycle,
         snr_db={"relay": step.downlink.path.snr_db},
         carried=packet is not None,
         nodes=header.combined,
         packet_sha256=_digest(packet if intact else None),
+        mode=step.downlink.mode._replace(senders=header.combined).describe(),
     )
 
 
 def _uplink(step: RelayStep, link: LinkSettings, position: int) -> BurstRecord:
-    decision = step.uplink.decision
+    decision, timing = step.uplink.decision, step.mode.timing(link.cycle)
     return BurstRecord(
         label="uplink",
         start=position,
-        length=link.cycle.uplink_start("b") - link.cycle.uplink_start("a") + UPLINK,
+        length=timing.uplink_end - timing.uplink_start("a"),
         cycle=step.cycle,
         snr_db={node: path.snr_db for node, path in step.uplink.paths.items()},
         carried=bool(step.uplink.arrivals),
         nodes=decision.nodes,
         packet_sha256=_digest(decision.packet if decision.intact else None),
+        mode=step.mode.describe(),
     )
 
 
 def _digest(packet: bytes | None) -> str | None:
     return None if packet is None else hashlib.sha256(packet).hexdigest()
+
+
+class BurstTally:
+    """Counts a replay's bursts by mode, and compares them with the annotations as they come."""
+
+    def __init__(self, recording: Recording, cycle_length: int) -> None:
+        self.any_carried = False
+        self._counts: Counter[tuple[tuple[str, str], ...]] = Counter()
+        notes = recording.metadata.annotations
+        self._expected = deque(note.packet_sha256 for note in notes if note.packet_sha256)
+        self._gaps = [segment.start for segment in recording.segments[1:]]
+        self._reach, self._differs = 3 * cycle_length, False
+
+    @property
+    def modes(self) -> list[dict[str, object]]:
+        return [dict(mode, bursts=count) for mode, count in self._counts.most_common()]
+
+    def note(self, burst: BurstRecord) -> None:
+        if burst.carried:
+            self.any_carried = True
+            self._counts[tuple(burst.mode.items())] += 1
+        if self._expected and burst.packet_sha256 == self._expected[0]:
+            self._expected.popleft()
+        elif burst.packet_sha256:  # the live station passed over a cycle or two after a gap
+            earlier = bisect_right(self._gaps, burst.start + burst.length)
+            self._differs |= not earlier or burst.start - self._gaps[earlier - 1] > self._reach
+
+    def match(self) -> bool:
+        return not (self._differs or self._expected)

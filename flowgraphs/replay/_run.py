@@ -1,50 +1,36 @@
-"""Running a station's receiver on a recording."""
+"""Running a station's receiver on a recording.
+
+recording > Survey (rate, centre, crystal) > Tuner > Follower > the station's receiver > Scorer
+"""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
 from typing import Any, TypeAlias
 
-from dstc.blocks.base import InputError, StationName
+from dstc.blocks.base import StationName
+from dstc.blocks.ofdm import PAD
 from dstc.blocks.radio import EndOfStream
-from dstc.blocks.radio.recording import PlaybackRadio, Recording
+from dstc.blocks.radio.recording import PlaybackRadio, Recording, Tuner, Tuning
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.node import Node, NodeStep
-from dstc.flowgraphs.relay import Relay, RelayStep
-from dstc.flowgraphs.replay._bursts import BurstRecord, burst_of
-from dstc.flowgraphs.replay._uplink_tracker import UplinkTracker
-from dstc.flowgraphs.settings import Settings, load_settings
+from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.replay._bursts import BurstRecord, BurstTally, burst_of
+from dstc.flowgraphs.replay._explanations import corrections, why_no_burst, why_none_decoded
+from dstc.flowgraphs.replay._following import Restart
+from dstc.flowgraphs.replay._survey import Lock, Survey, follower_of
+from dstc.flowgraphs.scoring import Scorer
+from dstc.flowgraphs.settings import Settings
+from dstc.flowgraphs.traces import Line, TraceWriter
 
 Report: TypeAlias = dict[str, Any]
-_Watch: TypeAlias = Callable[[StationName, RelayStep | NodeStep], None]
+_Step: TypeAlias = RelayStep | NodeStep
+_Watch: TypeAlias = Callable[[StationName, _Step], None]
 
-
-def replay_settings(recording: Recording, config: str | None, overrides: Sequence[str]) -> Settings:
-    """Those of `config`, or else what the recording states; and then `overrides`."""
-    stated: dict[str, object] = {}
-    code_files: dict[str, object] = {}
-    if config is None:
-        frequency = next((part.frequency for part in recording.segments if part.frequency), None)
-        stated = {"sample_rate": recording.sample_rate} | (
-            {"frequency": frequency} if frequency else {}
-        )
-        stated |= recording.metadata.about.link or {}
-        if (code := stated.pop("code", None)) is not None:  # it stands in for the code file
-            stated["scheme"] = source = str(recording.path.absolute())
-            code_files[source] = code
-        try:
-            load_settings("ideal", _as_overrides(stated), code_files)
-        except InputError as error:
-            cause = str(error).removeprefix("--set").lstrip(": ")
-            raise InputError(f"{recording.path} does not suit this link: {cause}") from None
-    settings = load_settings(config or "ideal", [*_as_overrides(stated), *overrides], code_files)
-    link = settings.link
-    if not math.isclose(link.sample_rate, recording.sample_rate, rel_tol=1e-4):
-        raise InputError(
-            f"{recording.path} has a sample rate of {recording.sample_rate:g} S/s, but "
-            f"link.sample_rate is {link.sample_rate:g}; set that key, or resample the recording"
-        )
-    return settings
+_RECENT_BURSTS = 100  # from which a failure is explained
 
 
 def run_replay(
@@ -53,35 +39,32 @@ def run_replay(
     station: StationName | None,
     watch: _Watch = lambda *_: None,
     decoder: DecoderClass = RelayDecoder,
+    *,
+    trace: Path | None = None,
+    list_bursts: bool = True,
 ) -> Report:
-    """Decode `recording` as `station`: by default its own, or whichever hears something."""
-    about = recording.metadata.about
-    known = station or about.station
-    candidates: tuple[StationName, ...] = (known,) if known else ("relay", "a")
-    for name in candidates:
-        if bursts := list(_bursts(recording, settings, name, watch, decoder)):
-            break
-    packets = [burst.packet_sha256 for burst in bursts if burst.packet_sha256]
-    live = [note.packet_sha256 for note in recording.metadata.annotations if note.packet_sha256]
-    comparable = name == about.station and about.samples is not None
-    return {
-        "station": name,
-        "samples": recording.length,
-        "air_seconds": recording.length / recording.sample_rate,
-        "packets": len(packets),
-        "lost_packets": sum(burst.carried for burst in bursts) - len(packets),
-        "matches_live_run": packets == live if comparable else None,
-        "bursts": [burst._asdict() for burst in bursts],
-    }
+    """Decode `recording` as `station`: by default its own, or whichever hears something.
+
+    `trace` is a folder. Ctrl-C ends the replay, and the report then says `interrupted`.
+    """
+    replay = _Replay(recording, settings, station or recording.metadata.about.station, decoder)
+    interrupted, bursts = False, []
+    try:
+        for step, burst in replay.steps(trace):
+            watch(replay.lock.station, step)
+            if burst and list_bursts:
+                bursts.append(burst._asdict())
+    except KeyboardInterrupt:
+        interrupted = True
+    finally:
+        replay.close()
+    return replay.report(interrupted) | {"bursts": bursts}
 
 
 def failure(report: Report) -> str | None:
-    """Why the replay shows nothing, if it does not."""
-    if not report["bursts"]:
-        return "no burst was found; check --station, --type (and its byte order) and --rate"
-    if report["lost_packets"] and not report["packets"] and not report["matches_live_run"]:
-        return "bursts were found but none decoded; check link.scheme, link.modulation and link.fec"
-    return None
+    """Why the replay failed, if it did."""
+    cause: str | None = report["failure"]
+    return cause
 
 
 class _NoTraffic:
@@ -92,29 +75,134 @@ class _NoTraffic:
         return False
 
 
-def _bursts(
-    recording: Recording,
-    settings: Settings,
-    name: StationName,
-    watch: _Watch,
-    decoder: DecoderClass,
-) -> Iterator[BurstRecord]:
-    radio, about = PlaybackRadio(recording), recording.metadata.about
-    station: Node | Relay | UplinkTracker
-    if name != "relay":
-        station = Node(name, settings, radio, _NoTraffic())
-    elif about.station == "relay" and recording.length == about.samples:
-        station = Relay(settings, radio, decoder)  # the same first sample gives the same time
-    else:
-        station = UplinkTracker(settings.link, radio, decoder)
-    with suppress(EndOfStream):
+class _Replay:
+    def __init__(
+        self,
+        recording: Recording,
+        settings: Settings,
+        station: StationName | None,
+        decoder: DecoderClass,
+    ) -> None:
+        self.lock = Lock(station or "a", settings.link, Tuning(), 0)
+        self._recording, self._settings, self._station = recording, settings, station
+        self._decoder, self._survey = decoder, Survey(recording, settings.link)
+        self._scorer: Scorer | None = None
+        self._writer: TraceWriter | None = None
+        self._recent: deque[BurstRecord] = deque(maxlen=_RECENT_BURSTS)
+        self._bursts = self._jumps = self._busy_cycles = self._position = 0
+        self._tally = BurstTally(recording, settings.link.cycle.length)
+
+    def steps(self, trace: Path | None) -> Iterator[tuple[_Step, BurstRecord | None]]:
+        recording, about = self._recording, self._recording.metadata.about
+        if trace is not None and self._station is not None:  # a refusal comes before the work
+            self._writer = TraceWriter(trace, self._station, patient=True)
+        if (
+            about.station == self.lock.station
+            and about.samples == recording.length
+            and math.isclose(self.lock.link.sample_rate, recording.sample_rate, rel_tol=1e-4)
+        ):
+            yield from self._scored(self._as_live())
+        if not self._bursts and (lock := self._survey.find(self._station)):
+            self.lock = lock
+            if trace is not None and self._writer is None:
+                self._writer = TraceWriter(trace, lock.station, patient=True)
+            yield from self._scored(self._followed())
+
+    def close(self) -> None:
+        if self._scorer is not None:
+            self._scorer.close()
+        if self._writer is not None:
+            self._writer.close()
+
+    def report(self, interrupted: bool) -> Report:
+        recording, about, scorer = self._recording, self._recording.metadata.about, self._scorer
+        sent, decoded = (scorer.sent, scorer.decoded) if scorer else (0, 0)
+        # In broadcasts, of which each holds a cycle's packets: one lost of two is half of it.
+        lost = -(self._busy_cycles * (sent - decoded) // -sent) if sent else 0
+        lost -= bool(decoded) and lost == self._busy_cycles
+        complete = about.samples is not None and recording.metadata.whole and not interrupted
+        samples = min(self._position, recording.length) if interrupted else recording.length
+        return {
+            "station": self.lock.station,
+            "samples": samples,
+            "air_seconds": samples / recording.sample_rate,
+            "found_bursts": self._bursts,
+            "packets": self._busy_cycles - lost,
+            "lost_packets": lost,
+            "sent_packets": sent,
+            "decoded_packets": decoded,
+            "packet_loss": scorer.packet_loss if scorer else None,
+            "modes": self._tally.modes,
+            "matches_live_run": (
+                self._tally.match() if complete and self.lock.station == about.station else None
+            ),
+            "corrections": (
+                corrections(recording, self.lock, self._jumps, self._bursts) if self._bursts else []
+            ),
+            "interrupted": interrupted,
+            "failure": None if interrupted else self._failure(decoded),
+        }
+
+    def _failure(self, decoded: int) -> str | None:
+        if not self._recent:
+            cause = why_no_burst(self._recording, self.lock.link, self._station, self._survey)
+            return f"no burst was found: {cause}"
+        if not decoded:
+            snrs_db = [snr_db for burst in self._recent for snr_db in burst.snr_db.values()]
+            last = self._recent[-1]
+            cause = why_none_decoded(snrs_db, last.mode, last.label, self._tally.any_carried)
+            return f"bursts were found but none decoded: {cause}"
+        return self._writer.failure if self._writer else None
+
+    def _as_live(self) -> Iterator[tuple[_Step, int]]:
+        """A station's whole recording is read in the very windows that the station read."""
+        if self.lock.station == "relay":
+            yield from self._followed(self._schedule())
+            return
+        radio = PlaybackRadio(self._recording)
+        node = Node(self.lock.station, self._settings, radio, _NoTraffic())
         while True:
-            step = station.step()
-            watch(name, step)
-            position = step.capture.time if isinstance(station, UplinkTracker) else radio.position
-            if burst := burst_of(step, settings.link, position):
-                yield burst
+            yield node.step(), radio.position
 
+    def _followed(self, schedule: tuple[Restart, ...] = ()) -> Iterator[tuple[_Step, int]]:
+        follower = follower_of(self._recording, self.lock, self._decoder, schedule)
+        while True:
+            step = follower.step().step
+            self._jumps = follower.jumps
+            yield step, follower.tuner.index_of(step.capture.time)
 
-def _as_overrides(link: dict[str, object]) -> list[str]:
-    return [f"link.{key}={value}" for key, value in link.items()]
+    def _schedule(self) -> tuple[Restart, ...]:
+        """The relay's time: a lead after its first sample, and anew where its clock went back."""
+        recording, link = self._recording, self.lock.link
+        restarts = [Restart(0, 1 + PAD + link.lead_cycles * link.cycle.length, 0)]
+        tuner, notes = Tuner(recording, Tuning()), iter(recording.metadata.annotations)
+        for before, after in pairwise(recording.segments):
+            if (after.time or 0) - (before.time or 0) < after.start - before.start:
+                note = next((note for note in notes if note.start >= after.start), None)
+                if note is not None and note.cycle is not None:
+                    origin = tuner.time_of(note.start) + note.length - link.cycle.uplink_end
+                    restarts.append(Restart(tuner.time_of(after.start), origin, note.cycle))
+        return tuple(restarts)
+
+    def _scored(
+        self, steps: Iterator[tuple[_Step, int]]
+    ) -> Iterator[tuple[_Step, BurstRecord | None]]:
+        station, link, tuning, _ = self.lock
+        full_load = self._recording.metadata.about.full_load
+        self._scorer = scorer = Scorer(station, link, trace=self._note_line, full_load=full_load)
+        with suppress(EndOfStream):
+            for step, self._position in steps:
+                scorer.note(step)
+                if burst := burst_of(step, link, self._position):
+                    burst = burst._replace(length=round(burst.length * tuning.ratio))
+                    self._bursts += 1
+                    self._recent.append(burst)
+                    self._tally.note(burst)
+                yield step, burst
+
+    def _note_line(self, line: Line) -> None:
+        if self.lock.station != "relay":
+            line["packets"][self.lock.station]["sent"] = None  # it was not recorded
+        self._busy_cycles += any(packet["sent"] for packet in line["packets"].values())
+        if self._writer is not None:
+            self._writer.write(line | {"time": line["cycle"] * line["cycle_seconds"]})

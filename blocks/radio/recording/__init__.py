@@ -13,6 +13,13 @@ if TYPE_CHECKING:
     )
     from ._recording import PlaybackRadio as PlaybackRadio, Recording as Recording
     from ._sample_types import SampleType as SampleType
+    from ._search import (
+        TRAINING as TRAINING,
+        Training as Training,
+        find_centre as find_centre,
+        find_ratio as find_ratio,
+        find_trainings as find_trainings,
+    )
     from ._tuner import (
         OCCUPIED_BAND as OCCUPIED_BAND,
         Tuner as Tuner,

@@ -42,12 +42,12 @@ class Contents(NamedTuple):
 
 
 class Rewindable(io.BufferedIOBase):
-    """A stream that is read once, in which one can go back by up to `history` bytes."""
+    """A stream in which one can go back by `history` bytes; further, only if it can start again."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         self.history = 16 << 20
-        self.seen = 0  # bytes
-        self._stream, self._position = stream, 0
+        self.longest = 0  # bytes that the stream is known to have
+        self._stream, self._position, self._taken = stream, 0, 0
         self._blocks: dict[int, bytes] = {}
 
     def seek(self, position: int, whence: int = 0, /) -> int:
@@ -59,19 +59,20 @@ class Rewindable(io.BufferedIOBase):
 
     def read(self, count: int | None = 0, /) -> bytes:
         start, end = self._position, self._position + (count or 0)
-        while self.seen < end and not self.seen % _BLOCK and (block := self._stream.read(_BLOCK)):
-            self._blocks[self.seen // _BLOCK] = block
-            self.seen += len(block)
-            self._blocks.pop((self.seen - max(self.history, end - start)) // _BLOCK - 2, None)
-        end, parts = min(end, self.seen), []
-        for number in range(start // _BLOCK, -(-end // _BLOCK) if start < end else 0):
-            if number not in self._blocks:
-                raise OSError("a stream cannot be read again; save it to a file")
-            parts.append(
-                self._blocks[number][max(0, start - number * _BLOCK) : end - number * _BLOCK]
-            )
-        self._position = max(start, end)
-        return b"".join(parts)
+        if start < self._taken and start // _BLOCK not in self._blocks:
+            self._taken, self._blocks = self._stream.seek(0), {}
+        kept = max(self.history, end - start) // _BLOCK + 2
+        while self._taken < end and not self._taken % _BLOCK and (new := self._stream.read(_BLOCK)):
+            self._blocks[self._taken // _BLOCK] = new
+            self._taken += len(new)
+            while len(self._blocks) > kept:
+                del self._blocks[next(iter(self._blocks))]
+        self.longest = max(self.longest, self._taken)
+        self._position = end = max(start, min(end, self._taken))
+        return b"".join(
+            self._blocks[first // _BLOCK][max(0, start - first) : end - first]
+            for first in range(start - start % _BLOCK, end if start < end else 0, _BLOCK)
+        )
 
 
 class _Index:
@@ -115,14 +116,13 @@ def open_contents(path: Path, stack: ExitStack) -> Contents:
 
 
 def _open(path: Path, stack: ExitStack) -> tuple[IO[bytes], int | None]:
-    file = stack.enter_context(
-        open(0, "rb", closefd=False) if str(path) == "-" else path.open("rb")
-    )
+    piped = str(path) == "-"
+    file = stack.enter_context(open(0 if piped else path, "rb", closefd=not piped))  # noqa: SIM115
     if file.isatty():
         raise InputError(f"{path} is a terminal; pipe the samples in, or name a file")
     if unpack := _UNPACKERS.get(path.suffix.lower()):
         return cast(IO[bytes], Rewindable(stack.enter_context(unpack(file)))), None
-    if str(path) != "-" and path.is_file():
+    if not piped and path.is_file():
         return file, path.stat().st_size
     return cast(IO[bytes], Rewindable(file)), None
 

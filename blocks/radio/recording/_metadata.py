@@ -154,7 +154,7 @@ class Metadata(_Fields):
 
 
 def read_metadata(text: bytes, name: object) -> Metadata:
-    """The metadata in `text`, in any Unicode encoding. One byte over the limit is enough to give."""
+    """The metadata in `text`, in any Unicode encoding. It need not go far past the limit."""
     if len(text) > MOST_METADATA_BYTES:
         # Our own annotations come last, and a long recording can do without them.
         end = text.find(b',\n    "annotations": [')

@@ -1,5 +1,6 @@
 """An open recording, checked against its metadata, and the radio that plays it."""
 
+import copy
 import hashlib
 import lzma
 import math
@@ -103,6 +104,15 @@ class Recording:
         if isinstance(self._data, Rewindable):
             self._data.history = max(self._data.history, count * self._frame_bytes)
 
+    def as_type(self, sample_type: SampleType) -> "Recording":
+        """The same bytes read as another type. It shares this one's file, and is not closed."""
+        other = copy.copy(self)
+        other.sample_type, other._frame_bytes = (
+            sample_type,
+            2 * sample_type.part_bytes * self.channels,
+        )
+        return other
+
     def retuning(self, segment: int) -> float:
         """How far above the first this capture was tuned, in cycles per sample, if by under 1."""
         own = self.segments[segment].frequency
@@ -136,7 +146,7 @@ class Recording:
         return rows[0].reshape(-1, self.channels).T
 
     def _sample_bytes(self) -> int:
-        size = self._data.seen if isinstance(self._data, Rewindable) else 0
+        size = self._data.longest if isinstance(self._data, Rewindable) else 0
         size = size if self._size is None else self._size - self.metadata.about.trailing_bytes
         return max(0, size - self._headers[-1])
 

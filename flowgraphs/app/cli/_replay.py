@@ -1,17 +1,22 @@
 """``dstc replay``."""
 
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
 from dstc.blocks.base import InputError, RunError
-from dstc.flowgraphs.app.cli._options import Decoder, Json, Overrides, ReportFile, print_json
+from dstc.flowgraphs.app.cli._options import Decoder, Json, Overrides, ReportFile, Trace, print_json
+
+_MODES_SHOWN = 5
 
 
 def replay(
-    recording: Annotated[Path, typer.Argument(help="A SigMF file or archive, or a raw file.")],
+    recording: Annotated[
+        Path, typer.Argument(help="A SigMF, WAV, .npy or raw file, or - for a pipe.")
+    ],
     station: Annotated[
         Literal["relay", "a", "b"] | None,
         typer.Option(
@@ -36,6 +41,7 @@ def replay(
         bool, typer.Option("--no-verify", help="Accept a truncated or edited recording.")
     ] = False,
     decoder: Decoder = None,
+    trace: Trace = None,
     report_path: ReportFile = None,
     as_json: Json = False,
 ) -> None:
@@ -51,21 +57,43 @@ def replay(
     detector = load_decoder(decoder)
     with closing(Recording(recording, datatype, sample_rate, verify=not no_verify)) as opened:
         settings = replay_settings(opened, config, overrides or ())
+        run = partial(
+            run_replay,
+            opened,
+            settings,
+            station,
+            decoder=detector,
+            trace=trace,
+            list_bursts=as_json,
+        )
         if report_path is None:
-            report = run_replay(opened, settings, station, decoder=detector)
+            report = run()
         else:
             from dstc.flowgraphs.app.monitor import replay_to_file  # slow to import
 
-            report = replay_to_file(opened, settings, station, report_path, detector)
+            report = replay_to_file(run, recording.name, settings.link, report_path)
     (print_json if as_json else _print_summary)(report)
+    if report["interrupted"]:
+        raise KeyboardInterrupt
     if cause := failure(report):
         raise RunError(f"{recording}: {cause}")
 
 
 def _print_summary(report: dict[str, Any]) -> None:
     print(
-        f"station {report['station']}, {report['air_seconds']:.3f} s: {len(report['bursts'])} "
+        f"station {report['station']}, {report['air_seconds']:.3f} s: {report['found_bursts']} "
         f"bursts, {report['packets']} packets decoded, {report['lost_packets']} lost"
     )
+    if (loss := report["packet_loss"]) is not None:
+        print(f"packet loss {loss:.1%} of the {report['sent_packets']} that nodes sent")
+    for mode in report["modes"][:_MODES_SHOWN]:
+        print(
+            "{scheme} from {senders}, {modulation} {fec} up, {downlink_modulation} {downlink_fec} "
+            "down: {bursts} bursts".format(**mode)
+        )
+    if others := report["modes"][_MODES_SHOWN:]:
+        print(f"other modes: {sum(mode['bursts'] for mode in others)} bursts")
+    for correction in report["corrections"]:
+        print("note:", correction)
     if report["matches_live_run"] is not None:
         print("the packets", "are" if report["matches_live_run"] else "are not", "the live run's")

@@ -3,11 +3,10 @@
 import json
 import math
 import pathlib
+from collections.abc import Callable
 
 from dstc.blocks.base import NODES, NodeName, StationName
 from dstc.blocks.ofdm import ChannelEstimate
-from dstc.blocks.radio.recording import Recording
-from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor._board import Board
 from dstc.flowgraphs.app.monitor._compose import Document, describe_link, message
 from dstc.flowgraphs.app.monitor._ledger import packet_loss
@@ -15,21 +14,17 @@ from dstc.flowgraphs.app.monitor._report_file import reporting
 from dstc.flowgraphs.app.monitor._view import Viewer, path_figures
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
-from dstc.flowgraphs.replay import Report, run_replay
-from dstc.flowgraphs.settings import LinkSettings, Settings
+from dstc.flowgraphs.replay import Report
+from dstc.flowgraphs.settings import LinkSettings
 
 
 def replay_to_file(
-    recording: Recording,
-    settings: Settings,
-    station: StationName | None,
-    path: pathlib.Path,
-    decoder: DecoderClass = RelayDecoder,
+    run: Callable[..., Report], name: str, link: LinkSettings, path: pathlib.Path
 ) -> Report:
-    """`replay`, which also writes the page to `path`."""
-    board, watcher = Board(f"dstc replay {recording.path.name}"), _Watcher(settings.link)
+    """Call `run(watch=...)`, a replay of the recording `name`, and write its page to `path`."""
+    board, watcher = Board(f"dstc replay {name}"), _Watcher(link)
     with reporting(board, path):
-        report = run_replay(recording, settings, station, watcher.note, decoder)
+        report = run(watch=watcher.note)
         watcher.show(board, report)
     return report
 
@@ -56,7 +51,7 @@ class _Watcher:
                 self._cycle, self._joined = header.cycle, header.advances[name] is not None
 
     def show(self, board: Board, report: Report) -> None:
-        name, carried = report["station"], report["packets"] + report["lost_packets"]
+        name, carried = report["station"], report["sent_packets"]
         status = {"station": name, "cycle": self._cycle}
         if name == "relay":
             status["nodes"] = {
@@ -67,7 +62,9 @@ class _Watcher:
         link = describe_link(self._link)
         board.post(json.dumps(message(status, link=link, view=self._viewer.view())))
         if carried:
-            board.show_totals({name: {"packet_loss": packet_loss(report["packets"], carried)}})
+            board.show_totals(
+                {name: {"packet_loss": packet_loss(report["decoded_packets"], carried)}}
+            )
 
     def _figures(self, node: NodeName) -> Document:
         return path_figures(self._paths.get(node), self._link.sample_rate)

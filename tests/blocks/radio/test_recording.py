@@ -1,3 +1,4 @@
+import json
 from contextlib import closing
 
 import numpy as np
@@ -34,6 +35,9 @@ def test_playback_repeats_the_live_captures_across_gaps_and_resets(tmp_path):
     with closing(RecordingRadio(Jumping(), tmp_path, "a", LINK)) as recorder:
         live = captures(recorder)
     assert [time for time, _ in live] == [1000, 1100, 2000, 2050, 90_000, 135, 140]
+    written = json.loads((tmp_path / "a.sigmf-meta").read_text())["captures"]
+    lost = [capture["core:global_index"] - capture["core:sample_start"] for capture in written]
+    assert lost == [0, 700, 700]
     with closing(PlaybackRadio(str(tmp_path))) as radio:
         assert captures(radio) == live
         with pytest.raises(EndOfStream):

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tarfile
 import zipfile
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +13,9 @@ import pytest
 import sigmf
 
 from dstc.blocks.base import InputError
-from dstc.blocks.radio.recording import Recording
-from dstc.flowgraphs.replay import failure, replay_settings, run_replay
+from dstc.flowgraphs.replay import failure
 from support.command import assert_clear_error, dstc, dstc_json, settings
+from support.recordings import packets, run
 
 
 @pytest.fixture(scope="module")
@@ -32,15 +31,6 @@ def copy(live, tmp_path):
     for path in live.glob("relay.*"):
         shutil.copy(path, tmp_path)
     return tmp_path / "relay.sigmf-meta"
-
-
-def run(path, *overrides, station=None, datatype=None, rate=None, verify=True):
-    with closing(Recording(path, datatype, rate, verify=verify)) as recording:
-        return run_replay(recording, replay_settings(recording, None, overrides), station)
-
-
-def packets(report):
-    return [burst["packet_sha256"] for burst in report["bursts"] if burst["packet_sha256"]]
 
 
 def annotated(meta):
@@ -160,7 +150,7 @@ def test_truncated_data_is_named_and_can_be_replayed_anyway(copy, size):
         ({"core_datatype": "rf32_le"}, "not a complex sample type"),
         ({"core_sample_rate": 1e7}, "sample rate of 1e\\+07"),
         ({"core_sample_rate": "fast"}, "core:sample_rate"),
-        ({"core_num_channels": 2}, "2 channels"),
+        ({"core_num_channels": 3}, "3 channels"),
         ({"core_dataset": "gone.bin"}, "gone.bin"),
         ({"dstc_version": 2}, "upgrade"),
         ({"dstc_link": {"fec": "7/8"}}, "link.fec"),

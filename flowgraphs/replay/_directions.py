@@ -1,0 +1,144 @@
+"""The relay's receiver and a node's, each behind a `Follower`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dstc.blocks.base import NODES, NodeName, Samples, StationName, other_node
+from dstc.blocks.fec import WHITENING_PHASES, crc_passes
+from dstc.blocks.framing import IDLE, SILENCE, DownlinkReceiver, FrameFormat, Mode, UplinkReceiver
+from dstc.blocks.ofdm import Offsets
+from dstc.blocks.radio import Capture
+from dstc.blocks.radio.recording import Training, oscillator
+from dstc.blocks.spacetime import DecoderClass, RelayDecoder
+from dstc.flowgraphs.node import NodeStep
+from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.replay._following import NEAR_SAMPLES, Attempt, Follower, Place
+
+_RECENT_MODES = 4  # that are tried on an uplink whose headers are damaged
+_NOTHING = np.zeros(0, np.complex64)
+
+
+class UplinkFollower(Follower):
+    """An uplink ends where its cycle does, and starts where the mode in its headers has it."""
+
+    stations = NODES
+
+    def __init__(
+        self, frame: FrameFormat, *place: Any, decoder: DecoderClass = RelayDecoder, **options: bool
+    ) -> None:
+        super().__init__(frame, *place, **options)
+        self._receiver = UplinkReceiver(frame, decoder)
+        self._recent = {frame.mode: None}  # the latest last
+        self._first_version = False  # whether the last burst proved to be of version 1
+        self._phase = 0  # of the whitening, ahead of `cycle`
+
+    def step(self) -> Attempt:
+        attempt = super().step()
+        assert isinstance(attempt.step, RelayStep)
+        mode, uplink = attempt.place.mode, attempt.step.uplink
+        if attempt.decoded or not attempt.paths:
+            self._first_version = bool(attempt.decoded) and mode.version == 1
+        for arrival in uplink.arrivals:
+            if attempt.decoded and arrival.node in uplink.decision.nodes:
+                self._phase = (arrival.whitening_phase - attempt.step.cycle) % WHITENING_PHASES
+        if attempt.place.stated:
+            self._recent.pop(mode, None)
+            self._recent = dict.fromkeys([*self._recent, mode][-_RECENT_MODES:])
+        return attempt
+
+    def _has_one_mode(self) -> bool:
+        return self._first_version
+
+    def _other_modes(self) -> Sequence[Mode]:
+        return list(reversed(self._recent))
+
+    def _start(self, mode: Mode, station: StationName) -> int:
+        return mode.timing(self._frame.cycle).uplink_start("b" if station == "b" else "a")
+
+    def _as_stated(self, due: Place) -> Place:
+        for node in NODES if due.mode.apart else NODES[:1]:
+            start = self._start(due.mode, node)
+            mode = self._stated_mode(round(due.origin) + start, due.frequency)
+            if mode is not None and start in [self._start(mode, sender) for sender in NODES]:
+                return due._replace(mode=mode, stated=True)
+        return due
+
+    def _place_of(self, training: Training) -> Place:
+        stated = self._stated_mode(training.start, training.frequency)
+        mode = stated or self._mode
+        if stated is None and self._locked:  # a mode that starts there explains it without a jump
+            offset = training.start - self.clock.time
+            fitting = (
+                known
+                for known in self._other_modes()
+                if abs(self._start(known, training.station) - offset) <= NEAR_SAMPLES
+            )
+            mode = next(fitting, mode)
+        origin = training.start - self._start(mode, training.station)
+        return Place(origin, training.frequency, mode, stated is not None)
+
+    def _stated_mode(self, start: int, frequency: float) -> Mode | None:
+        if self._first_version:
+            return None
+        mode = self._receiver.stated_mode(self._read(start, IDLE.uplink_length, frequency))
+        unknown_code = mode is not None and mode.scheme == "custom" != self._frame.mode.scheme
+        return None if unknown_code else mode
+
+    def _attempt(self, place: Place) -> Attempt:
+        first = self._start(place.mode, "a")
+        start = round(place.origin) + first
+        samples = self._read(start, self._frame.cycle.uplink_end - first, place.frequency)
+        uplink = self._receiver.receive(samples, place.mode, self.cycle + self._phase)
+        step = RelayStep(self.cycle, Capture(start, samples), uplink, place.mode)
+        # The window starts on a whole sample, and the clock is corrected by its own error.
+        late = round(place.origin) - place.origin
+        paths = [path._replace(delay=path.delay + late) for path in uplink.paths.values()]
+        decoded = len(uplink.decision.nodes) * uplink.decision.intact
+        return Attempt(step, place, paths, len(uplink.arrivals), decoded)
+
+    def _read(self, start: int, count: int, frequency: float) -> Samples:
+        samples = self.tuner.read(start, count)
+        if frequency:
+            samples -= samples.mean(axis=-1, keepdims=True)
+            samples *= oscillator(-frequency, 0, count)
+        return samples
+
+    def _silence(self, due: Place) -> RelayStep:
+        return RelayStep(self.cycle, Capture(round(due.origin), _NOTHING), SILENCE, due.mode)
+
+
+class DownlinkFollower(Follower):
+    """It decodes the broadcasts that hold a packet for `node`."""
+
+    stations = ("relay",)
+
+    def __init__(self, frame: FrameFormat, *place: Any, node: NodeName, **options: bool) -> None:
+        super().__init__(frame, *place, **options)
+        self._receiver, self._peer = DownlinkReceiver(frame), other_node(node)
+
+    def _start(self, mode: Mode, station: StationName) -> int:
+        return 0
+
+    def _place_of(self, training: Training) -> Place:
+        return Place(training.start, training.frequency, self._mode)
+
+    def _attempt(self, place: Place) -> Attempt:
+        start = round(place.origin)
+        capture = Capture(start, self.tuner.read(start, self._frame.cycle.uplink_end))
+        offsets = Offsets(place.frequency, place.origin - start)
+        downlink = self._receiver.receive(capture.samples, offsets, place.mode)
+        if downlink is None:
+            return Attempt(self._silence(place), place, [], 0, 0)
+        combined = downlink.header.combined
+        llrs = self._receiver.llrs(downlink) if self._peer in combined else None
+        packet = None if llrs is None else self._receiver.packet(downlink, llrs)
+        step = NodeStep(capture, start, downlink, packet, None, None, llrs)
+        intact = packet is not None and crc_passes(packet, combined)
+        place = place._replace(mode=downlink.mode, stated=True)
+        return Attempt(step, place, [downlink.path], packet is not None, intact)
+
+    def _silence(self, due: Place) -> NodeStep:
+        start = round(due.origin)
+        return NodeStep(Capture(start, _NOTHING), start, None, None, None, None)

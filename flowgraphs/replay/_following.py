@@ -1,0 +1,179 @@
+"""Following one direction's bursts through a recording, by their own trainings and headers.
+
+A live station knows when it listens and cannot go back. A follower can: whenever a cycle does not
+decode where it is due, it searches all the samples since the last burst.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from dstc.blocks.base import StationName
+from dstc.blocks.framing import FrameFormat, Mode
+from dstc.blocks.ofdm import ChannelEstimate, RelayClock
+from dstc.blocks.radio.recording import TRAINING, Training, Tuner, find_trainings
+from dstc.flowgraphs.node import NodeStep
+from dstc.flowgraphs.relay import RelayStep
+
+# A training this near to where it was due is left to the timing loop.
+NEAR_SAMPLES = 8
+_NEAR_FREQUENCY = 4e-4  # cycles per sample
+
+
+class Place(NamedTuple):
+    """Where a cycle lies, and how its burst is to be read."""
+
+    origin: float  # the time of its first downlink symbol
+    frequency: float  # cycles per sample
+    mode: Mode
+    stated: bool = False  # whether a header gave `mode`
+
+
+class Attempt(NamedTuple):
+    step: RelayStep | NodeStep
+    place: Place
+    paths: list[ChannelEstimate]
+    carried: int  # packets
+    decoded: int
+
+    @property
+    def merit(self) -> tuple[int, bool, bool]:
+        return self.decoded, self.place.stated, bool(self.paths)
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(self.paths) and self.decoded == self.carried
+
+
+class Restart(NamedTuple):
+    """From the time `since`, the recording's own relay had `cycle` begin at `origin`."""
+
+    since: float
+    origin: float
+    cycle: int
+
+
+class Follower(ABC):
+    """Call `step` until EndOfStream; each call is one cycle, or a cycle's length of searching.
+
+    It starts to search at the time `start`. With a `schedule` it keeps exactly that time instead,
+    as the relay did. `eager` takes each measured error whole, so as to follow any crystal.
+    """
+
+    stations: tuple[StationName, ...]
+
+    def __init__(
+        self,
+        frame: FrameFormat,
+        tuner: Tuner,
+        start: int = 0,
+        schedule: Sequence[Restart] = (),
+        *,
+        eager: bool = False,
+    ) -> None:
+        self.tuner, self.cycle = tuner, 0
+        self.clock = RelayClock(math.inf, start, 0.0)  # the tuner has taken the crystal's error out
+        self.jumps = 0  # how often a burst was not where it was due
+        self._frame, self._mode, self._eager = frame, frame.mode, eager
+        self._schedule, self._exact = list(reversed(schedule)), bool(schedule)
+        self._locked, self._searched = self._exact, start
+
+    def step(self) -> Attempt:
+        self._skip_gaps()
+        due = Place(self.clock.time, self.clock.frequency, self._mode)
+        tried: list[Place] = []
+        best = None
+        for place in self._places(due):
+            if place[:3] not in [earlier[:3] for earlier in tried]:
+                tried.append(place)
+                attempt = self._attempt(place)
+                best = attempt if best is None or attempt.merit > best.merit else best
+                if best.is_whole or (place.stated and place[:2] == due[:2]):
+                    break
+        if best is None or not best.paths:
+            self.tuner.next_held(
+                due.origin + self._start(due.mode, self.stations[0]) * self._locked
+            )
+            best = Attempt(self._silence(due), due, [], 0, 0)
+        self._follow(best, due)
+        return best
+
+    def _places(self, due: Place) -> Iterator[Place]:
+        """Where the cycle's burst may be, likeliest first."""
+        if self._locked:
+            yield self._as_stated(due)
+        if self._exact and self._has_one_mode():
+            return
+        end = round(due.origin) + self._frame.cycle.length
+        first = self._searched - NEAR_SAMPLES
+        samples = self.tuner.read(first, max(0, end - first) + 2 * TRAINING)
+        for training in find_trainings(samples, self.stations):
+            if first + training.start >= end - self._frame.cycle.guard // 2 * self._locked:
+                break  # it is the next cycle's
+            found = self._place_of(training._replace(start=first + training.start))
+            near = self._locked and abs(found.origin - due.origin) <= NEAR_SAMPLES
+            if near and (self._exact or abs(found.frequency - due.frequency) < _NEAR_FREQUENCY):
+                yield found._replace(origin=due.origin, frequency=due.frequency)
+            elif not self._exact:
+                yield found
+        if self._locked:
+            yield from (due._replace(mode=mode) for mode in self._other_modes())
+
+    def _follow(self, attempt: Attempt, due: Place) -> None:
+        place, length = attempt.place, self._frame.cycle.length
+        if attempt.paths:
+            self._mode = place.mode
+            self._searched = round(place.origin) + self._start(place.mode, self.stations[-1])
+            self._searched += TRAINING
+        else:
+            self._searched = round(due.origin) + length - self._frame.cycle.guard // 2
+        if attempt.paths and not self._exact:
+            self.jumps += self._locked and abs(place.origin - due.origin) > 2 * NEAR_SAMPLES
+            fresh = not self._locked or place[:2] != due[:2]
+            self.clock.time, self.clock.frequency, self._locked = *place[:2], True
+            weights = [10 ** (min(path.snr_db, 15) / 10) for path in attempt.paths]
+            delay, frequency = (
+                sum(
+                    w * getattr(path, error) for w, path in zip(weights, attempt.paths, strict=True)
+                )
+                / sum(weights)
+                for error in ("delay", "frequency")
+            )
+            if attempt.decoded or attempt.is_whole or max(weights) > 2:  # or it may be interference
+                self.clock.correct(delay, frequency, first=fresh or self._eager)
+        self.clock.advance(length)
+        self.cycle += self._locked
+
+    def _skip_gaps(self) -> None:
+        timing, clock = self._frame.cycle, self.clock
+        while self._schedule and self._schedule[-1].since < clock.time + timing.uplink_end:
+            _, clock.time, self.cycle = self._schedule.pop()
+            self._searched = round(clock.time)
+        held = self.tuner.next_held(self._searched)
+        if (cycles := int((held - clock.time) // timing.length)) > 0:
+            clock.advance(cycles * timing.length)
+            self.cycle += cycles * self._locked
+        self._searched = max(math.floor(held), round(clock.time) - 2 * timing.length)
+
+    def _as_stated(self, due: Place) -> Place:
+        return due
+
+    def _has_one_mode(self) -> bool:
+        return False
+
+    def _other_modes(self) -> Sequence[Mode]:
+        return ()
+
+    @abstractmethod
+    def _start(self, mode: Mode, station: StationName) -> int:
+        """Where in a cycle of `mode` the burst of `station` starts."""
+
+    @abstractmethod
+    def _place_of(self, training: Training) -> Place: ...
+
+    @abstractmethod
+    def _attempt(self, place: Place) -> Attempt: ...
+
+    @abstractmethod
+    def _silence(self, due: Place) -> RelayStep | NodeStep: ...

@@ -1,7 +1,6 @@
 """The relay's receiver and a node's, each behind a `Follower`."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +9,11 @@ from dstc.blocks.fec import WHITENING_PHASES, crc_passes
 from dstc.blocks.framing import IDLE, SILENCE, DownlinkReceiver, FrameFormat, Mode, UplinkReceiver
 from dstc.blocks.ofdm import Offsets
 from dstc.blocks.radio import Capture
-from dstc.blocks.radio.recording import Training, oscillator
-from dstc.blocks.spacetime import DecoderClass, RelayDecoder
+from dstc.blocks.radio.recording import Training, Tuner, oscillator
+from dstc.blocks.spacetime import DecoderClass
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
-from dstc.flowgraphs.replay._following import NEAR_SAMPLES, Attempt, Follower, Place
+from dstc.flowgraphs.replay._following import NEAR_SAMPLES, Attempt, Follower, Place, Restart
 
 _RECENT_MODES = 4  # that are tried on an uplink whose headers are damaged
 _NOTHING = np.zeros(0, np.complex64)
@@ -26,9 +25,14 @@ class UplinkFollower(Follower):
     stations = NODES
 
     def __init__(
-        self, frame: FrameFormat, *place: Any, decoder: DecoderClass = RelayDecoder, **options: bool
+        self,
+        frame: FrameFormat,
+        tuner: Tuner,
+        start: int,
+        schedule: Sequence[Restart],
+        decoder: DecoderClass,
     ) -> None:
-        super().__init__(frame, *place, **options)
+        super().__init__(frame, tuner, start, schedule)
         self._receiver = UplinkReceiver(frame, decoder)
         self._recent = {frame.mode: None}  # the latest last
         self._first_version = False  # whether the last burst proved to be of version 1
@@ -114,8 +118,8 @@ class DownlinkFollower(Follower):
 
     stations = ("relay",)
 
-    def __init__(self, frame: FrameFormat, *place: Any, node: NodeName, **options: bool) -> None:
-        super().__init__(frame, *place, **options)
+    def __init__(self, frame: FrameFormat, tuner: Tuner, start: int, node: NodeName) -> None:
+        super().__init__(frame, tuner, start)
         self._receiver, self._peer = DownlinkReceiver(frame), other_node(node)
 
     def _start(self, mode: Mode, station: StationName) -> int:

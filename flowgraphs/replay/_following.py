@@ -58,7 +58,7 @@ class Follower(ABC):
     """Call `step` until EndOfStream; each call is one cycle, or a cycle's length of searching.
 
     It starts to search at the time `start`. With a `schedule` it keeps exactly that time instead,
-    as the relay did. `eager` takes each measured error whole, so as to follow any crystal.
+    as the relay did.
     """
 
     stations: tuple[StationName, ...]
@@ -69,13 +69,12 @@ class Follower(ABC):
         tuner: Tuner,
         start: int = 0,
         schedule: Sequence[Restart] = (),
-        *,
-        eager: bool = False,
     ) -> None:
         self.tuner, self.cycle = tuner, 0
         self.clock = RelayClock(math.inf, start, 0.0)  # the tuner has taken the crystal's error out
         self.jumps = 0  # how often a burst was not where it was due
-        self._frame, self._mode, self._eager = frame, frame.mode, eager
+        self.eager = False  # whether each measured error is taken whole, to follow any crystal
+        self._frame, self._mode = frame, frame.mode
         self._schedule, self._exact = list(reversed(schedule)), bool(schedule)
         self._locked, self._searched = self._exact, start
 
@@ -141,7 +140,7 @@ class Follower(ABC):
                 for error in ("delay", "frequency")
             )
             if attempt.decoded or attempt.is_whole or max(weights) > 2:  # or it may be interference
-                self.clock.correct(delay, frequency, first=fresh or self._eager)
+                self.clock.correct(delay, frequency, first=fresh or self.eager)
         self.clock.advance(length)
         self.cycle += self._locked
 

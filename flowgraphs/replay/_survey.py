@@ -51,15 +51,13 @@ def follower_of(
     lock: Lock,
     decoder: DecoderClass = RelayDecoder,
     schedule: Sequence[Restart] = (),
-    *,
-    eager: bool = False,
 ) -> Follower:
     frame = lock.link.frame_format()
     if lock.station != "relay":
         tuner = Tuner(recording, lock.tuning)
-        return DownlinkFollower(frame, tuner, lock.start, node=lock.station, eager=eager)
+        return DownlinkFollower(frame, tuner, lock.start, lock.station)
     tuner = Tuner(recording, lock.tuning, min(recording.channels, lock.link.relay_antennas))
-    return UplinkFollower(frame, tuner, lock.start, schedule, decoder=decoder, eager=eager)
+    return UplinkFollower(frame, tuner, lock.start, schedule, decoder)
 
 
 class Survey:
@@ -70,7 +68,7 @@ class Survey:
         self.ofdm_rate: float | None = None  # S/s of a link that had the prefixes last seen
         self.trained: set[StationName] = set()  # whose trainings were surely seen
         self._recording, self._link = recording, link
-        self._plain = Tuner(recording, Tuning())
+        self._plain = Tuner(recording, Tuning(), recording.channels)
         self._window = round(_WINDOW_CYCLES * link.cycle.length * self._ratio(link))
         recording.remember(4 * self._window)
 
@@ -93,7 +91,8 @@ class Survey:
         return self._recording.sample_rate / link.sample_rate
 
     def _tunings(self, time: int) -> Iterator[tuple[LinkSettings, Tuning]]:
-        recording, samples = self._recording, self._plain.read(time, self._window)
+        recording = self._recording
+        samples = max(np.atleast_2d(self._plain.read(time, self._window)), key=np.linalg.norm)
         if not (peak := float(abs(samples.view(np.float32)).max())):
             return
         self.peak, samples = max(self.peak, peak), samples / np.float32(peak)
@@ -148,7 +147,8 @@ class Survey:
         lock = lock._replace(tuning=tuning, start=lock.start + training.start - TRAINING // 2)
         cycles = max(3, min(_MEASURED_CYCLES, int(_MEASURED_SAMPLES / ratio / length)))
         self._recording.remember(round((cycles + 6) * length * ratio) + 2 * self._window)
-        follower = follower_of(self._recording, lock, eager=True)
+        follower = follower_of(self._recording, lock)
+        follower.eager = True
         times, frequencies, proven = [], [], False
         with suppress(EndOfStream):
             for _ in range(cycles):

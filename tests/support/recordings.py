@@ -12,9 +12,10 @@ def record(folder, cycles, *overrides, config="loopback", alternate=(), wrap=lam
     """Records the relay and node A at full load, and returns the tally of the whole run."""
     settings = load_settings(config, overrides)
     link = Simulation(settings, seed=5)
+    radios = {"relay": wrap(link.air.radio("relay")), "a": link.air.radio("a")}
     recorders = {
-        name: open_recorder(wrap(link.air.radio(name)), folder, name, settings.link, True)
-        for name in ("relay", "a")
+        name: open_recorder(radio, folder, name, settings.link, True)
+        for name, radio in radios.items()
     }
     link.stations["relay"] = Relay(settings, recorders["relay"], alternate=alternate)
     link.stations["a"] = Node("a", settings, recorders["a"], link.traffic["a"])

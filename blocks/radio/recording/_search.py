@@ -120,7 +120,7 @@ def find_ratio(samples: Samples, most: float) -> float | None:
     """How many `samples` there are to one of the link's, from the lag of its cyclic prefixes."""
     power = abs(scipy.fft.fft(samples.astype(np.complex128))) ** 2
     likeness = abs(scipy.fft.ifft(np.minimum(power, 4 * np.quantile(power, 0.995))))  # no spurs
-    own_width = int((likeness < 0.1 * likeness[0]).argmax())
+    own_width = int((likeness < 0.3 * likeness[0]).argmax())
     first = max(FFT_SIZE // 2, 24 * own_width)
     lags = likeness[first : min(round(most * FFT_SIZE), len(samples) // 2)]
     if not len(lags) or not lags.max() > 8 * np.median(lags):

@@ -72,7 +72,7 @@ class Board:
             if status.bits is not None and status.bit_errors is not None:
                 self._bit_errors[status.station].add(status.bits, status.bit_errors)
             self._compare_ledgers()
-            if self._history.is_due(now):
+            if status.station != "air" and self._history.is_due(now):
                 names = [name for name in STATIONS if self._is_running(name, now)]
                 stations: Document = {name: self._station(name, now) for name in names}
                 self._history.note(now, stations, self._mode())
@@ -127,10 +127,10 @@ class Board:
         return self._maps[key]
 
     def _mode(self) -> Mode | None:
-        """The relay's word, or else a node's. A station that names no mode keeps its settings'."""
+        """The relay's word, or else a node's. A station of the first release keeps its settings."""
         for name in ("relay", *NODES):
-            if name in self._messages and (mode := self._messages[name].status.mode):
-                return mode
+            if name in self._messages and "mode" in self._messages[name].status.model_fields_set:
+                return self._messages[name].status.mode
         return None if self._link is None else Mode.model_validate(self._link.model_dump())
 
     def _is_running(self, name: str, now: float) -> bool:

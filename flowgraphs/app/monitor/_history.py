@@ -40,7 +40,7 @@ class History:
             reading |= {f"{name}.{key}": _short(value) for key, value in figures.items()}
         for node, heard in (stations.get("relay", {}).get("nodes") or {}).items():
             reading[f"relay-{node}.snr_db"] = _short(heard["snr_db"]) if heard["joined"] else None
-        if mode is not None and stations:
+        if mode is not None and mode.senders:
             reading["scheme"] = mode.scheme
             reading["uplink_bits"] = _information_bits(mode.modulation, mode.fec)
             reading["downlink_bits"] = _information_bits(

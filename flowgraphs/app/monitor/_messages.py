@@ -61,6 +61,7 @@ class Mode(_Part):
     fec: Fec
     downlink_modulation: Modulation | None = None  # None: the uplink's
     downlink_fec: Fec | None = None
+    senders: Literal["", "a", "b", "ab"] = "ab"
 
 
 class PathFigures(_Part):

@@ -110,7 +110,8 @@ class Viewer:
         """None stands for the code of the settings."""
         if mode is None or not mode.senders:
             return None
-        return describe_code(self._link, self._frame.code_of(mode))
+        code = self._frame.code_of(mode)
+        return None if code is self._frame.code else describe_code(self._link, code)
 
     def _note(self, burst: _Burst) -> None:
         held = self._burst

@@ -33,8 +33,9 @@ function drawHeader({ title, link, mode, stations, view, dropped_messages: dropp
   const up = `${mode.modulation}, FEC ${mode.fec}`;
   const down = `${mode.downlink_modulation ?? mode.modulation}, FEC ${mode.downlink_fec ?? mode.fec}`;
   const facts = [
-    [mode.scheme, "code"],
-    ...(up === down ? [[mode.modulation && up]] : [[`up ${up}`], [`down ${down}`]]),
+    [mode.senders ? mode.scheme : link.scheme, "code"],
+    ...(mode.senders ? (up === down ? [[up]] : [[`up ${up}`], [`down ${down}`]]) : []),
+    [mode.senders?.length === 1 && `${mode.senders.toUpperCase()} sends alone`],
     [profiles.length && `profile ${profiles.join(", ")}`],
     [link.sample_rate && prefixed(link.sample_rate, "S/s")],
     [link.frequency && `${shortest(link.frequency / 1e6, 9)} MHz`],

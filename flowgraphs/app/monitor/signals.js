@@ -2,6 +2,7 @@
 "use strict";
 
 const FFT_SIZE = 64; // carriers in one sample rate
+const LEAST_SNR_DB = -10; // a dead antenna is drawn here
 
 function drawPoints(id, plotted, clouds) {
   // The edge ignores the farthest 2%, which come from carriers in a fade.
@@ -79,13 +80,13 @@ function drawSpectrum({ view, link }) {
 function drawResponses({ view, link }) {
   const responses = antennasOf(view).flatMap(({ response_db: levels }, antenna) =>
     ["a", "b"].map((node) => [node, levels?.[node] ?? [], antenna]));
-  const all = responses.flatMap(([, levels]) => levels);
+  const all = responses.flatMap(([, levels]) => levels).map((level) => Math.max(LEAST_SNR_DB, level));
   const plotted = all.length ? view.response_db : null;
   const [axes, band] = bandAxes("response", plotted, all, "SNR (dB)", link.sample_rate);
   for (const [node, levels, antenna] of responses) {
     const half = levels.length / 2;
     const carrier = (index) => index - half + (index < half ? 0 : 1); // DC is empty
-    const points = levels.map((level, index) => [(band * carrier(index)) / FFT_SIZE, level]);
+    const points = levels.map((level, index) => [(band * carrier(index)) / FFT_SIZE, Math.max(LEAST_SNR_DB, level)]);
     axes.line(points, colour(node), node === "a" ? 3 : 1.5, dashOf(antenna)); // so that B cannot hide A
   }
 }

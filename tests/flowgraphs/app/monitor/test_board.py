@@ -140,7 +140,7 @@ def test_the_map_is_of_the_code_in_use():
     link, removed = Simulation(load_settings("ideal"), alternate=("dstc2", "xor")), {}
     for step, board in shown_of(link, 50):
         state = board.state()
-        assert state["view"]["code"]["scheme"] == step.mode.scheme
+        assert (state["view"]["code"] or state["link"])["scheme"] == step.mode.scheme
         assert state["map_id"] == board.map()["id"]
         removed[step.mode.scheme] = board.map()["removed"]
     assert removed == {"dstc2": True, "xor": False}

@@ -8,7 +8,10 @@ import pytest
 
 from dstc.blocks.base import InputError
 from dstc.blocks.ofdm import CARRIER_INDICES
+from dstc.flowgraphs.scoring import Scorer
 from dstc.flowgraphs.settings import _air_trace, load_settings
+from dstc.flowgraphs.simulation import Simulation, Tally
+from dstc.flowgraphs.traces import encode_line
 from support.medium import at, gain_across, medium_of
 
 ROOM = Path(__file__).parents[2] / "stored" / "rays-v1" / "room.npz"
@@ -163,3 +166,25 @@ def test_damaged_and_missing_files_are_refused(tmp_path):
 def test_the_path_is_relative_to_its_profile(tmp_path):
     (tmp_path / "room.toml").write_text('air.trace = "room.npz"')
     assert load_settings(str(tmp_path / "room.toml")).air.trace == str(tmp_path / "room.npz")
+
+
+def test_a_run_played_from_its_own_trace_gives_its_ber_again(tmp_path):
+    def ber(*overrides, seed):
+        link = Simulation(load_settings("loopback", overrides), seed)
+        link.run(20)
+        lines = []
+        scorer = Scorer("relay", link.settings.link, trace=lines.append)
+        tally = Tally(link.frame, range(1 << 30))
+        for name, step in link.steps(100):
+            if name == "relay":
+                scorer.note(step)
+                tally.add_relay(step)
+            else:
+                tally.add_node(name, step)
+        scorer.close()
+        return tally.relay_bits.errors / tally.relay_bits.bits, lines
+
+    recorded, lines = ber("air.snr_db=14", "air.fading=rician:3", "air.b.gain_db=-3", seed=1)
+    (tmp_path / "relay.jsonl").write_bytes(b"".join(map(encode_line, lines)))
+    assert recorded > 0.01
+    assert ber(f"air.trace={tmp_path}", seed=2)[0] == pytest.approx(recorded, rel=0.15)

@@ -108,7 +108,7 @@ class BurstTally:
     """Counts a replay's bursts by mode, and compares them with the annotations as they come."""
 
     def __init__(self, recording: Recording, cycle_length: int) -> None:
-        self.any_carried = False
+        self.any_carried, self.intact = False, 0
         self._counts: Counter[tuple[tuple[str, str], ...]] = Counter()
         notes = recording.metadata.annotations
         self._expected = deque(note.packet_sha256 for note in notes if note.packet_sha256)
@@ -120,6 +120,7 @@ class BurstTally:
         return [dict(mode, bursts=count) for mode, count in self._counts.most_common()]
 
     def note(self, burst: BurstRecord) -> None:
+        self.intact += burst.packet_sha256 is not None
         if burst.carried:
             self.any_carried = True
             self._counts[tuple(burst.mode.items())] += 1

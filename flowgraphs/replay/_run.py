@@ -117,9 +117,9 @@ class _Replay:
     def report(self, interrupted: bool) -> Report:
         recording, about, scorer = self._recording, self._recording.metadata.about, self._scorer
         sent, decoded = (scorer.sent, scorer.decoded) if scorer else (0, 0)
-        # In broadcasts, of which each holds a cycle's packets: one lost of two is half of it.
-        lost = -(self._busy_cycles * (sent - decoded) // -sent) if sent else 0
-        lost -= bool(decoded) and lost == self._busy_cycles
+        # A cycle's packets make one broadcast, so one lost of two is half a lost broadcast.
+        share = self._busy_cycles * decoded // sent if sent else 0
+        packets = min(max(share, 1), self._tally.intact)
         complete = about.samples is not None and recording.metadata.whole and not interrupted
         samples = min(self._position, recording.length) if interrupted else recording.length
         return {
@@ -127,8 +127,8 @@ class _Replay:
             "samples": samples,
             "air_seconds": samples / recording.sample_rate,
             "found_bursts": self._bursts,
-            "packets": self._busy_cycles - lost,
-            "lost_packets": lost,
+            "packets": packets,
+            "lost_packets": self._busy_cycles - packets,
             "sent_packets": sent,
             "decoded_packets": decoded,
             "packet_loss": scorer.packet_loss if scorer else None,

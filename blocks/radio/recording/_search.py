@@ -14,11 +14,11 @@ from dstc.blocks.ofdm import FFT_SIZE, PAD, SYMBOL, UPLINK_TRAINING, layout_of, 
 from dstc.blocks.radio.recording._tuner import OCCUPIED_BAND
 
 TRAINING = UPLINK_TRAINING * SYMBOL  # samples; a downlink's first four symbols serve as well
-_LEAST_REPETITION = 0.25  # snr / (1 + snr), so -5 dB
+_LEAST_REPETITION = 0.3  # snr / (1 + snr), so -4 dB
 _LEAST_MATCH = 0.08  # of the energy; noise passes with probability 1e-11 at each lag and frequency
-_MOST_CANDIDATES = 12  # four to a burst, and a cycle of tdma has three bursts
+_MOST_CANDIDATES = 24  # four to a burst, in two cycles of tdma
 _SLACK = 24  # samples between where the repetition peaks and where the training starts
-_FREQUENCIES = 1024  # that the matched filter tries
+_FREQUENCIES, _FINE_FREQUENCIES = 512, 2048  # that the filter tries at every lag, and at the best
 _TINY = 1e-30
 
 
@@ -39,15 +39,18 @@ def find_trainings(samples: Samples, stations: Sequence[StationName]) -> list[Tr
     if rows.shape[1] < TRAINING + 2 * _SLACK + 1:
         return []
     scores = np.max([_repetition(row) for row in rows], axis=0)
-    found = []
+    found, left = [], scores.copy()
     for _ in range(_MOST_CANDIDATES):
-        place = int(scores.argmax())
-        if not scores[place] > _LEAST_REPETITION:
+        place = int(left.argmax())
+        if not left[place] > _LEAST_REPETITION:
             break
-        scores[max(0, place - 2 * _SLACK) : place + 2 * _SLACK] = 0
+        left[max(0, place - 2 * _SLACK) : place + 2 * _SLACK] = 0
         first = max(0, place - _SLACK)
-        near = rows[:, first : place + _SLACK + TRAINING]
-        found += [_match(near, first - _SLACK, station) for station in stations]
+        if scores[place] == scores[first : place + _SLACK].max():  # not the flank of an earlier one
+            near = rows[:, first : place + _SLACK + TRAINING]
+            near = near / (np.linalg.norm(near, axis=1, keepdims=True) + np.float32(_TINY))
+            windows = sliding_window_view(near, TRAINING, axis=1)
+            found += [_match(windows, first - _SLACK, station) for station in stations]
     # A training also matches itself in part a few symbols off.
     return sorted(
         one
@@ -89,15 +92,19 @@ def _conjugate_training(station: StationName) -> Samples:
     return unit
 
 
-def _match(rows: Samples, first: int, station: StationName) -> Training:
-    """The best lag and frequency of the training in `rows`, which start at the sample `first`."""
-    rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + np.float32(_TINY))
-    windows = sliding_window_view(rows, TRAINING, axis=1)
-    spectra = scipy.fft.fft(windows * _conjugate_training(station), _FREQUENCIES)
-    power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
-    lag, peak = divmod(int(power.argmax()), _FREQUENCIES)
-    frequency = (_refined(power[lag], peak) / _FREQUENCIES + 0.5) % 1 - 0.5
-    return Training(first + lag, station, frequency, float(power[lag, peak]))
+def _match(windows: Samples, first: int, station: StationName) -> Training:
+    """The best lag and frequency in (antenna, lag, sample) `windows`, whose lag 0 is `first`."""
+    despread = windows * _conjugate_training(station)
+    lag = int(_power_spectrum(despread, _FREQUENCIES).argmax()) // _FREQUENCIES
+    power = _power_spectrum(despread[:, lag], _FINE_FREQUENCIES)
+    peak = int(power.argmax())
+    frequency = (_refined(power, peak) / _FINE_FREQUENCIES + 0.5) % 1 - 0.5
+    return Training(first + lag, station, frequency, float(power[peak]))
+
+
+def _power_spectrum(antennas: Samples, size: int) -> NDArray[np.float32]:
+    power: NDArray[np.float32] = (abs(scipy.fft.fft(antennas, size)) ** 2).sum(axis=0)
+    return power
 
 
 def _refined(values: NDArray[np.floating], peak: int) -> float:
@@ -118,8 +125,9 @@ def find_centre(samples: Samples, ratio: float) -> float:
 
 def find_ratio(samples: Samples, most: float) -> float | None:
     """How many `samples` there are to one of the link's, from the lag of its cyclic prefixes."""
-    power = abs(scipy.fft.fft(samples.astype(np.complex128))) ** 2
-    likeness = abs(scipy.fft.ifft(np.minimum(power, 4 * np.quantile(power, 0.995))))  # no spurs
+    power = abs(scipy.fft.fft(samples, scipy.fft.next_fast_len(len(samples)))) ** 2
+    spur = 4 * np.quantile(power[::7], 0.995)
+    likeness = abs(scipy.fft.rfft(np.minimum(power, spur)))
     own_width = int((likeness < 0.3 * likeness[0]).argmax())
     first = max(FFT_SIZE // 2, 24 * own_width)
     lags = likeness[first : min(round(most * FFT_SIZE), len(samples) // 2)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from dstc.blocks.base import NODES, Llrs, NodeName, StationName, other_node
 from dstc.blocks.fec import PacketCode, crc_passes
-from dstc.blocks.framing import Downlink, Mode, downlink_code, split_cycle
+from dstc.blocks.framing import Downlink, Grant, Mode, downlink_code, split_cycle
 from dstc.blocks.link import payload_bytes
 from dstc.blocks.ofdm import USED_CARRIERS, ChannelEstimate
 from dstc.flowgraphs.node import NodeStep
@@ -85,9 +85,10 @@ class Scorer:
         seconds = self._cycles * self._link.cycle.seconds
         return 8 * self.decoded_bytes / seconds if seconds else 0.0
 
-    def note(self, step: RelayStep | NodeStep) -> None:
+    def note(self, step: RelayStep | NodeStep, grant: Grant | None = None) -> None:
+        """The relay's `grant` of the step's cycle tells how far it had turned each node down."""
         if isinstance(step, RelayStep):
-            self._note_uplink(step)
+            self._note_uplink(step, grant)
         else:
             if step.downlink is not None:
                 self._note_downlink(step, step.downlink)
@@ -104,7 +105,7 @@ class Scorer:
             self._count(line)
         self._next, self._expected = None, dict.fromkeys(NODES, range(0))
 
-    def _note_uplink(self, step: RelayStep) -> None:
+    def _note_uplink(self, step: RelayStep, grant: Grant | None) -> None:
         cycle, uplink, decision = step.cycle, step.uplink, step.uplink.decision
         line = self._line_of(cycle, step.mode)
         heard = [arrival.node for arrival in uplink.arrivals]
@@ -118,7 +119,7 @@ class Scorer:
                 self._missing(node, line)
                 continue
             self._heard(node, line, node in heard, steps.get(node))
-            self._describe(node, path, line)
+            self._describe(node, path, line, grant.attenuation_db(node) if grant else 0)
             if node in line["senders"]:
                 sending = self._full_load or node in heard
                 self._expected[node] = range(cycle, cycle + 1 + sending * self._patience)
@@ -133,7 +134,7 @@ class Scorer:
         if (cycle := header.cycle - header.age) < 0:
             return
         line = self._line_of(cycle, downlink.mode if header.combined else None)
-        self._describe("relay", downlink.path, line)
+        self._describe("relay", downlink.path, line, 0)
         if step.broadcast is None:
             self._missing(peer, line)
         else:
@@ -207,13 +208,16 @@ class Scorer:
         if line["cycle"] in self._expected[node] and node in line["senders"]:
             self._gaps.due(node, line)
 
-    def _describe(self, name: StationName, path: ChannelEstimate, line: Line) -> None:
+    def _describe(
+        self, name: StationName, path: ChannelEstimate, line: Line, attenuation_db: float
+    ) -> None:
         if self._trace is not None:
             pairs = path.response.view(np.float32).reshape(-1, USED_CARRIERS, 2)
             line["paths"][name] = {
                 "snr_db": path.snr_db,
                 "frequency_error_hz": path.frequency * self._about["sample_rate"],
                 "timing_error_samples": path.delay,
+                "attenuation_db": attenuation_db,
                 "response": np.rint(pairs * 100) / 100,  # 48 dB below the noise
             }
 

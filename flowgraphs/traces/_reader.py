@@ -28,6 +28,7 @@ class _Path(TypedDict):
     snr_db: Annotated[float, Field(ge=-1000, le=1000)]
     frequency_error_hz: _Number
     timing_error_samples: _Number
+    attenuation_db: Annotated[float, Field(ge=0, le=1000)]
     response: Annotated[list[_Response], Field(min_length=1, max_length=2)]
 
 

@@ -28,7 +28,7 @@ class RelayProgram:
     ) -> None:
         load_kernels("station", lambda: rehearse_relay(context.link.frame_format()))
         self._relay = Relay(context.settings, context.radio, decoder, alternate)
-        self._context = context
+        self._context, self._traced = context, context.measurement.trace is not None
         self._heard_packets = PacketCount(context.measured)
         self._decoded_packets = PacketCount(context.measured)
         self.counts = {
@@ -44,6 +44,7 @@ class RelayProgram:
         self._viewer = Viewer(context.link, VIEW_PATIENCE_CYCLES + context.link.pipeline_cycles)
 
     def step(self) -> RelayStep:
+        grant = self._relay.scheduler.granted(self._relay.cycle) if self._traced else None
         step = self._relay.step()
         self._paths.update(step.uplink.paths)
         self._viewer.note_uplink(step)
@@ -62,7 +63,7 @@ class RelayProgram:
         if self._context.link.relay_antennas > 1:
             for path in step.uplink.paths.values():
                 self._watch_antennas(path)
-        self._context.after(step, self._relay.cycle)
+        self._context.after(step, self._relay.cycle, grant)
         return step
 
     def status(self) -> Status:

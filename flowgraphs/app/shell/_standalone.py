@@ -78,7 +78,6 @@ def run_node(
         )
         node = _StandaloneNode(name, context, ports, stop.asked)
         stop.grace_s = STOP_S + 1 if options.has_messages else 0
-        _log.info("searching for the relay")
         status = _run_monitored(node, settings, stop.now, show) | context.finish()
     return status | {
         "ports": ports.counters(),  # closing them has counted what was left

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dstc.blocks.base import InputError, RunError, StationName
+from dstc.blocks.framing import Grant
 from dstc.blocks.radio import Radio, TappedRadio
 from dstc.flowgraphs.app.monitor import describe_link
 from dstc.flowgraphs.app.shell._loop import EVERY_CYCLE, Status, Stopwatch
@@ -113,12 +114,12 @@ class StationContext:
                 measured=self.measured,
             )
 
-    def after(self, step: RelayStep | NodeStep, cycle: int) -> None:
+    def after(self, step: RelayStep | NodeStep, cycle: int, grant: Grant | None = None) -> None:
         """Take note of a step that brought the station to `cycle`."""
         if self._recorder and (burst := burst_of(step, self.link, self._recorder.position)):
             self._recorder.annotate(burst.annotation())
         if self._scorer:
-            self._scorer.note(step)
+            self._scorer.note(step, grant)
         self._stopwatch.reached(cycle)
 
     def status(self) -> Status:

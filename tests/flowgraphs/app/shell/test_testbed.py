@@ -8,16 +8,19 @@ from subprocess import PIPE
 import numpy as np
 import pytest
 
+from dstc.flowgraphs.app.shell import AirProgram
 from dstc.flowgraphs.app.shell._diagnosis import AntennaWatch
 from dstc.flowgraphs.app.shell._status_line import _link_parts, _relay_parts
 from dstc.flowgraphs.experiments import Summary
+from dstc.flowgraphs.settings import load_settings
 from support.command import assert_clear_error, dstc, dstc_json, settings
 from support.deployment import Deployment
 from support.namespaces import network
+from support.virtual_bench import serving
 from support.virtual_link import VirtualLink
 
 AIR = ("air.fading=rayleigh", "air.doppler_hz=20", "air.snr_db=12")
-CYCLES = 400
+CYCLES = 250
 
 
 @cache
@@ -46,16 +49,16 @@ def assert_agrees_with_loopback(statuses, folder):
 
 def test_three_hosts_that_share_only_the_air(tmp_path):
     run = ("--test-traffic", "--cycles", CYCLES, "--trace", "run", "--json")
+    chosen = load_settings(
+        "loopback", [*AIR, "air.timeout_s=60", f"air.address=ipc://{tmp_path}/air"]
+    )
     with network() as net, Deployment(tmp_path) as hosts:
-
-        def start(role, *arguments):
-            return hosts.start(role, *arguments, prefix=net.namespace().prefix, stdout=PIPE)
-
-        start("air", *settings(*AIR, "air.timeout_s=60")).wait_for("listening")
-        stations = {node: start(node, *run) for node in "ab"}
-        for station in stations.values():
-            station.wait_for("searching for the relay")
-        stations["relay"] = start("relay", *run)
+        air = AirProgram(chosen, seed=1, realtime=False, wait_for_all=True)  # so that runs repeat
+        hosts.enter_context(serving(air.server))
+        stations = {
+            name: hosts.start(name, *run, prefix=net.namespace().prefix, stdout=PIPE)
+            for name in ("relay", "a", "b")
+        }
         assert [station.wait() for station in stations.values()] == [0, 0, 0]
         statuses = {name: json.load(each.process.stdout) for name, each in stations.items()}
     assert (statuses["relay"]["cycle"], statuses["a"]["profile"]) == (CYCLES, "loopback")

@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 
 _EVERY_CYCLE = range(sys.maxsize)
 _MOST_SKIPPED_CYCLES = 2000  # a longer jump of the cycle number is a new run of the link
+_BATCH_MS = 125  # lines are finished together, which costs far less than one by one on cold caches
 _PATIENCE_CYCLES = 32  # beyond a round trip; then the relay drops a silent node, which stops
 
 
@@ -64,6 +65,7 @@ class Scorer:
         self._mode: Mode = self._frame.mode  # as last known
         self._about = self._describe_mode()
         self._gaps = Gaps()
+        self._steps, self._batch_steps = 0, link.cycle.cycles_in(_BATCH_MS)
         self._next: int | None = None  # the cycle of the next line
         self._expected = dict.fromkeys(NODES, range(0))  # the cycles in which each should send
         self._own: dict[int, Mode] = {}  # the cycles in which this node sent, until their lines
@@ -94,26 +96,22 @@ class Scorer:
                 self._note_downlink(step, step.downlink)
             if step.sent is not None:
                 self._own[step.sent.cycle] = step.sent.mode
-        for line in self._gaps.settled():
-            self._count(line)
+        self._steps += 1
+        if self._steps % self._batch_steps == 0:
+            self._finish(list(self._gaps.settled()))
 
     def close(self) -> None:
         """End this run of the link. Packets still on their way count as neither here nor lost."""
         for cycle in sorted(self._own):
             self._new_line(cycle, None)["measured"] = False
-        for line in self._gaps.settled(at_end=True):
-            self._count(line)
+        self._finish(list(self._gaps.settled(at_end=True)))
         self._next, self._expected = None, dict.fromkeys(NODES, range(0))
 
     def _note_uplink(self, step: RelayStep, grant: Grant | None) -> None:
         cycle, uplink, decision = step.cycle, step.uplink, step.uplink.decision
         line = self._line_of(cycle, step.mode)
         heard = [arrival.node for arrival in uplink.arrivals]
-        steps = (
-            dict(zip(decision.nodes, getattr(decision, "steps", ["xor"] * 2), strict=False))
-            if decision.intact
-            else {}
-        )
+        steps = dict(zip(decision.nodes, decision.steps, strict=True)) if decision.intact else {}
         for node in NODES:
             if (path := uplink.paths.get(node)) is None:
                 self._missing(node, line)
@@ -212,13 +210,12 @@ class Scorer:
         self, name: StationName, path: ChannelEstimate, line: Line, attenuation_db: float
     ) -> None:
         if self._trace is not None:
-            pairs = path.response.view(np.float32).reshape(-1, USED_CARRIERS, 2)
             line["paths"][name] = {
                 "snr_db": path.snr_db,
                 "frequency_error_hz": path.frequency * self._about["sample_rate"],
                 "timing_error_samples": path.delay,
                 "attenuation_db": attenuation_db,
-                "response": np.rint(pairs * 100) / 100,  # 48 dB below the noise
+                "response": path.response.tobytes(),  # until `_finish`
             }
 
     def _score(
@@ -236,6 +233,17 @@ class Scorer:
                 _log.warning("these packets are not test traffic; give both nodes --test-traffic")
         if not self._foreign:
             line["bits"], line["bit_errors"] = len(llrs), bit_errors(llrs, code, known)
+
+    def _finish(self, lines: list[Line]) -> None:
+        if paths := [path for line in lines for path in line["paths"].values()]:
+            exact = np.frombuffer(b"".join([path["response"] for path in paths]), np.float32)
+            rounded = np.rint(exact * 100) / 100  # 48 dB below the noise
+            for path, pairs in zip(
+                paths, rounded.reshape(len(paths), -1, USED_CARRIERS, 2), strict=True
+            ):
+                path["response"] = pairs
+        for line in lines:
+            self._count(line)
 
     def _count(self, line: Line) -> None:
         packets = [line["packets"][node] for node in self._watched]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dstc.blocks.base import NodeName, load_kernels
-from dstc.blocks.framing import Mode, rehearse_node
+from dstc.blocks.framing import Mode
 from dstc.blocks.link import Endpoint, Port
 from dstc.blocks.ofdm import ChannelEstimate
 from dstc.flowgraphs.app.monitor import Document, Ledger, Viewer, message, path_figures
@@ -29,7 +29,7 @@ class NodeProgram:
         epoch: int,
     ) -> None:
         link, frame = context.link, context.link.frame_format()
-        load_kernels("station", lambda: rehearse_node(frame))
+        load_kernels("station", lambda: link.rehearse(name))
         self.round_trip_cycles = 2 * link.pipeline_cycles
         self.endpoint = Endpoint(
             name,

@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 
 from dstc.blocks.base import NODES, NodeName, load_kernels
-from dstc.blocks.framing import Mode, rehearse_relay
+from dstc.blocks.framing import Mode
 from dstc.blocks.ofdm import ChannelEstimate
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor import Document, Ledger, Viewer, message, path_figures
@@ -26,7 +26,7 @@ class RelayProgram:
         decoder: DecoderClass = RelayDecoder,
         alternate: tuple[str, ...] = (),
     ) -> None:
-        load_kernels("station", lambda: rehearse_relay(context.link.frame_format()))
+        load_kernels("station", lambda: context.link.rehearse("relay", alternate))
         self._relay = Relay(context.settings, context.radio, decoder, alternate)
         self._context, self._traced = context, context.measurement.trace is not None
         self._heard_packets = PacketCount(context.measured)

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from dstc.blocks.base import NodeName, StationName, load_kernels
-from dstc.blocks.framing import rehearse_node, rehearse_relay
 from dstc.blocks.radio import EndOfStream
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor import Publisher
@@ -54,7 +53,7 @@ def run_relay(
     stop = stop_on_signals()
     decoder(settings.link.frame_format().code)  # fails before the radio is opened
     with (
-        _station(settings, "relay", measurement, stop) as context,
+        _station(settings, "relay", measurement, stop, alternate) as context,
         status_line(settings.link.cycle.seconds) as show,
     ):
         relay = _StandaloneRelay(context, decoder, alternate)
@@ -181,12 +180,15 @@ class _StandaloneNode(NodeProgram):
 
 @contextmanager
 def _station(
-    settings: Settings, name: StationName, measurement: Measurement, stop: threading.Event
+    settings: Settings,
+    name: StationName,
+    measurement: Measurement,
+    stop: threading.Event,
+    alternate: tuple[str, ...] = (),
 ) -> Iterator[StationContext]:
     # All that is slow only the first time is done while no radio is there to overflow.
     measurement.require_room(settings, name)
-    rehearse = rehearse_relay if name == "relay" else rehearse_node
-    load_kernels("station", lambda: rehearse(settings.link.frame_format()))
+    load_kernels("station", lambda: settings.link.rehearse(name, alternate))
     warn_if_singular(settings.link)
     with (
         closing(open_radio(settings, name, stop)) as radio,

@@ -39,7 +39,6 @@ def assert_agrees_with_loopback(statuses, folder):
         return {"ber": relay["ber"], "relay_loss": relay["packet_loss"], "packet_loss": at_nodes}
 
     own, reference = figures(statuses), figures(loopback())
-    print(own, reference, row | {"by_snr": None})
     for key in own:
         assert own[key] == pytest.approx(row[key], rel=0.1)
         # Each run has fades of its own, so their intervals, which are alike, need only overlap.

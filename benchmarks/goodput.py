@@ -91,7 +91,7 @@ def _best_fixed(
         for pair in {*around, *((up, each) for each in near(down))} - tried.keys():
             keys = "modulation", "fec", "downlink_modulation", "downlink_fec"
             fixed = [f"link.{k}={v}" for k, v in zip(keys, pair[0] + pair[1], strict=True)]
-            code = ["link.scheme=dstc2"] * (pair[0].modulation == "bpsk")
+            code = ["link.scheme=dstc1"] * (pair[0].modulation == "bpsk")
             tried[pair] = _count([*air, "link.rate=fixed", *fixed, *code], cycles).goodput_bps
         if (best := max(tried, key=tried.get)) == rates:
             return best, tried[best]

@@ -176,9 +176,9 @@ def _packet_code(rate: Rate, pairs: int, packet_bytes: int) -> PacketCode:
 
 @cache
 def _named_code(scheme: str, modulation: str) -> SpaceTimeCode:
-    """Where the search has no code, Construction 2 stands in."""
+    """Where the search has no code, Construction 1 stands in."""
     missing = scheme == "searched" and modulation not in SEARCHED_ANGLES
-    return SpaceTimeCode.named("dstc2" if missing else scheme, Constellation.named(modulation))
+    return SpaceTimeCode.named("dstc1" if missing else scheme, Constellation.named(modulation))
 
 
 @cache

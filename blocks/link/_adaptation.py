@@ -11,17 +11,24 @@ from dstc.blocks.framing import RATES, Rate
 Vector = NDArray[np.float64]
 
 CODED_RATES = tuple(rate for rate in RATES if rate.fec != "none")
-# The Es/N0 in dB at which half of the packets are lost in white noise, by modulation and code rate.
-_THRESHOLDS_DB = np.ravel(
-    [
-        [-1.6, 0.3, 1.3, 2.5],
-        [1.4, 3.3, 4.3, 5.5],
-        [4.7, 7.0, 8.3, 9.9],
-        [6.7, 9.2, 10.5, 12.0],
-        [11.2, 14.3, 15.8, 17.6],
-    ]
+# The quality in dB at which half of the packets are lost, by modulation and code rate. Alone, it
+# was measured in white noise. For a shared slot it is a first guess from our codes' gap to the sum
+# capacity, which the outer loop corrects for the code and the detector in use.
+_ALONE_DB = (
+    (-1.9, 0.2, 1.3, 2.4),
+    (1.2, 3.3, 4.3, 5.5),
+    (4.5, 7.1, 8.5, 10.0),
+    (6.6, 9.2, 10.5, 11.9),
+    (11.2, 14.3, 15.9, 17.6),
 )
-_WIDTH_DB = 0.3  # of the logistic curve from all lost to all decoded
+_SHARED_DB = (
+    (-1.3, 0.0, 0.7, 1.6),
+    (2.4, 4.1, 4.7, 5.4),
+    (6.7, 7.9, 8.4, 9.2),
+    (8.8, 10.9, 11.7, 12.5),
+    (12.5, 15.0, 16.2, 17.7),
+)
+_WIDTH_DB = 0.25  # of the logistic curve from all lost to all decoded
 # An outcome moves its rate's threshold by this much times the surprise: far at first, then less.
 _FIRST_STEP_DB, _LEAST_STEP_DB, _SETTLING_OUTCOMES = 0.8, 0.08, 12
 _SHARED_WITH_FASTER = 0.6  # of a correction, since faster rates fail for the same causes
@@ -102,8 +109,8 @@ class Forecast:
 class LossModel:
     """The chance that a packet is decoded, at each of CODED_RATES, given the channel's quality."""
 
-    def __init__(self, penalty_db: float = 0.0) -> None:
-        self._expected = _THRESHOLDS_DB + penalty_db
+    def __init__(self, shared: bool = False) -> None:
+        self._expected = np.ravel(_SHARED_DB if shared else _ALONE_DB)
         self._corrections = np.zeros(len(CODED_RATES))
         self._outcomes = np.zeros(len(CODED_RATES))
 

@@ -31,7 +31,6 @@ from dstc.blocks.ofdm import Cycle
 
 _KEPT_CYCLES = 512  # more than a grant's way to its node, to the far node and back in a report
 _TURN_AGES, _SHORTEST_TURN = 4, 8  # a change of scheme cuts up to an age of cycles short
-_SHARED_PENALTY_DB = 0.4  # of two finite constellations in one slot, against their capacity
 _HOPELESS = 0.05  # a path with less chance at the slowest rate no longer holds the other back
 _HYSTERESIS = 1.01  # a change of mode leaves part of a cycle or two unused
 _LONE_AFTER = 4  # reports in a row in which one node has a queue and the other has not
@@ -100,7 +99,7 @@ class RateControl:
     def _losses(self, scheme: str, together: bool) -> LossModel:
         key = scheme if together else None
         if key not in self._uplink_losses:
-            self._uplink_losses[key] = LossModel(_SHARED_PENALTY_DB * together)
+            self._uplink_losses[key] = LossModel(together)
         return self._uplink_losses[key]
 
 

@@ -126,6 +126,6 @@ class LossModel:
         surprise = 0.5 + 0.5 * math.tanh(0.5 * margin / _WIDTH_DB) - decoded
         step = _LEAST_STEP_DB + _FIRST_STEP_DB / (1 + self._outcomes[index] / _SETTLING_OUTCOMES)
         self._outcomes[index] += abs(surprise)
-        corrections[_THRESHOLDS_DB[index] < _THRESHOLDS_DB] += _SHARED_WITH_FASTER * step * surprise
+        corrections[self._expected > self._expected[index]] += _SHARED_WITH_FASTER * step * surprise
         corrections[index] += step * surprise
         corrections -= np.clip(corrections, -_FORGOTTEN_DB, _FORGOTTEN_DB)

@@ -29,14 +29,15 @@ _SHARED_DB = (
     (12.5, 15.0, 16.2, 17.7),
 )
 _WIDTH_DB = 0.25  # of the logistic curve from all lost to all decoded
-# An outcome moves its rate's threshold by this much times the surprise: far at first, then less.
-_FIRST_STEP_DB, _LEAST_STEP_DB, _SETTLING_OUTCOMES = 0.8, 0.08, 12
+# An outcome moves its rate's threshold by this much times the surprise, and further in a run of
+# like surprises: one loss is chance, but several mean that the threshold is far off.
+_STEP_DB, _RUN_MEMORY = 0.06, 0.9
 _SHARED_WITH_FASTER = 0.6  # of a correction, since faster rates fail for the same causes
 _FORGOTTEN_DB = 0.001  # of each correction at each outcome, so that a shunned rate is tried again
 
 _GAINS = np.array([1, 0.5, 0.2, 0.06, 0.015])  # of the forecast's averages
 _KEPT_ERRORS = 96
-_UNTESTED_ERRORS_DB = np.array([-2.0, -1.0, 0.0, 1.0])  # stand in until there are real ones
+_UNTESTED_ERRORS_DB = np.array([-1.0, 0.0, 1.0])  # stand in until there are real ones
 _LOWEST_DB = -10.0
 
 
@@ -112,7 +113,7 @@ class LossModel:
     def __init__(self, shared: bool = False) -> None:
         self._expected = np.ravel(_SHARED_DB if shared else _ALONE_DB)
         self._corrections = np.zeros(len(CODED_RATES))
-        self._outcomes = np.zeros(len(CODED_RATES))
+        self._runs = np.zeros(len(CODED_RATES))
 
     def success(self, forecast: Forecast) -> Vector:
         thresholds = self._expected + self._corrections
@@ -124,8 +125,8 @@ class LossModel:
         index, corrections = CODED_RATES.index(rate), self._corrections
         margin = quality - self._expected[index] - corrections[index]
         surprise = 0.5 + 0.5 * math.tanh(0.5 * margin / _WIDTH_DB) - decoded
-        step = _LEAST_STEP_DB + _FIRST_STEP_DB / (1 + self._outcomes[index] / _SETTLING_OUTCOMES)
-        self._outcomes[index] += abs(surprise)
+        self._runs[index] = _RUN_MEMORY * self._runs[index] + surprise
+        step = _STEP_DB * (1 + self._runs[index] ** 2 / 2)
         corrections[self._expected > self._expected[index]] += _SHARED_WITH_FASTER * step * surprise
         corrections[index] += step * surprise
         corrections -= np.clip(corrections, -_FORGOTTEN_DB, _FORGOTTEN_DB)

@@ -7,6 +7,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from dstc.blocks.base import InputError, Samples, kernel, read_only
+from dstc.blocks.ofdm._images import ReceiverImage, mixer_faults
 from dstc.blocks.ofdm._numerology import (
     CARRIER_AMPLITUDE,
     FFT_SIZE,
@@ -15,6 +16,7 @@ from dstc.blocks.ofdm._numerology import (
     SYMBOL,
     USED_CARRIERS,
 )
+from dstc.blocks.ofdm._pilots import Reals, scaled
 
 _HALF = USED_CARRIERS // 2
 CARRIER_INDICES = np.r_[-_HALF:0, 1 : _HALF + 1].astype(np.float64)
@@ -44,16 +46,24 @@ def modulate(grid: Samples, offsets: Offsets = ALIGNED) -> Samples:
     return _add_prefixes(bodies, offsets.frequency)
 
 
-def demodulate(samples: Samples, offsets: Offsets = ALIGNED) -> Samples:
-    """The (symbols, 52) grid of the symbols that start at `samples[0]`, less `offsets` and DC.
+def demodulate(
+    samples: Samples, offsets: Offsets = ALIGNED, image: ReceiverImage | None = None
+) -> Samples:
+    """The grid of the symbols that start at `samples[0]`, less `offsets`, DC and the IQ `image`.
 
+    It is (symbols, 64): the 52 used carriers, the 11 empty bins at the band's edges, and DC.
     With a leading axis of antennas, the grid has it too.
     """
-    if samples.ndim == 2:
-        return np.stack([demodulate(antenna, offsets) for antenna in samples])
-    bodies = _strip_prefixes(read_only(samples), offsets.frequency)
-    spectra = scipy.fft.fft(bodies, overwrite_x=True)
-    return _collect(spectra, offsets.delay, offsets.drift)
+    antennas = read_only(np.ascontiguousarray(samples).reshape(-1, samples.shape[-1]))
+    sums = (image or ReceiverImage()).sums(len(antennas))
+    grid = np.empty((len(antennas), samples.shape[-1] // SYMBOL, FFT_SIZE), np.complex64)
+    for n in range(len(antennas)):
+        parts = antennas[n].view(np.float32)
+        dc, mu = mixer_faults(parts, sums[n])
+        _strip_prefixes(parts, dc, mu if image else 0j, offsets.frequency, grid[n])
+    grid = scipy.fft.fft(grid, overwrite_x=True)
+    _collect(grid, offsets.delay, offsets.drift)
+    return grid if samples.ndim > 1 else grid[0]
 
 
 @kernel
@@ -82,18 +92,21 @@ def _spread(grid: Samples, delay: float, drift: float) -> Samples:
 
 
 @kernel
-def _collect(spectra: Samples, delay: float, drift: float) -> Samples:
-    ramp = delay_ramp(-delay - _EARLY, 1 / (_SCALE * FFT_SIZE))
+def _collect(spectra: Samples, delay: float, drift: float) -> None:
+    """Undo the delay, and move DC from among the used carriers to the end."""
     step = delay_ramp(-drift * SYMBOL, 1.0)
-    grid = np.empty((len(spectra), USED_CARRIERS), np.complex64)
-    for symbol in range(len(grid)):
-        for k in range(_HALF):
-            grid[symbol, k] = spectra[symbol, FFT_SIZE - _HALF + k] * ramp[k]
-        for k in range(_HALF):
-            grid[symbol, _HALF + k] = spectra[symbol, 1 + k] * ramp[_HALF + k]
-        for k in range(len(ramp)):
-            ramp[k] *= step[k]
-    return grid
+    for antenna in range(len(spectra)):
+        ramp = delay_ramp(-delay - _EARLY, 1.0)
+        for symbol in range(spectra.shape[1]):
+            row = spectra[antenna, symbol]
+            dc = row[_HALF]
+            for k in range(_HALF, FFT_SIZE - 1):
+                row[k] = row[k + 1]
+            row[FFT_SIZE - 1] = dc
+            for k in range(len(ramp)):
+                row[k] *= ramp[k]
+            for k in range(len(ramp) if drift else 0):
+                ramp[k] *= step[k]
 
 
 @kernel
@@ -124,19 +137,19 @@ def _add_prefixes(bodies: Samples, frequency: float) -> Samples:
 
 
 @kernel
-def _strip_prefixes(samples: Samples, frequency: float) -> Samples:
-    real, imag = np.float32(0), np.float32(0)
-    for n in range(len(samples)):
-        real += samples[n].real
-        imag += samples[n].imag
-    dc = np.complex64(complex(real, imag) / len(samples))
-    bodies = np.empty((len(samples) // SYMBOL, FFT_SIZE), np.complex64)
-    within, between = phasors(-frequency, FFT_SIZE), phasors(-frequency * SYMBOL, len(bodies))
+def _strip_prefixes(
+    parts: Reals, dc: complex, mu: complex, frequency: float, bodies: Samples
+) -> None:
+    """The windows are also scaled, and shifted so that the lowest used carrier falls on bin 0."""
+    within = phasors(_HALF / FFT_SIZE - frequency, FFT_SIZE)
+    between = phasors(-frequency * SYMBOL, len(bodies))
+    offset, mirrored = np.complex64(dc), np.complex64(mu)
     for symbol in range(len(bodies)):
-        window, turn = samples[symbol * SYMBOL + PREFIX - _EARLY :], between[symbol]
+        window = parts[2 * (symbol * SYMBOL + PREFIX - _EARLY) :]
+        turn = scaled(between[symbol], np.float32(1 / (_SCALE * FFT_SIZE)))
         for n in range(FFT_SIZE):
-            bodies[symbol, n] = (window[n] - dc) * within[n] * turn
-    return bodies
+            sample = complex(window[2 * n], window[2 * n + 1]) - offset
+            bodies[symbol, n] = (sample - mirrored * sample.conjugate()) * within[n] * turn
 
 
 def burst_window(samples: ArrayLike, start: int, length: int) -> Samples:

@@ -8,10 +8,11 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from dstc.blocks.base import NodeName, Samples, kernel, known_points, read_only
-from dstc.blocks.ofdm._channel_fit import mean_delay
 from dstc.blocks.ofdm._layout import layout_of
 from dstc.blocks.ofdm._modem import Offsets, demodulate, modulate
 from dstc.blocks.ofdm._numerology import DOWNLINK_TRAINING, PAD, PROBE, SYMBOL, USED_CARRIERS
+from dstc.blocks.ofdm._pilots import TINY
+from dstc.blocks.ofdm._smoothing import mean_delay
 
 _PREAMBLE = DOWNLINK_TRAINING * SYMBOL
 # The score is snr / (1 + snr) on a preamble, so this is -5 dB. Noise passes it with probability
@@ -21,7 +22,6 @@ _THRESHOLD = 0.25
 _ALIASES = sorted(range(-8, 9), key=abs)
 _SURELY_SMOOTH = 0.75  # correlation between neighbouring carriers; a wrong alias gives about 0.15
 _ROUNDING = 1e-9  # of a capture's energy: below this, running sums hold only rounding
-_TINY = 1e-30
 
 
 class Detection(NamedTuple):
@@ -51,7 +51,7 @@ def find_downlink(samples: Samples, positions: int) -> Detection | None:
 
 
 def _response(preamble: Samples, frequency: float) -> Samples:
-    grid = demodulate(preamble, Offsets(frequency))
+    grid = demodulate(preamble, Offsets(frequency))[:, :USED_CARRIERS]
     response: Samples = (grid * layout_of("relay").training.conj()).mean(axis=0)
     return response
 
@@ -121,6 +121,6 @@ def _match(samples: Samples, known: Samples) -> NDArray[np.float64]:
     spectrum = scipy.fft.fft(samples, size) * scipy.fft.fft(known, size).conj()
     matched = abs(scipy.fft.ifft(spectrum)[: len(samples) - length + 1]).astype(np.float64)
     energy_to = np.r_[0, np.cumsum(abs(samples).astype(np.float64) ** 2)]
-    heard = energy_to[length:] - energy_to[:-length] + _ROUNDING * energy_to[-1] + _TINY
+    heard = energy_to[length:] - energy_to[:-length] + _ROUNDING * energy_to[-1] + TINY
     score: NDArray[np.float64] = matched**2 / (heard * np.mean(abs(known) ** 2))
     return score

@@ -1,0 +1,115 @@
+"""How one transmitter's gain moves through a burst: its frequency, phase noise and fading.
+
+The input is ``matched = gain * energy + noise`` for each antenna and pair.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32 as f32
+
+from dstc.blocks.base import Samples, kernel
+from dstc.blocks.ofdm._modem import phasors
+from dstc.blocks.ofdm._numerology import PILOT_CARRIERS, USED_CARRIERS
+from dstc.blocks.ofdm._pilots import TINY, TRAINING_PAIRS, Reals, power, scaled, turned
+
+# In pairs; each refines the estimate of the one before. Pilots 13 apart share their carriers, so
+# errors in the response cancel.
+_LAGS = (1, 4, 13, 52, 208)
+# The variances of a random walk's step that are tried, over that of one pair's measurement.
+_PHASE_STEPS = np.array([0, 0.002, 0.015, 0.1, 0.6, 4], f32)
+_FADING_STEPS = np.array([0, 0.004, 0.1], f32)
+_LEAST = f32(1e-9)  # of a typical pair's energy
+
+
+@kernel
+def mean_turn(matched: Samples) -> tuple[float, float]:
+    """The gain's turn, and how sure that is: near 0 for noise and 1 for a strong signal."""
+    pairs = matched.shape[1]
+    total = np.empty(pairs, np.complex64)
+    for pair in range(pairs):
+        both = np.complex64(0)
+        for antenna in range(len(matched)):
+            both += matched[antenna, pair]
+        total[pair] = scaled(both, f32(PILOT_CARRIERS / USED_CARRIERS if pair < TRAINING_PAIRS else 1))
+    turn = sureness = 0.0
+    for lag in _LAGS:
+        if 4 * lag > 3 * pairs:
+            break
+        product, most, later = 0j, TINY, total[lag:]
+        for pair in range(len(later)):
+            product += later[pair] * total[pair].conjugate()
+            most += power(later[pair]) + power(total[pair])
+        if lag == 1:
+            sureness = 4 * power(product) / most**2
+        product *= turned(-turn * lag)
+        turn += math.atan2(product.imag, product.real) / lag
+    return turn, sureness
+
+
+@kernel
+def track_gain(matched: Samples, energy: Reals, turn: float) -> tuple[Samples, float]:
+    """The gain, whose mean turn is `turn`, in the place of `matched`; and the energy in all.
+
+    The antennas share their oscillator, so first its phase is followed with all of them. What is
+    left, each antenna's fading, is far slower, and can be averaged for longer.
+    """
+    antennas, pairs = matched.shape
+    phase, total = phasors(turn / (2 * np.pi), pairs), np.empty(pairs, np.complex64)
+    total_energy = np.empty(pairs, f32)
+    for pair in range(pairs):
+        both, weight = np.complex64(0), f32(0)
+        for antenna in range(antennas):
+            both, weight = both + matched[antenna, pair], weight + energy[antenna, pair]
+        total[pair], total_energy[pair] = both * phase[pair].conjugate(), weight
+    strength = _follow(total, total_energy, _PHASE_STEPS)
+    for pair in range(pairs):
+        phase[pair] *= scaled(total[pair], f32(1) / np.sqrt(power(total[pair]) + _LEAST))
+    for antenna in range(antennas):
+        gain = matched[antenna]
+        for pair in range(pairs):
+            gain[pair] *= phase[pair].conjugate()
+        _follow(gain, energy[antenna], _FADING_STEPS)
+        for pair in range(pairs):
+            gain[pair] *= phase[pair]
+    return matched, strength
+
+
+@kernel
+def _follow(matched: Samples, energy: Reals, steps: Reals) -> float:
+    """Replace `matched` by the gain, from a Kalman smoother for a random walk; sum the energy.
+
+    Of the `steps` it takes the one that best predicts each pair from those before: none for a
+    steady path, and a large one under phase noise. Pairs without energy are bridged.
+    """
+    pairs, total = len(matched), TINY
+    for pair in range(pairs):
+        total += energy[pair]
+    unit = f32(pairs / total)
+    # Before each pair and for each step: the gain's I and Q, their precision, the errors so far.
+    known = np.empty((pairs + 1, 4 * len(steps)), f32)
+    for i in range(4 * len(steps)):
+        known[0, i] = 0
+    for pair in range(pairs):
+        weight = energy[pair] * unit + _LEAST
+        value = matched[pair] = scaled(matched[pair], unit / weight)
+        for i in range(len(steps)):
+            real, imag = known[pair, 4 * i], known[pair, 4 * i + 1]
+            error, before = value - complex(real, imag), known[pair, 4 * i + 2]
+            after = before + weight
+            inverse = f32(1) / after
+            known[pair + 1, 4 * i] = real + weight * inverse * error.real
+            known[pair + 1, 4 * i + 1] = imag + weight * inverse * error.imag
+            known[pair + 1, 4 * i + 2] = f32(1) / (inverse + steps[i])
+            # An error counts no more than the measurements on either side of it allow.
+            share = min(weight, energy[pair - 1] * unit) if pair else f32(0)
+            known[pair + 1, 4 * i + 3] = known[pair, 4 * i + 3] + share * power(error)
+    best = 0
+    for i in range(len(steps)):
+        best = i if known[pairs, 4 * i + 3] < known[pairs, 4 * best + 3] else best
+    gain = complex(known[pairs, 4 * best], known[pairs, 4 * best + 1])
+    for pair in range(pairs - 1, -1, -1):
+        filtered = complex(known[pair + 1, 4 * best], known[pair + 1, 4 * best + 1])
+        gain += scaled(filtered - gain, steps[best] * known[pair + 1, 4 * best + 2])
+        matched[pair] = gain
+    return total

@@ -1,6 +1,6 @@
 """The broadcast phases: the relay's transmitter and a node's receiver."""
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from dstc.blocks.base import NODES, Llrs, NodeName, Samples
@@ -13,6 +13,7 @@ from dstc.blocks.ofdm import (
     DOWNLINK_HEADER_PAIRS,
     ChannelEstimate,
     Offsets,
+    ReceiverImage,
     burst_window,
     demodulate,
     estimate,
@@ -88,24 +89,31 @@ class DownlinkReceiver:
         self._frame = frame
         self._header_code = DownlinkHeaderCode()
         self._split = layout_of("relay").header_codewords
+        self._image = ReceiverImage()
 
     def receive(
-        self, samples: Samples, offsets: Offsets = ALIGNED, expected: Mode | None = None
+        self,
+        samples: Samples,
+        offsets: Offsets = ALIGNED,
+        expected: Mode | None = None,
+        likely: DownlinkHeader | None = None,
     ) -> Downlink | None:
         """The downlink whose first symbol starts at `samples[0]`; None if no header is read.
 
-        The header tells the length, but a right guess of the mode saves a second pass. If the
-        samples end before the payload does, the header names no packets. Noise and NaN give None.
-        Too few samples for a header raise ValueError, and another format RuntimeError.
+        The header tells the length, but a right guess of the mode saves a second pass, and a
+        `likely` header helps to read a damaged one. If the samples end before the payload does,
+        the header names no packets. Noise and NaN give None. Too few samples for a header raise
+        ValueError, and another format RuntimeError.
         """
+        read = partial(self._read, samples, offsets, likely)
         length = (expected or self._frame.mode).downlink_length
-        downlink = self._read(samples, offsets, length) if length <= len(samples) else None
+        downlink = read(length) if length <= len(samples) else None
         if downlink is None:
-            downlink = self._read(samples, offsets, length := _SHORTEST)
+            downlink = read(length := _SHORTEST)
         if downlink is None or downlink.mode.downlink_length == length:
             return downlink
         whole = downlink.mode.downlink_length
-        again = self._read(samples, offsets, whole) if whole <= len(samples) else None
+        again = read(whole) if whole <= len(samples) else None
         return again or downlink._replace(header=downlink.header._replace(combined=()))
 
     def llrs(self, downlink: Downlink) -> Llrs:
@@ -119,9 +127,12 @@ class DownlinkReceiver:
         code = downlink_code(downlink.mode)
         return code.decode(self.llrs(downlink) if llrs is None else llrs)
 
-    def _read(self, samples: Samples, offsets: Offsets, length: int) -> Downlink | None:
-        y, (path,) = estimate(demodulate(burst_window(samples, 0, length), offsets), ("relay",))
-        header = self._header_code.decode(y[: self._split], path.h[: self._split])
+    def _read(
+        self, samples: Samples, offsets: Offsets, likely: DownlinkHeader | None, length: int
+    ) -> Downlink | None:
+        grid = demodulate(burst_window(samples, 0, length), offsets, self._image)
+        y, (path,) = estimate(grid, ("relay",))
+        header = self._header_code.decode(y[: self._split], path.h[: self._split], likely)
         if header is None:
             return None
         self._frame.require_same(header)

@@ -43,6 +43,7 @@ _WIDTHS = (8, 32, 7, 2, 15, 15, *MODE_WIDTHS[:-1], 7, *MODE_WIDTHS, 5, *CHECK_WI
 _ADVANCE_ZERO = 256  # the number for no advance at all; 0 asks for a probe
 POWER_STEP_DB, MOST_POWER_STEPS = 2, 15
 _CERTAIN = 1e3  # the LLR of a shortened bit
+_LIKELY = np.float32(5)  # and of one that the header before foretells
 
 
 class LinkSignature(NamedTuple):
@@ -100,9 +101,24 @@ class DownlinkHeaderCode:
         bits = self._ldpc.encode(info[None]).take(self._sources) ^ self._whitening
         return self._mapper.map(bits).reshape(-1, 2)
 
-    def decode(self, y: Samples, h: Samples) -> DownlinkHeader | None:
-        """The header in `y`, whose noise has unit variance, or None if its CRC fails."""
-        bits, _ = self._ldpc.decode(_combine(y, h, self._sources, self._whitening))
+    def decode(
+        self, y: Samples, h: Samples, likely: DownlinkHeader | None = None
+    ) -> DownlinkHeader | None:
+        """The header in `y`, whose noise has unit variance, or None if its CRC fails.
+
+        The fields of `likely` fill in for what interference has wiped out. The CRC gets no such
+        help, so a header is never taken on trust.
+        """
+        llrs = _combine(y, h, self._sources, self._whitening)
+        header = self._decode(llrs)
+        if header is None and likely is not None:
+            bits = np.unpackbits(np.frombuffer(_pack(likely)[: _FIELDS.size], np.uint8))
+            llrs[0, : len(bits)] += np.where(bits, -_LIKELY, _LIKELY)
+            header = self._decode(llrs)
+        return header
+
+    def _decode(self, llrs: Llrs) -> DownlinkHeader | None:
+        bits, _ = self._ldpc.decode(llrs)
         return _unpack(np.packbits(bits).tobytes()[: _INFO_BITS // 8])
 
 

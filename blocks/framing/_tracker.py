@@ -3,7 +3,7 @@
 import logging
 
 from dstc.blocks.framing._downlink import Downlink, DownlinkReceiver
-from dstc.blocks.framing._downlink_header import Grant
+from dstc.blocks.framing._downlink_header import DownlinkHeader, Grant
 from dstc.blocks.framing._format import FrameFormat
 from dstc.blocks.framing._mode import IDLE
 from dstc.blocks.ofdm import DOWNLINK, SYMBOL, RelayClock, find_downlink
@@ -35,9 +35,12 @@ class DownlinkTracker:
         self._read_until = 0
         self._grants: dict[int, Grant] | None = None  # None in version 1, which has one mode
         self._age = 0
+        self._header: DownlinkHeader | None = None  # the last that was read
 
     def next(self) -> tuple[Capture, Downlink | None]:
         capture, downlink = self._search() if self.clock is None else self._track(self.clock)
+        if downlink is not None:
+            self._header = downlink.header
         if self.clock is None or (downlink is not None and downlink.header.plan is None):
             self._grants = None
         elif downlink is not None and (plan := downlink.header.plan) is not None:
@@ -85,7 +88,7 @@ class DownlinkTracker:
         downlink = None
         if capture.time == start:
             downlink = self.receiver.receive(
-                capture.samples, offsets, carried.mode if carried else None
+                capture.samples, offsets, carried.mode if carried else None, self._likely(carried)
             )
         if downlink is not None:
             clock.correct(downlink.path.delay, downlink.path.frequency)
@@ -97,6 +100,15 @@ class DownlinkTracker:
             _log.warning("lost the relay; searching")
             self.clock = None
         return capture, None
+
+    def _likely(self, carried: Grant | None) -> DownlinkHeader | None:
+        """This cycle's header, if nothing has changed since the last but what is known to."""
+        if (header := self._header) is None:
+            return None
+        if (plan := header.plan) is not None:
+            checks = self._frame.checks(self.cycle, plan.grant.mode)
+            plan = plan._replace(mode=carried.mode if carried else plan.mode, checks=checks)
+        return header._replace(cycle=self.cycle, plan=plan)
 
     def _room(self) -> int:
         """The longest that this cycle's downlink can be."""

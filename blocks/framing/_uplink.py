@@ -3,6 +3,8 @@
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from dstc.blocks.base import NODES, NodeName, Samples, checked_node
 from dstc.blocks.fec import WHITENING_PHASES
 from dstc.blocks.framing._cancellation import NOTHING, Arrival, Decision, PacketDecoder
@@ -15,6 +17,7 @@ from dstc.blocks.ofdm import (
     PAD,
     ChannelEstimate,
     Offsets,
+    ReceiverImage,
     burst_window,
     demodulate,
     estimate,
@@ -24,6 +27,8 @@ from dstc.blocks.ofdm import (
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 
 _header_code = cache(UplinkHeaderCode)
+_SURELY_THERE_DB = 0.0  # pilots show an absent node at -15 dB or less
+_HIT = 0.25  # a header with less than this share of its burst's SNR is under interference
 
 
 class UplinkTransmitter:
@@ -91,6 +96,8 @@ class UplinkReceiver:
             lambda mode: PacketDecoder(frame.in_mode(mode), decoder)
         )
         self._packet_decoder(frame.mode)
+        self._image = ReceiverImage()
+        self._idle: dict[NodeName, bool] = {}  # whether the node's last burst held no packet
 
     def receive(self, samples: Samples, mode: Mode | None = None, cycle: int = 0) -> Uplink:
         """Decode the uplink, or with tdma both, whose first symbol starts at `samples[0]`.
@@ -104,9 +111,10 @@ class UplinkReceiver:
         )
         split = mode.version * DATA_CARRIERS
         for start, nodes in slots.items():
-            y, heard = _listen(burst_window(samples, start, mode.uplink_length), nodes, mode, cycle)
+            slot = burst_window(samples, start, mode.uplink_length)
+            y, heard = self._listen(slot, nodes, mode, cycle)
             for node, (path, header) in heard.items():
-                paths[node] = path
+                paths[node], self._idle[node] = path, header.whitening_phase is None
                 if header.report is not None:
                     reports[node] = header.report
                 if (phase := header.whitening_phase) is not None and node in mode.senders:
@@ -116,19 +124,22 @@ class UplinkReceiver:
 
     def stated_mode(self, samples: Samples) -> Mode | None:
         """The mode in a header of version 2 of the burst at `samples[0]`, if one can be read."""
-        _, heard = _listen(burst_window(samples, 0, IDLE.uplink_length), NODES, IDLE, 0)
+        _, heard = self._listen(burst_window(samples, 0, IDLE.uplink_length), NODES, IDLE, 0)
         return next((header.mode for _, header in heard.values() if header.mode), None)
 
-
-def _listen(
-    samples: Samples, nodes: tuple[NodeName, ...], mode: Mode, cycle: int
-) -> tuple[Samples, dict[NodeName, tuple[ChannelEstimate, UplinkHeader]]]:
-    """The codewords of one slot, and the channel and header of each node that is heard in it."""
-    y, paths = estimate(demodulate(samples), nodes)
-    heard = {}
-    for node, path in zip(nodes, paths, strict=True):
-        code = _header_code(node, mode.version)
-        header = code.decode(y[..., : code.codewords, :], path.h[..., : code.codewords], cycle)
-        if header is not None:
-            heard[node] = path, header
-    return y, heard
+    def _listen(
+        self, samples: Samples, nodes: tuple[NodeName, ...], mode: Mode, cycle: int
+    ) -> tuple[Samples, dict[NodeName, tuple[ChannelEstimate, UplinkHeader]]]:
+        """The codewords of one slot, and the channel and header of each node heard in it."""
+        y, paths = estimate(demodulate(samples, image=self._image), nodes)
+        heard = {}
+        for node, path in zip(nodes, paths, strict=True):
+            code = _header_code(node, mode.version)
+            h, likely = path.h[..., : code.codewords], None
+            usual = code.codewords * 10 ** (path.snr_db / 10)
+            if path.snr_db > _SURELY_THERE_DB and np.vdot(h, h).real < _HIT * usual:
+                likely = UplinkHeader(None if self._idle.get(node) else cycle % WHITENING_PHASES)
+            header = code.decode(y[..., : code.codewords, :], h, cycle, likely)
+            if header is not None:
+                heard[node] = path, header
+        return y, heard

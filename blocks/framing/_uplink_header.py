@@ -21,6 +21,7 @@ _IDLE = WHITENING_PHASES
 # Of the header over the noise, for each codeword: -6 dB on each carrier. A weaker node can be
 # neither decoded nor much in the other's way.
 _LEAST_ENERGY = 0.5
+_HEAD_START = 2.0  # of the likely letter: half the log of its odds against each other one
 _WIDTHS = (5, *MODE_WIDTHS, 6, 2, 1, 7)  # bits: whitening phase, mode and report
 _CHECK_BITS, _LETTERS, _LETTER_BITS = 10, 8, 7
 _LOWEST_DB, _STEP_DB = -6.0, 0.75  # of a reported quality; code 0 is none
@@ -67,24 +68,31 @@ class UplinkHeaderCode:
         points: Samples = self._sequences[letters].T.reshape(-1, 1) * self._signs
         return points
 
-    def decode(self, y: Samples, h: Samples, cycle: int = 0) -> UplinkHeader | None:
+    def decode(
+        self, y: Samples, h: Samples, cycle: int = 0, likely: UplinkHeader | None = None
+    ) -> UplinkHeader | None:
         """The header in `y`, whose noise has unit variance, or None if the node is not heard.
 
-        One that is heard but fails its check is taken to be that of a packet of `cycle`.
+        One that is heard but fails its check is taken to be that of a packet of `cycle`. With
+        `likely` the node is known to be there, and that header stands unless `y` shows another.
         """
         energy = 2 * float(np.vdot(h, h).real)
-        if energy < _LEAST_ENERGY * self.codewords:
+        if likely is None and energy < _LEAST_ENERGY * self.codewords:
             return None
         despread = ((y @ self._signs) * h.conj()).reshape(-1, self.codewords).sum(axis=0)
         scores = (self._matched @ despread.reshape(self._matched.shape[1], -1)).real
-        if not (margin := scores.max(axis=0).sum() - energy / 2) > 0:
+        margin = scores.max(axis=0).sum() - energy / 2
+        if likely is None and not margin > 0:
             return None
-        letters = scores.argmax(axis=0).tolist()
         if self._version == 1:
-            return UplinkHeader(None if letters[0] == _IDLE else letters[0])
+            if likely is not None:
+                phase = likely.whitening_phase
+                scores[_IDLE if phase is None else phase] += _HEAD_START
+            letter = int(scores.argmax())
+            return UplinkHeader(None if letter == _IDLE else letter)
         by_chance = _LUCKIEST * (_LETTERS * energy / 2) ** 0.5
         assumed = UplinkHeader(cycle % WHITENING_PHASES) if margin > by_chance else None
-        return _read(letters) or assumed
+        return _read(scores.argmax(axis=0).tolist()) or likely or assumed
 
 
 def _check(word: int) -> int:

@@ -20,7 +20,6 @@ from dstc.blocks.ofdm._smoothing import ramp_of, smooth_over_carriers
 # for little in the first guess, unless the training was hit and counts for less still.
 _TRAINING = TRAINING_PAIRS * USED_CARRIERS
 _EARLY, _EARLY_TRUST = _TRAINING + 26 * PILOT_CARRIERS, f32(0.05)
-_TINY = f32(1e-30)
 
 
 def fit_channel(
@@ -107,7 +106,7 @@ def _regress(
             means[k] += matched
             slopes[k] += scaled(matched, time)
         for k in range(USED_CARRIERS):
-            total = sums[0, k] + _TINY
+            total = sums[0, k] + f32(1e-6) * weight[antenna, k]  # never zero
             centre = sums[1, k] / total
             spread = sums[2, k] - sums[1, k] * centre + f32(0.01) * total
             slopes[k] = scaled(slopes[k] - scaled(means[k], centre), f32(1) / spread)

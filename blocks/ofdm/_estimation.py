@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dstc.blocks.base import Samples, StationName, kernel
 from dstc.blocks.ofdm._channel_fit import fit_channel
-from dstc.blocks.ofdm._images import transmitter_image, without_image
+from dstc.blocks.ofdm._images import without_image
 from dstc.blocks.ofdm._noise_map import noise_in_empty_bins, whitening
 from dstc.blocks.ofdm._numerology import DATA_CARRIERS, SYMBOL, USED_CARRIERS
 from dstc.blocks.ofdm._pilots import (
@@ -28,7 +28,7 @@ from dstc.blocks.ofdm._smoothing import mean_delay
 
 _LEAST_SNR = 1e-3  # what silence is reported as
 _MOST_FITS = 3  # a clean burst needs one
-_SMALL_TURN = 0.025  # an error that a fit bears: 125 Hz at 5 MS/s
+_SMALL = 0.025  # an error that a fit bears: a turn of 125 Hz at 5 MS/s, or an image of -32 dB
 
 
 class ChannelEstimate(NamedTuple):
@@ -75,28 +75,28 @@ def estimate(grid: Samples, stations: tuple[StationName, ...]) -> Reception:
         grid = np.where(np.isfinite(grid[:, :1, :1]), grid, 0)
 
     # Channels need the noise and the turns, and those need the channels.
-    weight, excess, floor = noise_in_empty_bins(grid, pilots.places)
+    places = pilots.places
+    weight, excess, floor = noise_in_empty_bins(grid, places)
     turns, sureness = [0.0] * len(stations), [0.0] * len(stations)
     for _ in range(_MOST_FITS):
         fits, moved = [], 0.0
         for user, other in enumerate(reversed(range(len(stations)))):
             turn = turns[user]
             other_turn = turn + sureness[other] * (turns[other] - turn)
-            fit = _Fit(*fit_channel(grid, weight, pilots.places, pilots.sent[user], turn, other_turn))
+            fit = _Fit(*fit_channel(grid, weight, places, pilots.sent[user], turn, other_turn))
             turns[user], sureness[user] = fit.turn, fit.sureness
             moved = max(moved, fit.sureness * abs(fit.turn - turn))
             fits.append(fit)
         # h holds for the middle of a pair, so both symbols are turned there. Two transmitters
         # share the error by their strengths.
         turn = sum(fit.strength * fit.turn for fit in fits) / sum(fit.strength for fit in fits)
-        residue = _residue(grid, pilots, fits, turn)
+        residue, signal = _residue(grid, pilots, fits, turn)
         if len(fits) == 1:
-            image = transmitter_image(grid, residue, weight, pilots.places, *fits[0][:2])
-            if image[0]:
-                grid = without_image(grid, *image)
-                residue = _residue(grid, pilots, fits, turn)
-        scale, steady, surprised = whitening(residue, pilots.places, excess, floor, weight)
-        if not surprised and moved < _SMALL_TURN:
+            grid, image = without_image(grid, residue, weight, places, *fits[0][:2])
+            if image:
+                moved, (residue, signal) = max(moved, image), _residue(grid, pilots, fits, turn)
+        scale, steady, again = whitening(grid, signal, residue, places, excess, floor, weight)
+        if not again and moved < _SMALL:
             break
 
     paths = []
@@ -110,12 +110,12 @@ def estimate(grid: Samples, stations: tuple[StationName, ...]) -> Reception:
     return Reception(_whitened_data(grid, pilots.data_carriers, scale, turn)[antennas], paths)
 
 
-def _residue(grid: Samples, pilots: Pilots, fits: list[_Fit], turn: float) -> Samples:
-    """What the `fits` leave of both symbols of each pilot: the noise as the data will meet it."""
-    residue = _symbols_at(grid, pilots.places, turn)
+def _residue(grid: Samples, pilots: Pilots, fits: list[_Fit], turn: float) -> tuple[Samples, Reals]:
+    """What the `fits` leave of both symbols of each pilot, and their power on each carrier."""
+    residue, signal = _symbols_at(grid, pilots.places, turn), np.zeros(fits[0].slope.shape, f32)
     for user, fit in enumerate(fits):
-        _take_pilots(residue, pilots.places, *fit[:3], pilots.sent[user])
-    return residue
+        _take_pilots(residue, signal, pilots.places, *fit[:3], pilots.sent[user])
+    return residue, signal
 
 
 @kernel
@@ -131,10 +131,18 @@ def _symbols_at(grid: Samples, places: Places, turn: float) -> Samples:
 
 @kernel
 def _take_pilots(
-    values: Samples, places: Places, gain: Samples, response: Samples, slope: Samples, sent: Samples
+    values: Samples,
+    signal: Reals,
+    places: Places,
+    gain: Samples,
+    response: Samples,
+    slope: Samples,
+    sent: Samples,
 ) -> None:
     middle = f32(gain.shape[1] / 2)
     for antenna in range(len(gain)):
+        for k in range(USED_CARRIERS):
+            signal[antenna, k] += power(response[antenna, k])
         for n in range(len(places)):
             pair, k = places[n, 0], places[n, 1]
             moved = scaled(slope[antenna, k], f32(pair) - middle)
@@ -144,7 +152,9 @@ def _take_pilots(
 
 
 @kernel
-def _whitened_data(grid: Samples, carriers: NDArray[np.uint8], scale: Reals, turn: float) -> Samples:
+def _whitened_data(
+    grid: Samples, carriers: NDArray[np.uint8], scale: Reals, turn: float
+) -> Samples:
     y = np.empty((len(grid), carriers.size, 2), np.complex64)
     both, early = np.empty((2, USED_CARRIERS), np.complex64), turned(turn / 4)
     for antenna in range(len(grid)):

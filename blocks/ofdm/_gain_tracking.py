@@ -31,7 +31,9 @@ def mean_turn(matched: Samples) -> tuple[float, float]:
         both = np.complex64(0)
         for antenna in range(len(matched)):
             both += matched[antenna, pair]
-        total[pair] = scaled(both, f32(PILOT_CARRIERS / USED_CARRIERS if pair < TRAINING_PAIRS else 1))
+        total[pair] = scaled(
+            both, f32(PILOT_CARRIERS / USED_CARRIERS if pair < TRAINING_PAIRS else 1)
+        )
     turn = sureness = 0.0
     for lag in _LAGS:
         if 4 * lag > 3 * pairs:
@@ -41,7 +43,7 @@ def mean_turn(matched: Samples) -> tuple[float, float]:
             product += later[pair] * total[pair].conjugate()
             most += power(later[pair]) + power(total[pair])
         if lag == 1:
-            sureness = 4 * power(product) / most**2
+            sureness = min(1.0, 8 * power(product) / (most * most))  # 1 from a coherence of 0.7
         product *= turned(-turn * lag)
         turn += math.atan2(product.imag, product.real) / lag
     return turn, sureness
@@ -82,7 +84,7 @@ def _follow(matched: Samples, energy: Reals, steps: Reals) -> float:
     Of the `steps` it takes the one that best predicts each pair from those before: none for a
     steady path, and a large one under phase noise. Pairs without energy are bridged.
     """
-    pairs, total = len(matched), TINY
+    pairs, total = len(matched), _LEAST
     for pair in range(pairs):
         total += energy[pair]
     unit = f32(pairs / total)
@@ -112,4 +114,4 @@ def _follow(matched: Samples, energy: Reals, steps: Reals) -> float:
         filtered = complex(known[pair + 1, 4 * best], known[pair + 1, 4 * best + 1])
         gain += scaled(filtered - gain, steps[best] * known[pair + 1, 4 * best + 2])
         matched[pair] = gain
-    return total
+    return float(total)

@@ -79,13 +79,13 @@ def mixer_faults(parts: Reals, sums: NDArray[np.float64]) -> tuple[complex, comp
 
 
 @kernel
-def transmitter_image(
+def without_image(
     grid: Samples, residue: Samples, weight: Reals, places: Places, gain: Samples, response: Samples
-) -> tuple[complex, Samples, Samples]:
-    """The mu that a lone transmitter's pilots show in their `residue`, or 0 if it does no harm.
+) -> tuple[Samples, float]:
+    """`grid` less the image that a lone transmitter's pilots show in their `residue`, and |mu|.
 
-    The image on carrier k is mu h[k] conj(x[-k]), and x[-k] is about grid[-k] / h[-k]. So the
-    factor h[k] / conj(h[-k]) is returned too, as a part for each pair and one for each carrier.
+    The image on carrier k is mu h[k] conj(x[-k]), and x[-k] is about grid[-k] / h[-k]. So it is
+    grid[-k], conjugated, times a `spin` for the pair and a factor `across` the carriers.
     """
     antennas, pairs = gain.shape
     spin = np.empty((antennas, pairs), np.complex64)
@@ -111,18 +111,13 @@ def transmitter_image(
             energy, misfit = energy + share * power(image), misfit + share * power(left)
             count += 1
     mu = scaled(matched, f32(1) / energy)
-    harmful = power(mu) * energy > misfit * (_WORTHWHILE + _SURE / count)
-    return complex(mu) if harmful else 0j, spin, across
-
-
-@kernel
-def without_image(grid: Samples, mu: complex, spin: Samples, across: Samples) -> Samples:
-    """The used carriers of `grid`, less what `transmitter_image` found."""
+    if not power(mu) * energy > misfit * (_WORTHWHILE + _SURE / count):
+        return grid, 0.0
     cleaned = np.empty((len(grid), grid.shape[1], USED_CARRIERS), np.complex64)
     for antenna in range(len(grid)):
         for symbol in range(grid.shape[1]):
-            factor, row = np.complex64(mu) * spin[antenna, symbol // 2], grid[antenna, symbol]
+            factor, row = mu * spin[antenna, symbol // 2], grid[antenna, symbol]
             for k in range(USED_CARRIERS):
                 image = factor * across[antenna, k] * row[USED_CARRIERS - 1 - k].conjugate()
                 cleaned[antenna, symbol, k] = row[k] - image
-    return cleaned
+    return cleaned, float(np.sqrt(power(mu)))

@@ -1,22 +1,25 @@
 """The noise that is really on each pair and carrier at each antenna, in a band that others use.
 
 The empty bins show a hit before any channel is known: wide interference fills them, and narrow
-interference leaks into them. The pilots' residue then shows which carriers it lies on.
+interference leaks into them. The pilots' residue then shows which carriers it lies on, and the
+received power shows a loud one between the pilots.
 """
 
 import numpy as np
 from numpy import float32 as f32
 
-from dstc.blocks.base import Samples, kernel
+from dstc.blocks.base import Samples, inlined, kernel
 from dstc.blocks.ofdm._numerology import FFT_SIZE, USED_CARRIERS
-from dstc.blocks.ofdm._pilots import TINY, Places, Reals, power
+from dstc.blocks.ofdm._pilots import Places, Reals, power
 
 _EDGE_BINS = FFT_SIZE - USED_CARRIERS - 1  # the empty bins but DC, where radios leave a residue
 _FLOOR = 1e-7  # of the received power: about what float32 resolves
+_SILENCE = 1e-16  # the noise taken for exact zeros: the square of its inverse is still a float32
 # Times the usual power. Noise passes these in under 1e-4 of symbols, and of pilots.
 _HIT_SYMBOL, _HIT_PILOT = 2.7, 6.0
 _SPUR = 2.5  # a carrier that is mostly this much noisier than the rest has a spur on it
 _REACH = 4  # carriers around a hit pilot, in its pair and the next on each side, reach its fellows
+_LOUD = 3.0  # times the signal, over six values: no constellation peaks so high for so long
 _SURPRISE = 10.0  # a pilot with this many times the noise that it was weighed by spoils a fit
 
 
@@ -49,7 +52,9 @@ def noise_in_empty_bins(grid: Samples, places: Places) -> tuple[Reals, Reals, Re
         first = last = f32(0)
         for k in range(USED_CARRIERS):
             first, last = first + power(grid[antenna, 0, k]), last + power(grid[antenna, -1, k])
-        floor[antenna] = _FLOOR * (min(first, last) + _FLOOR * max(first, last)) / FFT_SIZE + TINY
+        floor[antenna] = (
+            _FLOOR * (min(first, last) + _FLOOR * max(first, last)) / FFT_SIZE + _SILENCE
+        )
         for symbol in range(2 * pairs):
             total = f32(0)
             for k in range(USED_CARRIERS, USED_CARRIERS + _EDGE_BINS):
@@ -66,51 +71,92 @@ def noise_in_empty_bins(grid: Samples, places: Places) -> tuple[Reals, Reals, Re
 
 @kernel
 def whitening(
-    residue: Samples, places: Places, excess: Reals, floor: Reals, weight: Reals
+    grid: Samples,
+    signal: Reals,
+    residue: Samples,
+    places: Places,
+    excess: Reals,
+    floor: Reals,
+    weight: Reals,
 ) -> tuple[Reals, Reals, bool]:
     """One over the noise's RMS at (antenna, pair, carrier), and at (antenna, carrier) between hits.
 
-    Renews the pilots' `weight`, and tells whether the fit that left `residue` had any far too high.
+    A fit found the `signal` power on each carrier and left `residue`. This renews the pilots'
+    `weight`, and tells whether the fit should be made again.
     """
     antennas, pairs = excess.shape
     scale = np.empty((antennas, pairs, USED_CARRIERS), f32)
-    steady, powers = np.empty((antennas, USED_CARRIERS), f32), np.empty(len(places), f32)
-    surprised = False
+    steady, noise = np.empty((antennas, USED_CARRIERS), f32), np.empty(USED_CARRIERS, f32)
+    powers, again = np.empty(len(places), f32), False
     for antenna in range(antennas):
-        noise, added, scales = steady[antenna], excess[antenna], scale[antenna]
+        added, scales, best_weight = excess[antenna], scale[antenna], f32(0)
         for n in range(len(places)):
             both = power(residue[antenna, 2 * n]) + power(residue[antenna, 2 * n + 1])
             powers[n] = f32(0.5) * both + floor[antenna]
-        usual = f32(_usual(powers, _HIT_PILOT))
-        sums, best_weight = np.zeros((3, USED_CARRIERS), f32), f32(0)
-        for n in range(len(places)):
-            k, best_weight = places[n, 1], max(best_weight, weight[antenna, n])
-            if added[places[n, 0]] < usual:
-                sums[0, k] += f32(1)
-                sums[1, k] += powers[n]
-                sums[2, k] += f32(1) if powers[n] > f32(0.8 * _SPUR) * usual else f32(0)
+            best_weight = max(best_weight, weight[antenna, n])
+        usual = _steady_noise(powers, places, added, noise)
         for k in range(USED_CARRIERS):
-            count, total, raised = sums[0, k], sums[1, k], sums[2, k]
-            spur = raised > 2 and raised + raised > count and total > _SPUR * usual * count
-            noise[k] = total / count if spur else usual
-            sums[0, k] = f32(1) / np.sqrt(noise[k])
+            steady[antenna, k] = f32(1) / np.sqrt(noise[k])
         for pair in range(pairs):
             for k in range(USED_CARRIERS):
-                scales[pair, k] = sums[0, k]
-            for k in range(USED_CARRIERS if added[pair] else 0):
-                scales[pair, k] = f32(1) / np.sqrt(noise[k] + added[pair])
-        for n in range(len(places)):
-            if powers[n] > f32(_HIT_PILOT) * (noise[places[n, 1]] + added[places[n, 0]]):
-                at, carrier = np.intp(places[n, 0]), np.intp(places[n, 1])
-                for pair in range(at - 1, at + 2):
-                    for k in range(carrier - _REACH, carrier + _REACH + 1):
-                        if 0 <= pair < pairs and 0 <= k < USED_CARRIERS:
-                            scales[pair, k] = min(scales[pair, k], f32(1) / np.sqrt(powers[n]))
+                scales[pair, k] = steady[antenna, k]
+        _mark_hits(grid[antenna], signal[antenna], powers, places, added, noise, scales)
+        again |= added[0] + added[1] > usual  # without training, a first fit is only a start
         limit = f32(_SURPRISE) * usual * best_weight
         for n in range(len(places)):
-            renewed = scales[places[n, 0], places[n, 1]] ** 2
-            surprised |= weight[antenna, n] > limit * renewed
-            weight[antenna, n] = renewed
-        for k in range(USED_CARRIERS):
-            noise[k] = sums[0, k]
-    return scale, steady, surprised
+            renewed = scales[places[n, 0], places[n, 1]]
+            again |= weight[antenna, n] > limit * renewed * renewed
+            weight[antenna, n] = renewed * renewed
+    return scale, steady, again
+
+
+@inlined
+def _steady_noise(powers: Reals, places: Places, added: Reals, noise: Reals) -> float:
+    """Fill in each carrier's `noise` between hits, and return that of those without a spur."""
+    calm, sums = np.empty(len(places), f32), np.zeros((3, USED_CARRIERS), f32)
+    for n in range(len(places)):
+        calm[n] = powers[n] + f32(30) * added[places[n, 0]]  # so that no hit passes as usual
+    usual = f32(_usual(calm, _HIT_PILOT))
+    for n in range(len(places)):
+        if added[places[n, 0]] < usual:
+            k = places[n, 1]
+            sums[0, k] += f32(1)
+            sums[1, k] += powers[n]
+            sums[2, k] += f32(1) if powers[n] > f32(0.8 * _SPUR) * usual else f32(0)
+    for k in range(USED_CARRIERS):
+        count, total, raised = sums[0, k], sums[1, k], sums[2, k]
+        spur = raised > 2 and raised + raised > count and total > _SPUR * usual * count
+        noise[k] = total / count if spur else usual
+    return usual
+
+
+@inlined
+def _mark_hits(
+    grid: Samples,
+    signal: Reals,
+    powers: Reals,
+    places: Places,
+    added: Reals,
+    noise: Reals,
+    scale: Reals,
+) -> None:
+    """Lower one antenna's `scale` wherever there is more than its steady `noise`."""
+    pairs = len(added)
+    near_a_hit = np.zeros(pairs, f32)
+    for n in range(len(places)):
+        if powers[n] > f32(_HIT_PILOT) * (noise[places[n, 1]] + added[places[n, 0]]):
+            at, carrier = np.intp(places[n, 0]), np.intp(places[n, 1])
+            for pair in range(at - 1, at + 2):
+                for k in range(carrier - _REACH, carrier + _REACH + 1):
+                    if 0 <= pair < pairs and 0 <= k < USED_CARRIERS:
+                        scale[pair, k] = min(scale[pair, k], f32(1) / np.sqrt(powers[n]))
+                        near_a_hit[pair] = 1
+    for pair in range(pairs):
+        for k in range(USED_CARRIERS if added[pair] or near_a_hit[pair] else 0):
+            level, heard, expected = noise[k] + added[pair], f32(0), f32(0)
+            for j in range(k - (k > 0), k + 1 + (k < USED_CARRIERS - 1)):
+                heard += power(grid[2 * pair, j]) + power(grid[2 * pair + 1, j])
+                expected += f32(2) * (signal[j] + level)
+            if heard > _LOUD * expected:
+                level += (heard - expected) / f32(6)
+            scale[pair, k] = min(scale[pair, k], f32(1) / np.sqrt(level))

@@ -32,8 +32,9 @@ class Pilots(NamedTuple):
 @lru_cache(maxsize=128)
 def pilots_of(stations: tuple[StationName, ...], symbols: int) -> Pilots:
     """The pilots that `stations` send together in a burst of `symbols` symbols."""
-    layouts = [layout_of(station) for station in stations]
-    first_symbol = len(layouts[0].training) - 2 * TRAINING_PAIRS
+    training_symbols = len(layout_of(stations[0]).training)
+    layouts = [layout_of(station, (symbols - training_symbols) // 2) for station in stations]
+    first_symbol = training_symbols - 2 * TRAINING_PAIRS
     carriers = [*[np.arange(USED_CARRIERS)] * TRAINING_PAIRS, *layouts[0].pilot_carriers]
     pairs = np.repeat(np.arange(len(carriers)), [len(row) for row in carriers])
     places = np.column_stack([pairs, np.concatenate(carriers)]).astype(np.uint32)

@@ -59,3 +59,13 @@ def test_an_uplink_header_of_version_2_is_read_at_2_db_under_the_other_nodes_at_
     decoded = [a.decode(y + noise(rng, y.shape), weak, cycle=25) for _ in range(100)]
     assert decoded.count(header) >= 97
     assert set(decoded) <= {header, UplinkHeader(9)}
+
+
+def test_the_header_before_helps_to_read_one_that_is_mostly_wiped_out():
+    code, rng, h = DownlinkHeaderCode(), np.random.default_rng(4), gains(240, 20)
+    h[48:] = 0
+    y = h[:, None] * code.encode(HEADER) + noise(rng, (240, 2))
+    assert code.decode(y, h) is None
+    assert code.decode(y, h, HEADER._replace(advances={"a": None, "b": -18})) == HEADER
+    assert code.decode(noise(rng, (240, 2)), h, HEADER) is None
+    assert code.decode(y, 0 * h, HEADER) is None

@@ -18,16 +18,29 @@ def turning(hertz):
     return np.exp(2j * np.pi * hertz * SYMBOLS * 80 / 5e6)
 
 
-def receive(h_a, h_b, seed=0, extra=0):
+def receive(h_a, h_b, seed=0, extra=0, snr_db=SNR_DB):
     """The reception, and the excess of its error over the noise in dB."""
     rng = np.random.default_rng(seed)
     sent = [qpsk(rng, 82 * 48, 2) for _ in LAYOUTS]
     grids = [layout.grid(x[:48], x[48:]) for layout, x in zip(LAYOUTS, sent, strict=True)]
-    clean = (h_a * grids[0] + h_b * grids[1]).astype(np.complex64)
-    added = noise(rng, clean.shape, 10 ** (-SNR_DB / 10))
-    y, paths = reception = estimate((clean + added + extra).astype(np.complex64), ("a", "b"))
-    error = y - sum(path.h[:, None] * x for path, x in zip(paths, sent, strict=True))
+    clean = h_a * grids[0] + h_b * grids[1]
+    grid = noise(rng, (*clean.shape[:-1], 64), 10 ** (-snr_db / 10))
+    grid[..., :52] += clean
+    y, paths = reception = estimate((grid + extra).astype(np.complex64), ("a", "b"))
+    error = y - sum(path.h[..., None] * x for path, x in zip(paths, sent, strict=True))
     return reception, 10 * np.log10(np.mean(abs(error) ** 2))
+
+
+def hit(symbols, carriers=slice(None), level_db=20):
+    """Interference on these bins of these symbols."""
+    extra = np.zeros((len(SYMBOLS), 64), np.complex64)
+    part = extra[symbols, carriers]
+    part += noise(np.random.default_rng(9), part.shape, 10 ** (level_db / 10))
+    return extra
+
+
+def snr_of_pairs(path):
+    return 10 * np.log10(np.mean(abs(path.h.reshape(-1, 48)) ** 2, axis=1))
 
 
 @pytest.mark.parametrize(
@@ -59,7 +72,7 @@ def test_phase_noise_is_followed():
 
 
 def test_a_carrier_with_a_spur_counts_for_less():
-    spur = np.zeros((len(SYMBOLS), 52), complex)
+    spur = np.zeros((len(SYMBOLS), 64), complex)
     spur[:, [10]] = turning(7777)
     (_, (a, _)), _ = receive(1, 1j, extra=spur)
     assert abs(a.response[10]) < 0.3 * np.median(abs(a.response))
@@ -72,6 +85,69 @@ def test_a_silent_user_is_seen_as_silent():
 
 @pytest.mark.parametrize("value", [0, np.nan, np.inf])
 def test_silence_and_non_finite_input_give_zero_channels(value):
-    y, paths = estimate(np.full((len(SYMBOLS), 52), value, np.complex64), ("a", "b"))
+    y, paths = estimate(np.full((len(SYMBOLS), 64), value, np.complex64), ("a", "b"))
     assert not y.any()
     assert not any(path.h.any() for path in paths)
+
+
+@pytest.mark.parametrize("hertz", [1000, -3000])
+def test_a_loud_user_off_frequency_leaves_a_weak_ones_estimate_alone(hertz):
+    (_, (a, b)), excess_db = receive(turning(hertz), 0.05j, snr_db=40)
+    assert a.frequency * 5e6 == pytest.approx(hertz, abs=2)
+    assert np.std(b.h) < 0.03 * abs(np.mean(b.h))
+    assert (a.snr_db > 37.5, excess_db < 0.3) == (True, True)
+
+
+@pytest.mark.parametrize("first", [0, 3, 40, 161], ids=["training", "header", "payload", "end"])
+@pytest.mark.parametrize("level_db", [-5, 10, 30])
+@pytest.mark.parametrize("hertz", [0, 500])
+def test_a_wide_hit_costs_only_its_own_pairs(first, level_db, hertz):
+    extra = hit(slice(first, first + 7), level_db=level_db)
+    (_, (a, _)), excess_db = receive(echo(2) * turning(hertz), 1j, extra=extra)
+    touched = abs(extra[4:, 0]).reshape(-1, 2).any(axis=1)
+    assert snr_of_pairs(a)[~touched].mean() == pytest.approx(SNR_DB, abs=0.6)
+    assert snr_of_pairs(a)[touched].mean() == pytest.approx(-level_db, abs=2.5)
+    assert abs(excess_db) < 0.5
+
+
+@pytest.mark.parametrize("symbols", [slice(0, 24), slice(60, 84), slice(None)])
+def test_a_narrow_hit_that_only_pilots_show_spares_the_other_carriers(symbols):
+    (_, (a, _)), excess_db = receive(echo(2), 1j, extra=hit(symbols, slice(10, 23), 16))
+    snr_db = 20 * np.log10(abs(a.h.reshape(-1, 48)))
+    assert np.mean(snr_db[:, 28:]) == pytest.approx(SNR_DB, abs=0.7)
+    assert excess_db < 1
+
+
+def test_two_antennas_each_have_their_own_channels_and_noise():
+    extra = np.stack([hit(slice(0)), hit(slice(None), level_db=-6)])
+    h_a = np.stack([echo(1), -2 * echo(3)])[:, None] * turning(100)
+    (y, (a, b)), excess_db = receive(h_a, np.array([1j, 0])[:, None, None], extra=extra)
+    assert (y.shape, a.h.shape, a.response.shape) == ((2, 3936, 2), (2, 3936), (2, 52))
+    assert a.antenna_snr_db == pytest.approx((16, 11.6), abs=0.5)
+    assert b.antenna_snr_db[1] < -12 < 15.5 < b.snr_db
+    assert abs(excess_db) < 0.25
+
+
+@pytest.mark.parametrize("level", [0, 1e-3, 1e3, np.nan])
+def test_a_deaf_antenna_changes_nothing_at_the_other(level):
+    rng = np.random.default_rng(0)
+    grid = noise(rng, (2, len(SYMBOLS), 64), 0.01)
+    grid[0] *= level
+    grid[1, :, :52] += LAYOUTS[0].grid(qpsk(rng, 48, 2), None) * echo(2) * turning(90)
+    (both, _), (alone, _) = estimate(grid, ("a", "b")).paths, estimate(grid[1], ("a", "b")).paths
+    assert np.allclose(both.h[1], alone.h, rtol=0.003)
+    assert both.antenna_snr_db[0] < -15
+    assert both[2:5] == pytest.approx(alone[2:5], rel=0.01)
+
+
+@pytest.mark.parametrize("pairs", [13, 86, 900])
+@pytest.mark.parametrize("mu", [0, 0.05j])
+def test_a_lone_transmitters_image_is_removed_from_a_burst_of_any_length(pairs, mu):
+    rng = np.random.default_rng(0)
+    sent = qpsk(rng, 48 * pairs, 2)
+    x = layout_of("relay", pairs).grid(sent[:240], sent[240:])
+    grid = noise(rng, (len(x), 64), 10**-3.5)
+    channel = (echo(0) + 0.3j * echo(3)) * np.exp(0.004j * np.arange(len(x)))[:, None]
+    grid[:, :52] += channel * (x + mu * x[:, ::-1].conj())
+    y, (path,) = estimate(grid, ("relay",))
+    assert 10 * np.log10(np.mean(abs(y / path.h[:, None] - sent) ** 2)) < -33.3

@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
 
-from dstc.blocks.ofdm import CARRIER_AMPLITUDE, PAD, Offsets, demodulate, modulate
+from dstc.blocks.ofdm import (
+    CARRIER_AMPLITUDE,
+    PAD,
+    Offsets,
+    ReceiverImage,
+    demodulate,
+    layout_of,
+    modulate,
+)
 from dstc.blocks.ofdm._modem import CARRIER_INDICES
 from support.signals import qpsk, tone, with_noise
 
@@ -10,6 +18,7 @@ GRID = qpsk(np.random.default_rng(0), 170, 52)
 
 def error_db(grid):
     """Against GRID, apart from one common phase."""
+    grid = grid[:, :52]
     phase = np.exp(1j * np.angle(np.vdot(GRID, grid)))
     return 10 * np.log10(np.mean(abs(grid - phase * GRID) ** 2))
 
@@ -47,3 +56,37 @@ def test_dc_does_not_leak_into_shifted_carriers():
 def test_snr_is_es_over_n0_on_a_carrier():
     noisy = with_noise(np.random.default_rng(1), modulate(GRID)[PAD:-PAD], 12)
     assert error_db(demodulate(noisy)) == pytest.approx(-12, abs=0.15)
+
+
+def test_the_empty_bins_hold_the_noise_alone():
+    offsets = Offsets(0.0098, 0.4)
+    noisy = with_noise(np.random.default_rng(1), modulate(GRID, offsets)[PAD:-PAD], 30)
+    assert np.mean(abs(demodulate(noisy, offsets)[:, 52:]) ** 2) == pytest.approx(1e-3, rel=0.1)
+
+
+def test_interference_stays_out_of_the_dc_estimate():
+    offsets = Offsets(0.0098)
+    samples = modulate(GRID, offsets)[PAD:-PAD] + np.complex64(0.3)
+    samples[800:1280] += tone(480, 0.0001, 5)
+    grid = demodulate(samples, offsets)
+    grid[10:16, :52] = GRID[10:16] * np.exp(1j * np.angle(np.vdot(GRID[16:], grid[16:, :52])))
+    assert error_db(grid) < -35
+
+
+def test_each_antenna_is_demodulated_by_itself():
+    samples = modulate(GRID)[PAD:-PAD]
+    first, second = demodulate(np.stack([samples * np.nan, 1j * samples + 0.5]))
+    assert np.isnan(first).all()
+    assert error_db(second) < -50
+
+
+@pytest.mark.parametrize("mu", [0, 0.01j, 0.05])
+@pytest.mark.parametrize("frequency", [0, 0.003])
+def test_a_receiver_learns_its_image_and_is_not_misled_by_idle_bursts(mu, frequency):
+    rng, image, offsets = np.random.default_rng(2), ReceiverImage(), Offsets(frequency)
+    layout = layout_of("relay")
+    idle = layout.grid(qpsk(rng, 240, 2), None)
+    for grid in [*(qpsk(rng, 170, 52) for _ in range(30)), *[idle] * 300, GRID]:
+        samples = modulate(grid, offsets)[PAD:-PAD]
+        heard = demodulate(samples + mu * samples.conj() + np.complex64(0.1), offsets, image)
+    assert error_db(heard) < -48

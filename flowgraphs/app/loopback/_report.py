@@ -51,7 +51,8 @@ def build_report(
 
 def without_packets_in_flight(job: Job, statuses: Mapping[str, Status]) -> dict[str, Status]:
     """The statuses of a run that was cut short, as of the last cycle that all had seen through."""
-    reached = min(statuses[station]["cycle"] for station in STATIONS)
+    following = ["relay", *(node for node in NODES if statuses[node]["locked"])]
+    reached = min(statuses[station]["cycle"] for station in following)
     end = reached - job.settings.link.lead_cycles - 1
     trimmed = {"air": statuses["air"] | {"cycles": min(end, statuses["air"]["cycles"])}}
     for station in STATIONS:

@@ -67,11 +67,12 @@ def run_loopback(
                 watch(statuses)
                 if job.send and job.cycles is None and stall.stalled(statuses):
                     children.stop()
+        cut_short = children.stopping
     if len(statuses) < len(ROLES):
         raise KeyboardInterrupt
     if umpire.writer:
         statuses["relay"]["trace_failure"] = umpire.writer.failure
-    if children.stopping:
+    if cut_short:
         statuses = without_packets_in_flight(job, statuses)
     return Outcome(build_report(job, statuses, umpire.scorer, interrupt.is_set()), statuses)
 

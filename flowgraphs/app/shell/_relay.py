@@ -81,8 +81,10 @@ class RelayProgram:
 
     def modes(self) -> list[Status]:
         """Each mode with the measured cycles that it had, the commonest first."""
-        link, counts = self._context.link, (+self._cycles_by_mode).most_common()
-        return [describe_mode(mode, link) | {"cycles": cycles} for mode, cycles in counts]
+        counts: Counter[tuple[tuple[str, str], ...]] = Counter()
+        for mode, cycles in (+self._cycles_by_mode).items():  # some differ only in their length
+            counts[tuple(describe_mode(mode, self._context.link).items())] += cycles
+        return [{**dict(mode), "cycles": cycles} for mode, cycles in counts.most_common()]
 
     def _watch_antennas(self, path: ChannelEstimate) -> None:
         before = self._antennas.dead

@@ -3,6 +3,7 @@
 import csv
 import errno
 import os
+import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -95,8 +96,8 @@ def check_outputs(files: Iterable[Path | None], plots: Iterable[Path | None]) ->
 
 def _try_writing(path: Path) -> None:
     if not path.exists():
-        path.touch()
-        path.resolve().unlink()
+        # Not under its own name, where a kill would leave an empty file that cannot be resumed.
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
     elif path.is_file() or path.is_dir():
         path.open("a").close()
     elif not os.access(path, os.W_OK):  # opening and closing a pipe would end it

@@ -59,7 +59,8 @@ def mixer_faults(parts: Reals, sums: NDArray[np.float64]) -> tuple[complex, comp
         moments[symbol, 0], moments[symbol, 1] = i, q
         moments[symbol, 2], moments[symbol, 3], moments[symbol, 4] = ii - qq, 2 * iq, ii + qq
         if ii + qq != 0:  # a symbol counts by its quietness, which keeps interference out
-            dc, total = dc + scaled(complex(i, q), 1 / (ii + qq)), total + SYMBOL / (ii + qq)
+            quietness = 1 / float(ii + qq)
+            dc, total = dc + scaled(complex(i, q), quietness), total + SYMBOL * quietness
     dc = scaled(dc, 1 / total)
     training = 0.0
     for symbol in range(symbols):

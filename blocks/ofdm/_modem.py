@@ -1,6 +1,6 @@
 """OFDM modulation and demodulation, with frequency and sample-clock correction built in."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy.fft
@@ -61,7 +61,7 @@ def demodulate(
         parts = antennas[n].view(np.float32)
         dc, mu = mixer_faults(parts, sums[n])
         _strip_prefixes(parts, dc, mu if image else 0j, offsets.frequency, grid[n])
-    grid = scipy.fft.fft(grid, overwrite_x=True)
+    grid = cast(Samples, scipy.fft.fft(grid, overwrite_x=True))
     _collect(grid, offsets.delay, offsets.drift)
     return grid if samples.ndim > 1 else grid[0]
 

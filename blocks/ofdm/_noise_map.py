@@ -111,7 +111,7 @@ def whitening(
 
 
 @inlined
-def _steady_noise(powers: Reals, places: Places, added: Reals, noise: Reals) -> float:
+def _steady_noise(powers: Reals, places: Places, added: Reals, noise: Reals) -> f32:
     """Fill in each carrier's `noise` between hits, and return that of those without a spur."""
     calm, sums = np.empty(len(places), f32), np.zeros((3, USED_CARRIERS), f32)
     for n in range(len(places)):

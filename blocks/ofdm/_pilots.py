@@ -6,7 +6,7 @@ a pilot on every carrier. Times are in pairs, and a turn is a phase step in radi
 
 import math
 from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from dstc.blocks.ofdm._numerology import USED_CARRIERS
 
 Places: TypeAlias = NDArray[np.uint32]  # (pilots, 2): the pair and the carrier of each, by time
 Reals: TypeAlias = NDArray[np.float32]
+Number: TypeAlias = Any  # of either precision, which Numba keeps and annotations cannot follow
 
 TRAINING_PAIRS = 2
 TINY = 1e-30
@@ -46,12 +47,12 @@ def pilots_of(stations: tuple[StationName, ...], symbols: int) -> Pilots:
 
 
 @inlined
-def power(value: complex) -> float:
+def power(value: Number) -> Number:
     return value.real * value.real + value.imag * value.imag
 
 
 @inlined
-def scaled(value: complex, factor: float) -> complex:
+def scaled(value: Number, factor: Number) -> Number:
     """Half the work of `value * factor`, which would make the factor complex first."""
     return complex(value.real * factor, value.imag * factor)
 

@@ -12,11 +12,18 @@ def worst_loss(link, cycles):
     return max(rates.loss("a"), rates.loss("b"))
 
 
-@pytest.mark.parametrize("kind", ["wide", "narrow"])
-@pytest.mark.parametrize("level_db", [10, 20])
-def test_short_interference_at_every_station_loses_few_packets(kind, level_db):
+@pytest.mark.parametrize(
+    ("kind", "level_db", "most"),
+    # The last clips the ADC, and so covers the whole band for longer than a downlink's header.
+    [("wide", 10, 0.02), ("wide", 20, 0.05), ("narrow", 10, 0.02), ("narrow", 20, 0.08)],
+)
+def test_short_interference_at_every_station_loses_few_packets(kind, level_db, most):
     link = Link(f"air.{kind}_interference.level_db={level_db}", profile="loopback")
-    assert worst_loss(link, 150) <= 0.05
+    assert worst_loss(link, 150) <= most
+
+
+def test_one_transmitter_off_by_a_kilohertz_loses_nothing():
+    assert worst_loss(Link(*DENSE, "air.a.tx_tuning_hz=1000"), 30) == 0
 
 
 def test_crystals_that_drift_lose_nothing():

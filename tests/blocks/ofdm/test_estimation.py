@@ -151,3 +151,11 @@ def test_a_lone_transmitters_image_is_removed_from_a_burst_of_any_length(pairs, 
     grid[:, :52] += channel * (x + mu * x[:, ::-1].conj())
     y, (path,) = estimate(grid, ("relay",))
     assert 10 * np.log10(np.mean(abs(y / path.h[:, None] - sent) ** 2)) < -33.3
+
+
+@pytest.mark.parametrize("pairs", [13, 20, 82, 400])
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_noise_alone_is_never_a_transmitter(pairs, antennas):
+    rng = np.random.default_rng(pairs)
+    grids = (noise(rng, (antennas, 4 + 2 * pairs, 64)) for _ in range(300))
+    assert max(path.snr_db for grid in grids for path in estimate(grid, ("a", "b")).paths) < -6

@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dstc.blocks.base import Bits, InputError, Llrs, known_permutation
+from dstc.blocks.base import Bits, InputError, Llrs, as_llrs, kernel, known_permutation
 from dstc.blocks.fec._ldpc import LdpcCode, LdpcState
 
 _CODEWORD_BITS, _BLOCK_BITS = 1944, 81
-_UNSENT = np.array([0, 1e3], np.float32)
+_SHORTENED_LLR = 1e3
 
 
 class PacketCode:
@@ -33,9 +33,10 @@ class PacketCode:
         sent = np.flatnonzero(np.hstack([info, coded_bits - info_bits > parity.T]))
         self._info = None if info.all() else info
         order = known_permutation("interleaver", len(sent))
-        self._interleave = np.resize(sent[order], coded_bits)  # a few repeats may fill the burst
-        # Two more LLRs follow the received ones: that of a punctured bit, and of a shortened one.
-        self._deinterleave = np.full((rows, _CODEWORD_BITS), coded_bits)
+        # A few repeats may fill the burst.
+        self._interleave = np.resize(sent[order], coded_bits)
+        # Two more places follow the received LLRs: for a punctured bit, and a shortened one.
+        self._deinterleave = np.full((rows, _CODEWORD_BITS), coded_bits, np.uint32)
         self._deinterleave[:, :info_length] += ~info
         self._deinterleave.ravel()[sent[order]] = np.arange(len(sent))
 
@@ -76,10 +77,20 @@ class PacketCode:
         return state.extrinsic.take(self._interleave)
 
     def _codewords(self, llrs: Llrs) -> Llrs:
-        return np.append(llrs, _UNSENT).take(self._deinterleave)
+        llrs = as_llrs(llrs).reshape(self.coded_bits)
+        return _gather(llrs, self._deinterleave.reshape(-1)).reshape(-1, _CODEWORD_BITS)
 
     def _packet(self, bits: Bits) -> bytes:
         return np.packbits(bits if self._info is None else bits[self._info]).tobytes()
+
+
+@kernel
+def _gather(llrs: Llrs, places: NDArray[np.uint32]) -> Llrs:
+    found, count = np.empty(len(places), np.float32), np.uint32(len(llrs))
+    for bit in range(len(places)):
+        place = places[bit]
+        found[bit] = llrs[place] if place < count else np.float32(_SHORTENED_LLR * (place > count))
+    return found
 
 
 @cache

@@ -139,7 +139,8 @@ class PacketDecoder:
         sureness: list[float] = []
         while True:
             state = states[first.node]
-            packet, sure = code.refine(self._unwhiten(first, joint) * _TRUST, state)
+            joint *= _TRUST
+            packet, sure = code.refine(self._unwhiten(first, joint), state)
             if packet is not None and crc_passes(packet, (first.node,)):
                 return self._cancel(
                     Decision(packet, (first.node,), True, None, (step,)), first, second
@@ -163,13 +164,11 @@ class PacketDecoder:
         """Subtract the packet of `first`, and decode that of `second`."""
         assert known.packet is not None
         sent = self._frame.codewords(first.node, known.packet, first.whitening_phase)
-        # Broadcasting over an axis of 2 is slow, so the gains are repeated.
-        faded = np.repeat(first.h, 2, axis=-1).reshape(first.y.shape) * sent
-        llrs = self._llrs_alone(second._replace(y=first.y - faded))
+        llrs = self._llrs_alone(second, known=(first.h, sent))
         return _combine(known, self._decode(llrs, (second.node,), "cancellation"))
 
-    def _llrs_alone(self, arrival: Arrival) -> Llrs:
-        llrs = lone_llrs(self._frame.code, arrival.node, arrival.y, arrival.h)
+    def _llrs_alone(self, arrival: Arrival, known: tuple[Samples, Samples] | None = None) -> Llrs:
+        llrs = lone_llrs(self._frame.code, arrival.node, arrival.y, arrival.h, known=known)
         return self._unwhiten(arrival, llrs)
 
     def _unwhiten(self, arrival: Arrival, llrs: Llrs) -> Llrs:
@@ -199,11 +198,12 @@ class _Outlook(NamedTuple):
 def _outlook(a: Arrival, b: Arrival, packet_bytes: int, bits: int) -> _Outlook:
     """Compares the code's rate with what Gaussian signals could carry, in bits a symbol."""
     rate = 4 * packet_bytes / a.h.shape[-1]
-    alone, jammed = np.log2(1 + np.array(signal_to_noise(a.h, b.h))).mean(axis=2)
+    ratios = signal_to_noise(a.h, b.h)
+    alone, jammed = (np.log2(1 + ratios).sum(axis=2) / ratios.shape[2]).tolist()
     each = (alone[0] + jammed[1]) / 2  # of the sum capacity
     # Measured: both packets need over twice this margin, and one needs more than it has jammed.
-    hopeful = each > rate + 0.15 * (bits - 1) or jammed.max() > rate - 0.2
-    return _Outlook(hopeful, each > 2.7 + 0.6 * rate and alone.min() > rate + 0.5)
+    hopeful = each > rate + 0.15 * (bits - 1) or max(jammed) > rate - 0.2
+    return _Outlook(hopeful, each > 2.7 + 0.6 * rate and min(alone) > rate + 0.5)
 
 
 def _turns(a: Arrival, b: Arrival) -> list[tuple[Arrival, Arrival]]:

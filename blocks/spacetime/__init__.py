@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
-    from ._antennas import signal_to_noise as signal_to_noise
     from ._code import (
         CODE_NAMES as CODE_NAMES,
         SEARCHED_ANGLES as SEARCHED_ANGLES,
@@ -24,6 +23,6 @@ if TYPE_CHECKING:
         lone_llrs as lone_llrs,
         shortlist_xor_llrs as shortlist_xor_llrs,
     )
-    from ._soft_detector import SoftDetector as SoftDetector
+    from ._soft_detector import SoftDetector as SoftDetector, signal_to_noise as signal_to_noise
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

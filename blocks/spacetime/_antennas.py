@@ -15,8 +15,6 @@ from numpy.typing import ArrayLike
 from dstc.blocks.base import InputError, Samples, as_gains, as_samples, kernel
 from dstc.blocks.spacetime._tiles import LANES, TINY, Doubles, Floats, load_tiles, power
 
-_SAMPLE_STEP = 37  # codewords between those by which a channel is judged: prime to the 48 carriers
-
 
 def checked_signals(y: ArrayLike, **gains: ArrayLike) -> tuple[Samples, ...]:
     """`y` as (antennas, N, 2) and then the gains as (antennas, N), even for one antenna."""
@@ -33,7 +31,11 @@ def checked_signals(y: ArrayLike, **gains: ArrayLike) -> tuple[Samples, ...]:
                 f"{name} does not match y: give a scalar, or shape {(antennas, 1)} or "
                 f"{(antennas, count)}, with a row for each antenna"
             )
-        flat = np.broadcast_to(np.asarray(h), (antennas, count)).reshape(-1)
+        rows = np.asarray(h)
+        whole = (
+            rows if rows.shape == (antennas, count) else np.broadcast_to(rows, (antennas, count))
+        )
+        flat = whole.reshape(-1)
         arrays.append(as_gains(name, flat, len(flat)).reshape(antennas, count))
     return tuple(arrays)
 
@@ -44,18 +46,6 @@ def _dimensions(values: ArrayLike) -> int:
         return np.ndim(values)
     except ValueError:
         return -1
-
-
-def signal_to_noise(h_a: Samples, h_b: Samples) -> tuple[Doubles, Doubles]:
-    """Each node's SNR (2, K) if it were alone, and its SINR after linear MMSE combining.
-
-    Gains are ([antennas,] N) over the noise's RMS, and K codewords are sampled. NaN counts as 0.
-    """
-    gains = np.array([h[..., ::_SAMPLE_STEP] for h in np.atleast_2d(h_a, h_b)], np.complex128)
-    gains[~np.isfinite(gains)] = 0
-    snrs = (gains * gains.conj()).real.sum(axis=1)
-    shared = np.abs((gains[0] * gains[1].conj()).sum(axis=0)) ** 2
-    return snrs, np.maximum(snrs - shared / (1 + snrs[::-1]), 0)
 
 
 def load_antennas(

@@ -7,11 +7,13 @@ import numpy as np
 
 from dstc.blocks.base import (
     NODES,
+    InputError,
     Labels,
     Llrs,
     NodeName,
     Samples,
     as_noise,
+    as_samples,
     checked_node,
     other_node,
 )
@@ -26,6 +28,7 @@ from dstc.blocks.spacetime._code import (
     unitary_gain,
 )
 from dstc.blocks.spacetime._listing import listing_kernels
+from dstc.blocks.spacetime._matching import isolate
 from dstc.blocks.spacetime._shortlist import weigh_shortlist
 from dstc.blocks.spacetime._slicing import KERNELS_BY_DEPTH
 from dstc.blocks.spacetime._tiles import Doubles, Floats, store_labels, store_llrs
@@ -117,35 +120,38 @@ def _real_weights(values: Matrix) -> Floats:
 
 
 def lone_llrs(
-    code: SpaceTimeCode, node: NodeName, y: Samples, h: Samples, noise_var: float = 1.0
+    code: SpaceTimeCode,
+    node: NodeName,
+    y: Samples,
+    h: Samples,
+    noise_var: float = 1.0,
+    known: tuple[Samples, Samples] | None = None,
 ) -> Llrs:
     """LLRs (N, 2 * bits) for y = h [x1 x2] @ generator + noise, with `y` (N, 2) and `h` (N,).
 
-    Antennas, on a leading axis of both, are combined at maximal ratio.
+    Antennas, on a leading axis of both, are combined at maximal ratio. `known` is the gains and
+    the codewords (N, 2) of another node, which is subtracted first.
     """
-    y, h = checked_signals(y, h=h)
+    y, h, h_known = checked_signals(y, h=h, h_known=known[0] if known else h)
+    sent = as_samples(known[1]) if known else y[0, :0]
+    if known and sent.shape != y.shape[1:]:
+        raise InputError(f"the known codewords have shape {sent.shape}: give {y.shape[1:]}")
     if (lone := _demapping(code, checked_node(node))) is None:
+        y = y - h_known[..., None] * sent if known else y
         # The silent node's gain multiplies nothing, so `h` stands in for it.
         return _search(code, node, True).llrs(y, h, h, as_noise(noise_var, h.shape[1]))
     demapper, inverse, gain = lone
-    with np.errstate(all="ignore"):  # NaN gives LLRs of 0
-        if len(y) > 1:
-            size = np.sqrt((h * h.conj()).real.sum(axis=0, keepdims=True))
-            weights = np.repeat(h.conj() * (1 / size), 2, axis=1).reshape(y.shape)
-            y, h = (weights * y).sum(axis=0, keepdims=True), size
-        return demapper.llrs(y[0] if inverse is None else y[0] @ inverse, h[0] * gain, noise_var)
+    return demapper.llrs(*isolate(y, h, inverse, h_known, sent), noise_var / gain**2)
 
 
 @lru_cache(maxsize=32)
-def _demapping(
-    code: SpaceTimeCode, node: NodeName
-) -> tuple[Demapper, Samples | None, float] | None:
-    """A unitary generator needs no search: its inverse, None for I, sets the symbols apart."""
+def _demapping(code: SpaceTimeCode, node: NodeName) -> tuple[Demapper, Samples, float] | None:
+    """A unitary generator needs no search, because its inverse sets the symbols apart."""
     generator = generator_of(code, node)
     if not (gain := unitary_gain(generator)):
         return None
-    inverse = (generator.conj().T / gain).astype(np.complex64)
-    return Demapper(code.constellation), None if (inverse == np.eye(2)).all() else inverse, gain
+    inverse = np.ascontiguousarray(np.linalg.inv(generator), np.complex64)
+    return Demapper(code.constellation), inverse, gain
 
 
 @lru_cache(maxsize=32)

@@ -15,7 +15,7 @@ from numpy import int16 as i16
 from numpy.typing import NDArray
 
 from dstc.blocks.base import kernel
-from dstc.blocks.spacetime._slicing import BEST, keep_axis, miss, start_tile, work_buffer
+from dstc.blocks.spacetime._slicing import BEST, fold, keep_bit, miss, start_tile, work_buffer
 from dstc.blocks.spacetime._tiles import AMPLITUDE, G_IMAG, G_REAL, LANES, Floats
 
 _Words: TypeAlias = NDArray[np.int16]
@@ -127,14 +127,13 @@ def _weigh_members(work: Floats, parities: int, step: Any) -> None:
             _residual(work, 2 * LANES + lane, levels),
             _residual(work, 3 * LANES + lane, levels),
         )
-        flips = np.int32(3 * _spread(far) ^ 2 * _spread(parities))
         s = step * work[AMPLITUDE + lane]
         m0, m1, m2, m3 = miss(r0, s, 2), miss(r1, s, 2), miss(r2, s, 2), miss(r3, s, 2)
         metric = m0 + m1 + m2 + m3
-        keep_axis(work, lane, 0, r0, s, metric - m0, metric, flips, 2)
-        keep_axis(work, lane, 1, r1, s, metric - m1, metric, flips, 2)
-        keep_axis(work, lane, 2, r2, s, metric - m2, metric, flips, 2)
-        keep_axis(work, lane, 3, r3, s, metric - m3, metric, flips, 2)
+        _keep_xor(work, BEST + lane, r0, levels[0], s, metric - m0, metric)
+        _keep_xor(work, BEST + 4 * LANES + lane, r1, levels[1], s, metric - m1, metric)
+        _keep_xor(work, BEST + 8 * LANES + lane, r2, levels[2], s, metric - m2, metric)
+        _keep_xor(work, BEST + 12 * LANES + lane, r3, levels[3], s, metric - m3, metric)
 
 
 @kernel
@@ -145,6 +144,10 @@ def _residual(work: Floats, at: int, levels: tuple[Any, ...]) -> Any:
 
 
 @kernel
-def _spread(bits: int) -> int:
-    """Four bits, reversed and at every other place."""
-    return bits >> 3 & 1 | bits & 4 | bits << 3 & 16 | bits << 6 & 64
+def _keep_xor(
+    work: Floats, at: int, value: Any, level: Any, step: Any, rest: Any, metric: Any
+) -> None:
+    """An axis's two XOR bits. The other node's are 1 where its `level` is negative, and inner."""
+    keep_bit(work, at, value, step, rest, metric, level < np.float32(0))
+    inner = abs(level) < np.float32(2)
+    keep_bit(work, at + 2 * LANES, fold(value, step, 2), step, rest, metric, inner)

@@ -64,7 +64,7 @@ def _residuals(work: Floats, lane: int, of_real: _Four, of_imag: _Four) -> _Four
 
 
 @kernel
-def _fold(value: _Real, step: _Real, folds_left: int) -> _Real:
+def fold(value: _Real, step: _Real, folds_left: int) -> _Real:
     return abs(value) - np.float32(1 << (folds_left - 1)) * step
 
 
@@ -72,10 +72,10 @@ def _fold(value: _Real, step: _Real, folds_left: int) -> _Real:
 def miss(value: _Real, step: _Real, depth: int) -> _Real:
     """The squared distance to the nearest level."""
     if depth > 2:
-        value = _fold(value, step, 3)
+        value = fold(value, step, 3)
     if depth > 1:
-        value = _fold(value, step, 2)
-    value = _fold(value, step, 1)
+        value = fold(value, step, 2)
+    value = fold(value, step, 1)
     return value * value
 
 
@@ -84,10 +84,10 @@ def _label(value: _Real, step: _Real, depth: int) -> int:
     """The Gray label of the nearest level."""
     label = int(value < 0)
     if depth > 2:
-        value = _fold(value, step, 3)
+        value = fold(value, step, 3)
         label = 2 * label + (value < 0)
     if depth > 1:
-        label = 2 * label + (_fold(value, step, 2) < 0)
+        label = 2 * label + (fold(value, step, 2) < 0)
     return label
 
 
@@ -158,7 +158,7 @@ def _cancel_winners(work: Floats, others: Floats, winners: Integers) -> None:
 
 
 @kernel
-def _keep_bit(
+def keep_bit(
     work: Floats, at: int, value: _Real, step: _Real, rest: _Real, metric: _Real, flip: int
 ) -> None:
     """Lower a bit's two least metrics; `rest` is the share of `metric` from the other axes."""
@@ -172,7 +172,7 @@ def _keep_bit(
 
 
 @kernel
-def keep_axis(
+def _keep_axis(
     work: Floats,
     lane: int,
     axis: int,
@@ -185,13 +185,13 @@ def keep_axis(
 ) -> None:
     """Not `@inlined`: that would leave reference counting on `work` in the loop over lanes."""
     at, flips = BEST + 2 * axis * depth * LANES + lane, flips >> (axis * depth)
-    _keep_bit(work, at, value, step, rest, metric, flips)
+    keep_bit(work, at, value, step, rest, metric, flips)
     if depth > 1:
-        value = _fold(value, step, depth)
-        _keep_bit(work, at + 2 * LANES, value, step, rest, metric, flips >> 1)
+        value = fold(value, step, depth)
+        keep_bit(work, at + 2 * LANES, value, step, rest, metric, flips >> 1)
     if depth > 2:
-        value = _fold(value, step, depth - 1)
-        _keep_bit(work, at + 4 * LANES, value, step, rest, metric, flips >> 2)
+        value = fold(value, step, depth - 1)
+        keep_bit(work, at + 4 * LANES, value, step, rest, metric, flips >> 2)
 
 
 @inlined
@@ -218,10 +218,10 @@ def _weigh(
                 m0, m1 = miss(r[0], s, depth), miss(r[1], t, depth)
                 m2, m3 = miss(r[2], s, depth), miss(r[3], t, depth)
                 metric = work[_SECOND + lane] + m0 + m1 + m2 + m3
-                keep_axis(work, lane, 0, r[0], s, metric - m0, metric, flips, depth)
-                keep_axis(work, lane, 1, r[1], t, metric - m1, metric, flips, depth)
-                keep_axis(work, lane, 2, r[2], s, metric - m2, metric, flips, depth)
-                keep_axis(work, lane, 3, r[3], t, metric - m3, metric, flips, depth)
+                _keep_axis(work, lane, 0, r[0], s, metric - m0, metric, flips, depth)
+                _keep_axis(work, lane, 1, r[1], t, metric - m1, metric, flips, depth)
+                _keep_axis(work, lane, 2, r[2], s, metric - m2, metric, flips, depth)
+                _keep_axis(work, lane, 3, r[3], t, metric - m3, metric, flips, depth)
         for bit in range(bits):
             least = work[BEST + 2 * bit * stride * LANES :]
             for lane in range(LANES):

@@ -20,12 +20,16 @@ from dstc.blocks.base import (
     other_node,
 )
 from dstc.blocks.mapping import find_grid
-from dstc.blocks.spacetime import _soft_kernels as kernels
-from dstc.blocks.spacetime._antennas import checked_signals, signal_to_noise
+from dstc.blocks.spacetime._antennas import checked_signals
 from dstc.blocks.spacetime._code import SpaceTimeCode, checked_code, generator_of, unitary_gain
-from dstc.blocks.spacetime._tiles import Integers
+from dstc.blocks.spacetime._matching import match, sample_ratios
+from dstc.blocks.spacetime._soft_kernels import search
+from dstc.blocks.spacetime._tiles import Doubles
 
-_MISSES = 0.01  # a bound on how often the level that was sent may lie outside its window
+# A loose bound on how often the level that was sent may lie outside its window. Against complete
+# searches of 64-QAM, this and the widest window cost no packets.
+_MISSES = 0.1
+_WIDTHS = 2, 4  # levels on each axis
 
 
 class SoftDetector:
@@ -38,8 +42,9 @@ class SoftDetector:
         p = exp(-|y - h_a c_a - h_b c_b|^2 / noise_var - sum over j of x_j L_j)
 
     It is not exact. Given one node's pair, only the other's best counts. Exponentials are within
-    6%, priors count up to 24, and LLRs saturate near 80. Where the antennas set the nodes far
-    enough apart, QAM is searched only in a window of levels around the linear MMSE estimate.
+    6%, priors count up to 24, and LLRs saturate near 80. With several antennas, QAM is searched
+    only in a window around the linear MMSE estimate: two levels on each axis, or four if the
+    antennas set the nodes less far apart.
 
     Generators that are not multiples of unitary ones raise ValueError, as do wrong shapes. A
     codeword with NaN or infinity in it, or over 150 dB above the noise, gets LLRs near 0. A prior
@@ -65,16 +70,20 @@ class SoftDetector:
         self._plan = plan = _plan_for(checked_code(code))
         y, h_a, h_b = checked_signals(y, h_a=h_a, h_b=h_b)
         scales = as_noise(noise_var, y.shape[1]) ** -0.5
-        y = _scaled(y, scales[:, None])
-        h_a, h_b = _scaled(h_a, scales * plan.gains[0]), _scaled(h_b, scales * plan.gains[1])
-        self._tiles = kernels.match(y, h_a, h_b, plan.turns)
+        if plan.gains or (scales != 1).any():
+            gain_a, gain_b = plan.gains or (1, 1)
+            with np.errstate(over="ignore", invalid="ignore"):
+                scaled = y * scales[:, None], h_a * (scales * gain_a), h_b * (scales * gain_b)
+                y, h_a, h_b = (values.astype(np.complex64) for values in scaled)
+        self._tiles = match(y, h_a, h_b, plan.turns)
         self._shape = y.shape[1], 2 * code.constellation.bits_per_symbol
-        sinrs = signal_to_noise(h_a, h_b)[1]
-        self._classes = {node: plan.classes(sinr) for node, sinr in zip(NODES, sinrs, strict=True)}
+        self._windows = [plan.complete] * 2
+        if len(y) > 1 and plan.windows:
+            self._windows = [plan.window(sinrs) for sinrs in sample_ratios(h_a, h_b)[1]]
 
     def candidates(self, node: NodeName) -> int:
         """How many of its pairs a search for `node` tries in each codeword, which sets the cost."""
-        return int(self._classes[checked_node(node)].max() + 1) ** 2
+        return len(self._windows[NODES.index(checked_node(node))].classes) ** 2
 
     def llrs(self, node: NodeName, priors: Mapping[NodeName, ArrayLike] | None = None) -> Llrs:
         """LLRs (N, 2 * bits) of `node`. `priors` has LLRs of that shape for either node or both."""
@@ -92,21 +101,25 @@ class SoftDetector:
             if values.shape != self._shape:
                 raise InputError(f"the priors of {each} are {values.shape}: give {self._shape}")
         both = given.get(node, llrs[:0]), given.get(other_node(node), llrs[:0])
-        tables = plan.couplings[own], plan.points, plan.options, self._classes[node]
-        kernels.search(self._tiles, own, *tables, self.candidates(node), *both, llrs, xor)
+        tables = plan.couplings[own], plan.points, plan.options, self._windows[own].classes
+        search(self._tiles, own, *tables, *both, llrs, xor)
         return llrs
 
 
-def _scaled(values: Samples, scales: NDArray[np.floating]) -> Samples:
-    if (np.abs(scales - 1) < 1e-6).all():
-        return values
-    with np.errstate(over="ignore", invalid="ignore"):
-        return (values * scales).astype(np.complex64)
+def signal_to_noise(h_a: Samples, h_b: Samples) -> Doubles:
+    """Each node's SNR if it were alone, and then its SINR after linear MMSE combining: (2, 2, K).
+
+    Gains are ([antennas,] N) over the noise's RMS, and K codewords are sampled. NaN counts as 0.
+    """
+    gains = [np.require(np.atleast_2d(h), np.complex64, "CAW") for h in (h_a, h_b)]
+    if gains[0].shape != gains[1].shape or gains[0].ndim != 2:
+        raise InputError("h_a and h_b must have one shape, (N,) or (antennas, N)")
+    return sample_ratios(*gains)
 
 
 class _Window(NamedTuple):
     reach: float  # the least error of an estimate that leaves the level that was sent outside
-    classes: Integers  # by label; a class holds the levels that are a window's width apart
+    classes: NDArray[np.uint8]  # a row of labels each, whose levels are a window's width apart
 
 
 class _Plan:
@@ -114,29 +127,30 @@ class _Plan:
 
     def __init__(self, code: SpaceTimeCode) -> None:
         generators = [generator_of(code, node) for node in NODES]
-        self.gains = [unitary_gain(generator) for generator in generators]
-        if not all(self.gains):
+        gains = [unitary_gain(generator) for generator in generators]
+        if not all(gains):
             raise InputError("SoftDetector needs two unitary generators: use RelayDecoder")
-        a, b = (generator / gain for generator, gain in zip(generators, self.gains, strict=True))
+        a, b = (generator / gain for generator, gain in zip(generators, gains, strict=True))
+        self.gains = None if np.allclose(gains, 1) else gains
         self.turns = np.ascontiguousarray([a.conj().T, b.conj().T], np.complex64)
         self.couplings = 2 * np.array([a @ b.conj().T, b @ a.conj().T], np.complex64)
         points, grid = code.constellation.points, find_grid(code.constellation)
         self.points = self.options = np.array([points, points], np.complex64)
-        self._windows = []
+        self.complete = _Window(np.inf, np.arange(len(points)).astype(np.uint8).reshape(-1, 1))
+        self.windows = []
         if grid and grid.depth > 1:
             square = points.reshape(1 << grid.depth, -1)
             self.options = np.array([square.mean(axis=1), square.mean(axis=0)] * 2, np.complex64)
             places = np.argsort(np.argsort((square.mean(axis=1) / grid.directions[0]).real))
-            for width in range(2, len(places), 2):
-                classes = np.add.outer(places % width * width, places % width).astype(np.int32)
-                self._windows.append(_Window(width * grid.step, classes.reshape(-1)))
+            for width in _WIDTHS:
+                numbers = np.add.outer(places % width * width, places % width).reshape(-1)
+                classes = np.argsort(numbers, kind="stable").astype(np.uint8).reshape(width**2, -1)
+                self.windows.append(_Window(width * grid.step, classes))
 
-    def classes(self, sinrs: NDArray[np.float64]) -> Integers:
-        """Those of the narrowest window that is safe, or else one for each label."""
-        for reach, classes in self._windows:
-            if np.exp(-(reach**2) * sinrs).sum() <= _MISSES * len(sinrs):
-                return classes
-        return np.arange(self.points.shape[1], dtype=np.int32)
+    def window(self, sinrs: Doubles) -> _Window:
+        """The narrow one if it is safe."""
+        narrow, wide = self.windows
+        return narrow if np.exp(-(narrow.reach**2) * sinrs).sum() <= _MISSES * len(sinrs) else wide
 
 
 _plan_for = lru_cache(maxsize=32)(_Plan)

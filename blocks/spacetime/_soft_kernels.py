@@ -13,13 +13,20 @@ The own node's labels fall into *classes*, and only the likeliest of each class 
 class for each label the search is complete.
 """
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
-from dstc.blocks.base import Llrs, Samples, kernel
-from dstc.blocks.spacetime._tiles import Floats, Integers
+from dstc.blocks.base import Labels, Llrs, Samples, kernel
+from dstc.blocks.spacetime._matching import (
+    ENERGY,
+    NODE_ROWS,
+    OVERLAP,
+    Table,
+    list_costs,
+    load_priors,
+    new_table,
+    times,
+)
+from dstc.blocks.spacetime._tiles import Floats
 from dstc.blocks.spacetime._vectors import (
     BLOCK,
     EXP_REACH,
@@ -38,68 +45,9 @@ from dstc.blocks.spacetime._vectors import (
     where_less,
 )
 
-Table: TypeAlias = Floats  # (rows, WIDTH), with a codeword to a column
-
-# Rows of a tile. Each node has five: Re and Im of its two symbols' matched filters, and its energy.
-# Then come Re and Im of the sum over antennas of conj(h_a) h_b.
-ENERGY, NODE_ROWS, OVERLAP, TILE_ROWS = 4, 5, 10, 12
 # For each of the own node's two symbols, the table `kept` has these sets of rows, one to a class.
 _GUESS, _COST, _REAL, _IMAG, _LABEL, _WEIGHT, _KEPT_SETS = range(7)
 _FAR = 1e35
-_LARGEST_ENERGY = 1e15  # its square must be far below _FAR
-_SURE = 24.0  # the most that a prior counts for; it must leave room within 2 EXP_REACH
-
-
-@kernel
-def match(y: Samples, h_a: Samples, h_b: Samples, turns: Samples) -> Floats:
-    """Tiles (T, TILE_ROWS, WIDTH) for `y` (antennas, N, 2). `turns` undo the generators."""
-    antennas, count = h_a.shape
-    tiles = np.zeros((-(-count // WIDTH), TILE_ROWS, WIDTH), np.float32)
-    raw = _table(8)
-    for index in range(len(tiles)):
-        tile, size = tiles[index], as_row(0)
-        for antenna in range(antennas):
-            for lane in range(WIDTH):
-                n = np.uintp(min(index * WIDTH + lane, count - 1))
-                raw[0, lane], raw[1, lane] = y[antenna, n, 0].real, y[antenna, n, 0].imag
-                raw[2, lane], raw[3, lane] = y[antenna, n, 1].real, y[antenna, n, 1].imag
-                raw[4, lane], raw[5, lane] = h_a[antenna, n].real, h_a[antenna, n].imag
-                raw[6, lane], raw[7, lane] = h_b[antenna, n].real, h_b[antenna, n].imag
-            samples, gains = load_block(raw, 0), load_block(raw, 4)
-            size = size + sum_of_rows(samples * samples + gains * gains)
-            for node in range(2):
-                real, imag = load_row(raw, 4 + 2 * node), load_row(raw, 5 + 2 * node)
-                for k in range(2):
-                    first = _times(load_row(raw, 0), load_row(raw, 1), turns[node, 0, k])
-                    second = _times(load_row(raw, 2), load_row(raw, 3), turns[node, 1, k])
-                    at = node * NODE_ROWS + 2 * k
-                    _add_matched(tile, at, real, imag, first[0] + second[0], first[1] + second[1])
-                at = node * NODE_ROWS + ENERGY
-                store(tile, at, load_row(tile, at) + real * real + imag * imag)
-            real, imag = load_row(raw, 4), load_row(raw, 5)
-            _add_matched(tile, OVERLAP, real, imag, load_row(raw, 6), load_row(raw, 7))
-        for row in range(TILE_ROWS):  # NaN is less than nothing
-            store(tile, row, where_less(size, _LARGEST_ENERGY, load_row(tile, row), 0))
-    return tiles
-
-
-@kernel
-def _table(rows: int) -> Table:
-    """Zeros that start on a 64-byte cache line."""
-    room = np.zeros(rows * WIDTH + 16, np.float32)
-    start = 16 - np.intp(room.ctypes.data) // 4 % 16
-    return room[start : start + rows * WIDTH].reshape(rows, WIDTH)
-
-
-@kernel
-def _times(real: Vector, imag: Vector, factor: complex) -> tuple[Vector, Vector]:
-    return real * factor.real - imag * factor.imag, real * factor.imag + imag * factor.real
-
-
-@kernel
-def _add_matched(tile: Table, at: int, h_re: Vector, h_im: Vector, re: Vector, im: Vector) -> None:
-    store(tile, at, load_row(tile, at) + h_re * re + h_im * im)
-    store(tile, at + 1, load_row(tile, at + 1) + h_re * im - h_im * re)
 
 
 @kernel
@@ -109,35 +57,34 @@ def search(
     coupling: Samples,
     points: Samples,
     options: Samples,
-    classes: Integers,
-    pairs: int,
+    classes: Labels,
     own_priors: Llrs,
     other_priors: Llrs,
     llrs: Llrs,
-    likeliest: NDArray[np.uint8],
+    likeliest: Labels,
 ) -> None:
     """Fill `llrs` (N, 2 * bits) with the extrinsic LLRs of node number `own`.
 
     `coupling` is 2 generator_own generator_other^H. `points` is (2, M), with a group for each own
-    symbol, and `options` is (groups, options in each). `classes` (M,) make `pairs` pairs, and
-    number 2 or a multiple of BLOCK. Priors are like `llrs`, or have no rows.
+    symbol, and `options` is (groups, options in each). `classes` has a row of labels for each
+    class, of which there are 2 or a multiple of BLOCK. Priors are like `llrs`, or have no rows.
     `likeliest` (N, 2), if it has rows, gets the XOR of the two nodes' likeliest labels.
     """
-    count = max(BLOCK, round(pairs**0.5))
+    count = max(BLOCK, len(classes))
     width = llrs.shape[1]
-    priors, other_bits, result = _table(width), _table(width), _table(width)
-    costs, option_costs, w = _table(points.size), _table(options.size), _table(8)
-    kept, metrics = _table(2 * _KEPT_SETS * count), _table(count * count)
-    terms = _table(2 * count * options.size)
+    priors, other_bits, result = new_table(width), new_table(width), new_table(width)
+    costs, option_costs, w = new_table(points.size), new_table(options.size), new_table(8)
+    kept, metrics = new_table(2 * _KEPT_SETS * count), new_table(count * count)
+    terms = new_table(2 * count * (options.size - len(options)))
     for index in range(len(tiles)):
         tile, start = tiles[index], index * WIDTH
-        _load_priors(own_priors, start, priors)
-        _load_priors(other_priors, start, other_bits)
-        _list_costs(tile, own, points, priors, costs)
-        _list_costs(tile, 1 - own, options, other_bits, option_costs)
+        load_priors(own_priors, start, priors)
+        load_priors(other_priors, start, other_bits)
+        list_costs(tile, own, points, priors, costs)
+        list_costs(tile, 1 - own, options, other_bits, option_costs)
         overlap_re, overlap_im = load_row(tile, OVERLAP), load_row(tile, OVERLAP + 1)
         for pair in range(4):
-            parts = _times(overlap_re, overlap_im * (2 * own - 1), coupling[pair >> 1, pair & 1])
+            parts = times(overlap_re, overlap_im * (2 * own - 1), coupling[pair >> 1, pair & 1])
             store(w, 2 * pair, parts[0])
             store(w, 2 * pair + 1, parts[1])
         _keep_likeliest(tile, 1 - own, w, points, classes, costs, kept)
@@ -159,39 +106,8 @@ def search(
 
 
 @kernel
-def _load_priors(llrs: Llrs, start: int, priors: Table) -> None:
-    for bit in range(len(priors) if len(llrs) else 0):
-        for lane in range(min(WIDTH, len(llrs) - start)):
-            priors[bit, lane] = llrs[np.uintp(start + lane), bit]
-    for bit in range(len(priors) if len(llrs) else 0):
-        llr = load_row(priors, bit)
-        floor = where_less(llr, 0, -_SURE, 0)  # NaN counts as 0
-        store(priors, bit, lesser(where_less(-_SURE, llr, llr, floor), _SURE))
-
-
-@kernel
-def _list_costs(tile: Table, node: int, groups: Samples, priors: Table, costs: Table) -> None:
-    """The cost of each option of `node` if it were alone. An option's number spells its bits."""
-    count, size = groups.shape
-    bits, energy = len(priors) // count, load_row(tile, node * NODE_ROWS + ENERGY)
-    for group in range(count):
-        first = group * size
-        store(costs, first, as_row(0))
-        for bit in range(bits):
-            prior = load_row(priors, (group + 1) * bits - 1 - bit)
-            for row in range(first, first + (1 << bit)):
-                store(costs, row + (1 << bit), load_row(costs, row) + prior)
-        at = node * NODE_ROWS + 2 * (2 * group >= count)
-        real, imag = load_row(tile, at) * 2, load_row(tile, at + 1) * 2
-        for option in range(size):
-            i, q = groups[group, option].real, groups[group, option].imag
-            cost = load_row(costs, first + option) + energy * (i * i + q * q) - real * i - imag * q
-            store(costs, first + option, cost)
-
-
-@kernel
 def _keep_likeliest(
-    tile: Table, other: int, w: Table, points: Samples, classes: Integers, costs: Table, kept: Table
+    tile: Table, other: int, w: Table, points: Samples, classes: Labels, costs: Table, kept: Table
 ) -> None:
     """Choose each class's label by a linear MMSE guess, which replaces its cost in `costs`."""
     count, size = len(kept) // (2 * _KEPT_SETS), points.shape[1]
@@ -206,31 +122,38 @@ def _keep_likeliest(
             lean_im = lean_im + w_re * z_im - w_im * z_re
             shrink = shrink + (w_re * w_re + w_im * w_im) * share * 0.25
         first = symbol * _KEPT_SETS * count
-        for row in range(first, first + 2 * count):  # the guesses and the costs
-            store(kept, row, as_row(_FAR))
-        for label in range(size):
-            i, q = points[0, label].real, points[0, label].imag
-            cost, at = load_row(costs, symbol * size + label), first + classes[label]
-            guess = cost + lean_re * i + lean_im * q - shrink * (i * i + q * q)
-            rival = load_row(kept, at)
-            store(costs, symbol * size + label, guess)
-            store(kept, at, lesser(guess, rival))
-            _replace(kept, at + _COST * count, guess, rival, cost)
-            _replace(kept, at + _REAL * count, guess, rival, as_row(i))
-            _replace(kept, at + _IMAG * count, guess, rival, as_row(q))
-            _replace(kept, at + _LABEL * count, guess, rival, as_row(label))
-
-
-@kernel
-def _replace(table: Table, row: int, cost: Vector, rival: Vector, value: Vector) -> None:
-    store(table, row, where_less(cost, rival, value, load_row(table, row)))
+        for row in range(len(classes), count):  # spare classes must never win
+            store(kept, first + _COST * count + row, as_row(_FAR))
+        for row in range(len(classes)):
+            least = as_row(_FAR)
+            its_cost = its_real = its_imag = its_label = as_row(0)
+            for member in range(classes.shape[1]):
+                label = classes[row, member]
+                i, q = points[0, label].real, points[0, label].imag
+                cost = load_row(costs, symbol * size + label)
+                guess = cost + lean_re * i + lean_im * q - shrink * (i * i + q * q)
+                store(costs, symbol * size + label, guess)
+                its_cost = where_less(guess, least, cost, its_cost)
+                its_real = where_less(guess, least, i, its_real)
+                its_imag = where_less(guess, least, q, its_imag)
+                its_label = where_less(guess, least, label, its_label)
+                least = lesser(guess, least)
+            store(kept, first + _GUESS * count + row, least)
+            store(kept, first + _COST * count + row, its_cost)
+            store(kept, first + _REAL * count + row, its_real)
+            store(kept, first + _IMAG * count + row, its_imag)
+            store(kept, first + _LABEL * count + row, its_label)
 
 
 @kernel
 def _table_terms(
-    kept: Table, used: int, w: Table, options: Samples, option_costs: Table, terms: Table
+    kept: Table, used: int, w: Table, options: Samples, costs: Table, terms: Table
 ) -> None:
-    """Fill `terms` for the first `used` classes, by own symbol, block, option and class."""
+    """Fill `terms` for the first `used` classes, by own symbol, block, option and class.
+
+    In each group, symbol i's term for option i goes into its class's cost, and the other terms
+    are kept less that one. Options 0 and 1 then cost one term each, which saves their sums.
+    """
     count, (groups, size) = len(kept) // (2 * _KEPT_SETS), options.shape
     at = 0
     for symbol in range(2):
@@ -238,38 +161,43 @@ def _table_terms(
         for first in range(start, start + used, BLOCK):
             real = load_block(kept, first + _REAL * count)
             imag = load_block(kept, first + _IMAG * count)
+            cost = load_block(kept, first + _COST * count)
             for group in range(groups):
                 row = 4 * symbol + 2 * (2 * group >= groups)
                 w_re, w_im = load_row(w, row), load_row(w, row + 1)
                 v_re, v_im = real * w_re - imag * w_im, real * w_im + imag * w_re
-                for option in range(size):
-                    point = options[group, option]
-                    half = load_row(option_costs, group * size + option) * 0.5
-                    store(terms, at, half + v_re * point.real + v_im * point.imag)
+                base, base_cost = options[group, symbol], load_row(costs, group * size + symbol)
+                cost = cost + base_cost * 0.5 + v_re * base.real + v_im * base.imag
+                for place in range(1, size):
+                    option = place if place > 1 else 1 - symbol
+                    step = options[group, option] - base
+                    half = (load_row(costs, group * size + option) - base_cost) * 0.5
+                    store(terms, at, half + v_re * step.real + v_im * step.imag)
                     at += BLOCK
+            store(kept, first + _COST * count, cost)
 
 
 @kernel
 def _product(terms: Table, kept: Table, groups: int, size: int, metrics: Table) -> Vector:
     """Fill `metrics` for every pair of classes, two by BLOCK at a time, and return the least."""
-    count, stride = len(kept) // (2 * _KEPT_SETS), groups * size
-    best = as_row(_FAR)
+    count, span = len(kept) // (2 * _KEPT_SETS), (size - 1) * BLOCK
+    stride, best = groups * (size - 1), as_row(_FAR)
     for column in range(0, count, BLOCK):
         column_costs = (_KEPT_SETS + _COST) * count + column
         for row in range(0, count, 2):
             upper = load_block(kept, column_costs) + load_row(kept, _COST * count + row)
             lower = load_block(kept, column_costs) + load_row(kept, _COST * count + row + 1)
-            left, right = (row & -BLOCK) * stride + row % BLOCK, (count + column) * stride
+            left, right = (row & -BLOCK) * stride + (row & BLOCK - 1), (count + column) * stride
             for _ in range(groups):
                 across = load_block(terms, right)
-                least_upper = across + load_row(terms, left)
-                least_lower = across + load_row(terms, left + 1)
-                for step in range(BLOCK, size * BLOCK, BLOCK):
+                least_upper = lesser(across, load_row(terms, left))
+                least_lower = lesser(across, load_row(terms, left + 1))
+                for step in range(BLOCK, span, BLOCK):
                     across = load_block(terms, right + step)
                     least_upper = lesser(least_upper, across + load_row(terms, left + step))
                     least_lower = lesser(least_lower, across + load_row(terms, left + step + 1))
                 upper, lower = upper + least_upper, lower + least_lower
-                left, right = left + size * BLOCK, right + size * BLOCK
+                left, right = left + span, right + span
             store(metrics, row * count + column, upper)
             store(metrics, (row + 1) * count + column, lower)
             best = lesser(best, least_row(lesser(upper, lower)))
@@ -293,15 +221,20 @@ def _weigh_classes(metrics: Table, best: Vector, kept: Table) -> None:
 
 
 @kernel
-def _weigh_bits(kept: Table, classes: Integers, guesses: Table, priors: Table, llrs: Table) -> None:
+def _weigh_bits(kept: Table, classes: Labels, guesses: Table, priors: Table, llrs: Table) -> None:
     """A label that was not searched is as much less likely than its class's as the guess says."""
-    count, size, bits = len(kept) // (2 * _KEPT_SETS), len(classes), len(llrs) // 2
+    count, size, bits = len(kept) // (2 * _KEPT_SETS), classes.size, len(llrs) // 2
     for symbol in range(2):
         first = symbol * size
-        for label in range(size):
-            at = symbol * _KEPT_SETS * count + classes[label]
-            odds = rough_exp(load_row(kept, at) - load_row(guesses, first + label))
-            store(guesses, first + label, odds * load_row(kept, at + _WEIGHT * count))
+        for row in range(len(classes)):
+            at = symbol * _KEPT_SETS * count + row
+            least, weight = (
+                load_row(kept, at + _GUESS * count),
+                load_row(kept, at + _WEIGHT * count),
+            )
+            for member in range(classes.shape[1]):
+                at = first + classes[row, member]
+                store(guesses, at, weight * rough_exp(least - load_row(guesses, at)))
         for bit in range(bits):  # each halving sums over the bit that is done
             half, zero, one = size >> (bit + 1), as_row(0), as_row(0)
             for row in range(first, first + half):
@@ -340,10 +273,11 @@ def _decide(terms: Table, kept: Table, groups: int, size: int, labels: Table) ->
         store(labels, symbol, load_row(kept, (symbol * _KEPT_SETS + _LABEL) * count))
         label = as_row(0)
         for group in range(symbol * groups // 2, (symbol + 1) * groups // 2):
-            least, winner = as_row(_FAR), as_row(0)
-            for option in range(size):
-                at = (group * size + option) * BLOCK
-                cost = load_row(terms, at) + load_row(terms, at + groups * size * BLOCK)
+            left, right = group * (size - 1) * BLOCK, (groups + group) * (size - 1) * BLOCK
+            least, winner = load_row(terms, right), as_row(0)
+            for option in range(1, size):
+                at = (option - 1) * BLOCK
+                cost = load_row(terms, left + at) + load_row(terms, right + at) * min(option - 1, 1)
                 least, winner = lesser(cost, least), where_less(cost, least, option, winner)
             label = label * size + winner
         store(labels, 2 + symbol, label)

@@ -100,3 +100,13 @@ def test_the_command_finds_the_shipped_qpsk_code_and_never_overwrites(tmp_path):
 )
 def test_bad_options_are_refused(options, cause, tmp_path):
     assert_clear_error(dstc("design", "search", *options, cwd=tmp_path), 2, cause)
+
+
+def test_a_search_that_is_told_to_stop_gives_its_best_so_far():
+    shares = []
+    found = search_code(
+        QPSK, RICIAN, 16, 0, lambda share: shares.append(share) or len(shares) == 50
+    )
+    first = search_code(QPSK, RICIAN, 16, 0, lambda _: True)
+    assert len(shares) == 50
+    assert 0 < found.union_bound < first.union_bound

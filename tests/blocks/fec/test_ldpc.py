@@ -174,3 +174,21 @@ def test_unknown_codes_and_wrong_shapes_are_refused():
         code.encode(np.full((1, 324), 2))
     with pytest.raises(InputError, match="give real numbers"):
         code.decode(np.zeros((1, 648), complex))
+
+
+def test_refining_resumes_with_better_input_and_says_what_the_checks_add():
+    code, rng = LdpcCode(1944, "1/2"), np.random.default_rng(9)
+    bits = rng.integers(2, size=(3, code.info_length), dtype=np.uint8)
+    signs = 1 - 2.0 * code.encode(bits)
+    poor = rng.normal(1.4 * signs, 2.8**0.5)  # true LLRs: the variance is twice the mean
+    poor[0] = 5 * signs[0]
+    state = code.start(3)
+    assert 1 / 3 < code.refine(poor, state) < 0.6
+    assert state.ok.tolist() == [True, False, False]
+    assert np.mean((poor + state.extrinsic)[1:] * signs[1:] < 0) < np.mean(poor[1:] * signs[1:] < 0)
+    assert (state.extrinsic[0] * signs[0] > 60).all()
+    assert code.refine(poor + rng.normal(3 * signs, 6**0.5), state) == 1
+    np.testing.assert_array_equal(state.bits, bits)
+    for wrong in (code.start(2), LdpcCode(1944, "5/6").start(3)):
+        with pytest.raises(InputError, match="do not both match"):
+            code.refine(poor, wrong)

@@ -84,7 +84,15 @@ def test_constellations_and_codes_do_not_import_numba():
 
 
 @pytest.mark.parametrize(
-    "name", ["Constellation", "SpaceTimeCode", "RelayDecoder", "ReferenceDecoder", "LdpcCode"]
+    "name",
+    [
+        "Constellation",
+        "SpaceTimeCode",
+        "RelayDecoder",
+        "ReferenceDecoder",
+        "SoftDetector",
+        "LdpcCode",
+    ],
 )
 def test_the_example_in_each_public_class_runs(name):
     result = doctest.testmod(sys.modules[getattr(blocks, name).__module__])

@@ -24,7 +24,7 @@ def checked_signals(y: ArrayLike, **gains: ArrayLike) -> tuple[Samples, ...]:
     antennas, count, width = np.shape(y)
     if not antennas or width != 2:
         raise InputError(f"y has shape {np.shape(y)}: give (N, 2), or (antennas, N, 2)")
-    arrays = [as_samples(np.reshape(y, (-1, 2))).reshape(antennas, count, 2)]
+    arrays: list[Samples] = [as_samples(np.reshape(y, (-1, 2))).reshape(antennas, count, 2)]
     for name, h in gains.items():
         if _dimensions(h) < 0 or np.shape(h) not in ((), (antennas, 1), (antennas, count)):
             raise InputError(

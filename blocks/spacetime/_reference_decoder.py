@@ -76,4 +76,4 @@ class ReferenceDecoder:
         ones = [labels >> shift & 1 == 1 for shift in reversed(range(bits))]
         gaps = [metrics[..., one].min(axis=2) - metrics[..., ~one].min(axis=2) for one in ones]
         llrs = np.stack(gaps, axis=2).reshape(-1, 2 * bits)
-        return (llrs / as_noise(noise_var, len(llrs))[:, None]).astype(np.float32)
+        return np.asarray(llrs / as_noise(noise_var, len(llrs))[:, None], np.float32)

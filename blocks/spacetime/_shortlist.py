@@ -69,7 +69,7 @@ def _table_parts(work: Floats, units: Floats, parts: _Words) -> None:
 
 
 @kernel
-def _level(odd: int, far: int) -> Any:
+def _level(odd: int, far: Any) -> Any:
     """In steps, at the place whose two bits are the lowest of `far` and of `odd`."""
     return np.float32(3) - np.float32(np.int32(2 * (odd & 1) + 4 * (far & 1)))
 

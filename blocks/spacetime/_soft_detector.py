@@ -26,9 +26,9 @@ from dstc.blocks.spacetime._matching import match, sample_ratios
 from dstc.blocks.spacetime._soft_kernels import search
 from dstc.blocks.spacetime._tiles import Doubles
 
-# A loose bound on how often the level that was sent may lie outside its window. Against complete
-# searches of 64-QAM, this and the widest window cost no packets.
-_MISSES = 0.1
+# A loose bound on how often the level that was sent may lie outside its window. With it, the narrow
+# window is within 0.3 dB of exact max-log.
+_MISSES = 0.025
 _WIDTHS = 2, 4  # levels on each axis
 
 
@@ -111,7 +111,7 @@ def signal_to_noise(h_a: Samples, h_b: Samples) -> Doubles:
 
     Gains are ([antennas,] N) over the noise's RMS, and K codewords are sampled. NaN counts as 0.
     """
-    gains = [np.require(np.atleast_2d(h), np.complex64, "CAW") for h in (h_a, h_b)]
+    gains = [np.require(np.atleast_2d(h), np.complex64, ["C", "A", "W"]) for h in (h_a, h_b)]
     if gains[0].shape != gains[1].shape or gains[0].ndim != 2:
         raise InputError("h_a and h_b must have one shape, (N,) or (antennas, N)")
     return sample_ratios(*gains)

@@ -180,7 +180,7 @@ def test_refining_resumes_with_better_input_and_says_what_the_checks_add():
     code, rng = LdpcCode(1944, "1/2"), np.random.default_rng(9)
     bits = rng.integers(2, size=(3, code.info_length), dtype=np.uint8)
     signs = 1 - 2.0 * code.encode(bits)
-    poor = rng.normal(1.4 * signs, 2.8**0.5)  # true LLRs: the variance is twice the mean
+    poor = rng.normal(2.0 * signs, 2)  # true LLRs: the variance is twice the mean
     poor[0] = 5 * signs[0]
     state = code.start(3)
     assert 1 / 3 < code.refine(poor, state) < 0.6

@@ -67,7 +67,7 @@ def test_cancelling_one_node_rescues_what_the_xor_decode_loses(snr_db, decoder):
 
 @pytest.mark.parametrize(
     ("modulation", "fec", "snr_db"),
-    [("qpsk", "2/3", 8.6), ("8psk", "2/3", 14.7), ("16qam", "5/6", 23.2)],
+    [("qpsk", "2/3", 8.2), ("8psk", "2/3", 14.7), ("16qam", "5/6", 23.2)],
 )
 def test_iterating_rescues_what_cancelling_loses(modulation, fec, snr_db):
     link, both = link_of("searched", modulation, fec), {"a": snr_db, "b": snr_db}

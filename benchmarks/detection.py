@@ -1,0 +1,95 @@
+"""Packet loss and CPU time of the relay's tuned detection, against exact max-log and cancelling.
+
+Both decode the same bursts of the profile `loopback`, as the relay's own estimator gives them.
+The exact receiver also gets them with every gain 0.3 dB lower.
+"""
+
+import argparse
+import os
+import time
+from collections.abc import Iterator
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would count as CPU time
+
+import numpy as np
+from _report import machine, print_table
+
+from dstc.blocks import RelayDecoder
+from dstc.blocks.base import load_kernels
+from dstc.blocks.framing._cancellation import Arrival, PacketDecoder
+from dstc.flowgraphs import Simulation, load_settings
+from dstc.flowgraphs.relay import RelayStep
+
+POINTS = (
+    "1,searched,qpsk,2/3,10",
+    "1,searched,8psk,2/3,15",
+    "1,searched,8psk,5/6,20",
+    "1,searched,16qam,2/3,25",
+    "1,searched,16qam,3/4,25",
+    "1,searched,16qam,5/6,25",
+    "2,searched,16qam,5/6,15",
+    "2,dstc1,64qam,3/4,20",
+    "2,dstc1,64qam,5/6,25",
+)
+KEYS = "link.relay_antennas", "link.scheme", "link.modulation", "link.fec", "air.snr_db"
+WEAKER = np.float32(10 ** (-0.3 / 20))
+
+
+class Exact(RelayDecoder):
+    """The relay runs a class of the user's own as it is."""
+
+
+def bursts(link: Simulation, count: int) -> Iterator[list[Arrival]]:
+    link.run(20)
+    for _, step in link.steps(count):
+        if isinstance(step, RelayStep) and len(step.uplink.arrivals) == 2:
+            yield step.uplink.arrivals
+
+
+def weakened(arrivals: list[Arrival], rng: np.random.Generator) -> list[Arrival]:
+    """With the noise topped up to its level before."""
+    y = arrivals[0].y
+    noise = rng.standard_normal((*y.shape[:-1], 4), np.float32).view(np.complex64)
+    y = WEAKER * y + np.sqrt((1 - WEAKER**2) / 2) * noise
+    return [arrival._replace(y=y, h=WEAKER * arrival.h) for arrival in arrivals]
+
+
+def timed(decoder: PacketDecoder, arrivals: list[Arrival], repeats: int) -> tuple[float, float]:
+    """The share of packets lost, and the least CPU milliseconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        decision = decoder.decode(arrivals)
+        times.append(time.process_time() - start)
+    return 1 - len(decision.nodes) / 2, 1e3 * min(times)
+
+
+def row(point: str, count: int, repeats: int) -> list[str]:
+    overrides = [f"{key}={value}" for key, value in zip(KEYS, point.split(","), strict=True)]
+    link, rng = Simulation(load_settings("loopback", overrides), seed=1), np.random.default_rng(0)
+    tuned, exact = PacketDecoder(link.frame), PacketDecoder(link.frame, Exact)
+    results = []
+    for arrivals in bursts(link, count):
+        if not results:  # a wrong whitening phase fails every step, which loads its kernels
+            spoilt = [each._replace(whitening_phase=each.whitening_phase + 1) for each in arrivals]
+            load_kernels("relay", lambda a=spoilt: [each.decode(a) for each in (tuned, exact)])
+        weak = timed(exact, weakened(arrivals, rng), 1)[0]
+        results.append([*timed(tuned, arrivals, repeats), *timed(exact, arrivals, repeats), weak])
+    loss, ms, exact_loss, exact_ms, weak_loss = np.mean(results, axis=0)
+    losses = (f"{share:.1%}" for share in (loss, exact_loss, weak_loss))
+    return [point, *losses, f"{ms:.2f}", f"{exact_ms:.2f}", f"{ms / exact_ms:.2f}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("points", nargs="*", default=POINTS, help=",".join(KEYS))
+    parser.add_argument("--bursts", type=int, default=200)
+    parser.add_argument("--repeats", type=int, default=1, help="time each burst by its best run")
+    options = parser.parse_args()
+    print(machine())
+    headings = "Point", "Loss", "Exact", "Exact, -0.3 dB", "ms a burst", "Exact, ms", "Ratio"
+    print_table(headings, (row(point, options.bursts, options.repeats) for point in options.points))
+
+
+if __name__ == "__main__":
+    main()

@@ -67,10 +67,11 @@ def test_cancelling_one_node_rescues_what_the_xor_decode_loses(snr_db, decoder):
 
 @pytest.mark.parametrize(
     ("modulation", "fec", "snr_db"),
-    [("qpsk", "2/3", 8.2), ("8psk", "2/3", 14.7), ("16qam", "5/6", 23.2)],
+    [("qpsk", "2/3", 8.6), ("8psk", "2/3", 14.7), ("16qam", "5/6", 23.2)],
 )
 def test_iterating_rescues_what_cancelling_loses(modulation, fec, snr_db):
-    link, both = link_of("searched", modulation, fec), {"a": snr_db, "b": snr_db}
+    scheme = "dstc1" if modulation == "qpsk" else "searched"
+    link, both = link_of(scheme, modulation, fec), {"a": snr_db, "b": snr_db}
     assert decode(link, both, Own, (1, 0.8 + 0.6j))[1].packet is None
     packets, result = decode(link, both, directions=(1, 0.8 + 0.6j))
     assert (result.packet, set(result.steps)) == (

@@ -34,9 +34,13 @@ class LogMap(RelayDecoder):
         return np.stack(llrs, axis=1).astype(np.float32)  # positive means 0
 
 
+class MaxLog(RelayDecoder):
+    """The like-for-like baseline: with `RelayDecoder` itself, the relay also iterates with LDPC."""
+
+
 if __name__ == "__main__":
     settings = load_settings("loopback", ["air.snr_db=12"])
-    for decoder in (RelayDecoder, LogMap):
+    for decoder in (MaxLog, LogMap):
         link = Simulation(settings, seed=1, decoder=decoder)
         while not link.joined:
             link.run(1)

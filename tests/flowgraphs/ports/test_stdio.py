@@ -35,7 +35,9 @@ def run_to_exit(relay, **ports):
     """Run as nodes do, each leaving the air when it has finished."""
     running = {}
     for node, stdio in ports.items():
-        port_set = SimpleNamespace(stdio=stdio, peer_options={stdio.channel: "--stdio"})
+        port_set = SimpleNamespace(
+            messages={}, stdio=stdio, peer_options={stdio.channel: "--stdio"}
+        )
         running[node] = Supervisor(
             port_set, relay.ends[node], patience_cycles=2000, round_trip_cycles=10
         )

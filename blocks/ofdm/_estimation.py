@@ -199,5 +199,5 @@ def _whitened_channel(
             values[k] = scaled(response[antenna, k] * gain[antenna, pairs // 2], steady[antenna, k])
             energy += power(values[k])
         snr[antenna] = energy / USED_CARRIERS
-        delay, total = delay + energy * mean_delay(values), total + energy
+        delay, total = delay + float(energy) * mean_delay(values), total + float(energy)
     return h, middle, snr, delay / total

@@ -8,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -82,10 +83,19 @@ def _check(job: Job) -> None:
     load_decoder(job.decoder)
     if job.settings.air.trace is not None:
         job.settings.air_model()
+    most_bytes = 0
     for sender, paths in job.send.items():
-        FilePort(paths, job.out / other_node(sender)).close()
+        with closing(FilePort(paths, job.out / other_node(sender))) as port:
+            most_bytes = max(most_bytes, port.total_bytes)
     if job.record or job.trace:
-        job.measurement.require_room(job.settings, *STATIONS)
+        measurement, link = job.measurement, job.settings.link
+        if job.send:  # the fewest cycles that could carry the files
+            fixed = link.rate == "fixed"
+            cycles = most_bytes // (
+                link.frame_format().packet_bytes if fixed else link.cycle.length
+            )
+            measurement = replace(measurement, cycles=min(cycles, job.cycles or cycles))
+        measurement.require_room(job.settings, *STATIONS)
 
 
 class _Umpire:

@@ -146,7 +146,10 @@ def node(
     if failure := status["stream_failure"]:
         raise RunError(f"the stream failed: {failure}. Run both nodes again, with --stdio.")
     if undelivered := status["undelivered_files"]:
-        raise RunError(f"{undelivered} of the files to send were not delivered; send them again")
+        cause = f": {absence}" if absence and status["strongest_burst_db"] != 0 else ""
+        raise RunError(
+            f"{undelivered} of the files to send were not delivered{cause}; send them again"
+        )
 
 
 def _conclude(
@@ -169,8 +172,6 @@ def _conclude(
         print(", ".join(parts))
     if absence and (measurement.test_traffic or measurement.cycles):
         raise RunError(absence)
-    if absence:
-        _log.warning("%s", absence)
     if measurement.test_traffic and loss is None:
         raise RunError(
             "no test traffic arrived; run both nodes with --test-traffic, and for longer"

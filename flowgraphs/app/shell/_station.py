@@ -47,7 +47,7 @@ class Measurement:
                 require_room(self.record, station)
             link = settings.link
             antennas = sum(link.relay_antennas if name == "relay" else 1 for name in stations)
-            require_space(self.record, (self.cycles or 1) * link.cycle.length * antennas)
+            require_space(self.record, (self.cycles or 0) * link.cycle.length * antennas)
         if self.trace is not None:
             for station in stations:
                 require_new_trace(self.trace, station)

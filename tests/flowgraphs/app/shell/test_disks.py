@@ -65,7 +65,11 @@ def test_a_recording_that_fills_the_disk_stops_its_station(on_disk, deployment):
         ("loopback --send-a large --out disk", READ_ONLY, 2, "disk/b: Read-only file system"),
         ("loopback --record disk", READ_ONLY, 2, "cannot record in disk: Read-only file system"),
         ("loopback --send-a large --out disk", SMALL, 1, f"its output folder: {FULL}"),
-        ("loopback --record disk", SMALL, 1, FULL),
+        ("loopback --send-a small --record disk", SMALL, 1, FULL),
+        ("loopback --record disk", SMALL, 2, "the recording needs"),
+        ("relay --cycles 9 --record disk", SMALL, 2, "the recording needs"),
+        ("loopback --trace disk", READ_ONLY, 2, "cannot write a trace in disk"),
+        ("loopback --cycles 9 --trace disk", SMALL, 1, FULL),
     ],
 )
 def test_the_error_names_the_cause(on_disk, deployment, command, options, status, cause):

@@ -62,7 +62,7 @@ class Rewindable(io.BufferedIOBase):
         if start < self._taken and start // _BLOCK not in self._blocks:
             self._taken, self._blocks = self._stream.seek(0), {}
         kept = max(self.history, end - start) // _BLOCK + 2
-        while self._taken < end and not self._taken % _BLOCK and (new := self._stream.read(_BLOCK)):
+        while self._taken < end and not self._taken % _BLOCK and (new := self._next_block()):
             self._blocks[self._taken // _BLOCK] = new
             self._taken += len(new)
             while len(self._blocks) > kept:
@@ -73,6 +73,13 @@ class Rewindable(io.BufferedIOBase):
             self._blocks[first // _BLOCK][max(0, start - first) : end - first]
             for first in range(start - start % _BLOCK, end if start < end else 0, _BLOCK)
         )
+
+    def _next_block(self) -> bytes:
+        """In single reads: one long read of a pipe can miss a Ctrl-C, and then wait for ever."""
+        block, stream = b"", cast(io.BufferedIOBase, self._stream)
+        while len(block) < _BLOCK and (part := stream.read1(_BLOCK - len(block))):
+            block += part
+        return block
 
 
 class _Index:

@@ -4,8 +4,9 @@ import zlib
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dstc.blocks.base import NodeName, Samples, known_points
+from dstc.blocks.base import NodeName, Samples, kernel, known_points
 from dstc.blocks.fec import WHITENING_PHASES
 from dstc.blocks.framing._mode import (
     MODE_WIDTHS,
@@ -76,23 +77,46 @@ class UplinkHeaderCode:
         One that is heard but fails its check is taken to be that of a packet of `cycle`. With
         `likely` the node is known to be there, and that header stands unless `y` shows another.
         """
-        energy = 2 * float(np.vdot(h, h).real)
-        if likely is None and energy < _LEAST_ENERGY * self.codewords:
-            return None
-        despread = ((y @ self._signs) * h.conj()).reshape(-1, self.codewords).sum(axis=0)
-        scores = (self._matched @ despread.reshape(self._matched.shape[1], -1)).real
-        margin = scores.max(axis=0).sum() - energy / 2
-        if likely is None and not margin > 0:
+        y = np.ascontiguousarray(y, np.complex64).reshape(-1, self.codewords, 2)
+        h = np.ascontiguousarray(h, np.complex64).reshape(-1, self.codewords)
+        favoured = -1
+        if likely is not None and self._version == 1:
+            favoured = _IDLE if likely.whitening_phase is None else likely.whitening_phase
+        letters, score, energy = _best_letters(y, h, self._signs, self._matched, favoured)
+        margin = score - energy / 2
+        if likely is None and not (energy >= _LEAST_ENERGY * self.codewords and margin > 0):
             return None
         if self._version == 1:
-            if likely is not None:
-                phase = likely.whitening_phase
-                scores[_IDLE if phase is None else phase] += _HEAD_START
-            letter = int(scores.argmax())
-            return UplinkHeader(None if letter == _IDLE else letter)
+            return UplinkHeader(None if letters[0] == _IDLE else int(letters[0]))
         by_chance = _LUCKIEST * (_LETTERS * energy / 2) ** 0.5
         assumed = UplinkHeader(cycle % WHITENING_PHASES) if margin > by_chance else None
-        return _read(scores.argmax(axis=0).tolist()) or likely or assumed
+        return _read(letters.tolist()) or likely or assumed
+
+
+@kernel
+def _best_letters(
+    y: Samples, h: Samples, signs: NDArray[np.float32], matched: Samples, favoured: int
+) -> tuple[NDArray[np.uint8], float, float]:
+    """The letters whose sequences match best, the sum of those matches, and the energy due."""
+    choices, length = matched.shape
+    despread = np.empty(length, np.complex64)
+    letters, total, energy = np.empty(h.shape[1] // length, np.uint8), 0.0, 0.0
+    for place in range(len(letters)):
+        for n in range(length):
+            despread[n], codeword = 0, n * len(letters) + place
+            for antenna in range(len(h)):
+                both, gain = y[antenna, codeword], h[antenna, codeword]
+                despread[n] += (both[0] * signs[0] + both[1] * signs[1]) * gain.conjugate()
+                energy += 2 * (gain * gain.conjugate()).real
+        best, letters[place] = -np.inf, 0
+        for letter in range(choices):
+            score = np.float32(_HEAD_START if letter == favoured else 0)
+            for n in range(length):
+                score += (matched[letter, n] * despread[n]).real
+            if score > best:
+                best, letters[place] = float(score), letter
+        total += best
+    return letters, total, energy
 
 
 def _check(word: int) -> int:

@@ -79,17 +79,18 @@ def estimate(grid: Samples, stations: tuple[StationName, ...]) -> Reception:
     weight, excess, floor = noise_in_empty_bins(grid, places)
     turns, sureness = [0.0] * len(stations), [0.0] * len(stations)
     for _ in range(_MOST_FITS):
-        fits, moved = [], 0.0
-        for user, other in enumerate(reversed(range(len(stations)))):
+        fits, moved, turning, strength = [], 0.0, 0.0, 0.0
+        for user in range(len(stations)):
             turn = turns[user]
-            other_turn = turn + sureness[other] * (turns[other] - turn)
+            other_turn = turn + sureness[user - 1] * (turns[user - 1] - turn)
             fit = _Fit(*fit_channel(grid, weight, places, pilots.sent[user], turn, other_turn))
             turns[user], sureness[user] = fit.turn, fit.sureness
             moved = max(moved, fit.sureness * abs(fit.turn - turn))
+            turning, strength = turning + fit.strength * fit.turn, strength + fit.strength
             fits.append(fit)
         # h holds for the middle of a pair, so both symbols are turned there. Two transmitters
         # share the error by their strengths.
-        turn = sum(fit.strength * fit.turn for fit in fits) / sum(fit.strength for fit in fits)
+        turn = turning / strength
         residue, signal = _residue(grid, pilots, fits, turn)
         if len(fits) == 1:
             grid, image = without_image(grid, residue, weight, places, *fits[0][:2])

@@ -1,12 +1,13 @@
 """OFDM modulation and demodulation, with frequency and sample-clock correction built in."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
 from dstc.blocks.base import InputError, Samples, kernel, read_only
+from dstc.blocks.ofdm._fft import transform_rows
 from dstc.blocks.ofdm._images import ReceiverImage, mixer_faults
 from dstc.blocks.ofdm._numerology import (
     CARRIER_AMPLITUDE,
@@ -54,15 +55,18 @@ def demodulate(
     It is (symbols, 64): the 52 used carriers, the 11 empty bins at the band's edges, and DC.
     With a leading axis of antennas, the grid has it too.
     """
-    antennas = read_only(np.ascontiguousarray(samples).reshape(-1, samples.shape[-1]))
-    sums = (image or ReceiverImage()).sums(len(antennas))
-    grid = np.empty((len(antennas), samples.shape[-1] // SYMBOL, FFT_SIZE), np.complex64)
-    for n in range(len(antennas)):
-        parts = antennas[n].view(np.float32)
-        dc, mu = mixer_faults(parts, sums[n])
-        _strip_prefixes(parts, dc, mu if image else 0j, offsets.frequency, grid[n])
-    grid = cast(Samples, scipy.fft.fft(grid, overwrite_x=True))
-    _collect(grid, offsets.delay, offsets.drift)
+    count = samples.shape[-1]
+    parts = read_only(
+        np.ascontiguousarray(samples, np.complex64).view(np.float32).reshape(-1, 2 * count)
+    )
+    sums = (image or ReceiverImage()).sums(len(parts))
+    grid = np.empty((len(parts), count // SYMBOL, FFT_SIZE), np.complex64)
+    for n in range(len(parts)):
+        heard, rows = parts[n], grid[n]
+        dc, mu = mixer_faults(heard, sums[n])
+        _strip_prefixes(heard, dc, mu if image else 0j, offsets.frequency, rows)
+        transform_rows(rows)
+        _collect(rows, offsets.delay, offsets.drift)
     return grid if samples.ndim > 1 else grid[0]
 
 
@@ -94,19 +98,17 @@ def _spread(grid: Samples, delay: float, drift: float) -> Samples:
 @kernel
 def _collect(spectra: Samples, delay: float, drift: float) -> None:
     """Undo the delay, and move DC from among the used carriers to the end."""
-    step = delay_ramp(-drift * SYMBOL, 1.0)
-    for antenna in range(len(spectra)):
-        ramp = delay_ramp(-delay - _EARLY, 1.0)
-        for symbol in range(spectra.shape[1]):
-            row = spectra[antenna, symbol]
-            dc = row[_HALF]
-            for k in range(_HALF, FFT_SIZE - 1):
-                row[k] = row[k + 1]
-            row[FFT_SIZE - 1] = dc
-            for k in range(len(ramp)):
-                row[k] *= ramp[k]
-            for k in range(len(ramp) if drift else 0):
-                ramp[k] *= step[k]
+    ramp, step = delay_ramp(-delay - _EARLY, 1.0), delay_ramp(-drift * SYMBOL, 1.0)
+    for symbol in range(len(spectra)):
+        row = spectra[symbol]
+        dc = row[_HALF]
+        for k in range(_HALF, FFT_SIZE - 1):
+            row[k] = row[k + 1]
+        row[FFT_SIZE - 1] = dc
+        for k in range(len(ramp)):
+            row[k] *= ramp[k]
+        for k in range(len(ramp) if drift else 0):
+            ramp[k] *= step[k]
 
 
 @kernel
@@ -141,7 +143,7 @@ def _strip_prefixes(
     parts: Reals, dc: complex, mu: complex, frequency: float, bodies: Samples
 ) -> None:
     """The windows are also scaled, and shifted so that the lowest used carrier falls on bin 0."""
-    within = phasors(_HALF / FFT_SIZE - frequency, FFT_SIZE)
+    within = phasors(_HALF / FFT_SIZE - frequency, bodies.shape[1])
     between = phasors(-frequency * SYMBOL, len(bodies))
     offset, mirrored = np.complex64(dc), np.complex64(mu)
     for symbol in range(len(bodies)):

@@ -11,7 +11,7 @@ from dstc.blocks.ofdm import (
     modulate,
 )
 from dstc.blocks.ofdm._modem import CARRIER_INDICES
-from support.signals import qpsk, tone, with_noise
+from support.signals import noise, qpsk, tone, with_noise
 
 GRID = qpsk(np.random.default_rng(0), 170, 52)
 
@@ -27,6 +27,15 @@ def test_a_symbol_is_a_prefix_and_an_inverse_dft():
     n = np.arange(-16, 64)[:, None]
     expected = np.exp(2j * np.pi * n * CARRIER_INDICES / 64) @ GRID[0] * CARRIER_AMPLITUDE / 8
     assert np.allclose(modulate(GRID)[PAD : PAD + 80], expected, atol=1e-6)
+
+
+def test_a_grid_is_the_dft_of_each_window():
+    samples = noise(np.random.default_rng(0), (3, 80))
+    bins = np.r_[-26:0, 1:27, 27:38, 0]
+    expected = np.fft.fft(samples[:, 10:74])[:, bins] * np.exp(2j * np.pi * bins * 6 / 64) / 2
+    grid = demodulate(samples.ravel())
+    assert np.allclose(grid[:, :52], expected[:, :52], atol=1e-5)
+    assert np.allclose(abs(grid[:, 52:63]), abs(expected[:, 52:63]), atol=1e-5)
 
 
 def test_a_burst_has_zeros_at_both_ends_and_stays_below_full_scale():

@@ -14,11 +14,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from dstc.blocks.radio.recording._metadata import CaptureSegment, Global, Metadata
+from dstc.blocks.radio.recording._metadata import MOST_ITEMS, CaptureSegment, Global, Metadata
 from dstc.blocks.radio.recording._sample_types import SampleType
 
 _MOST_HEADER_BYTES = 1 << 20
-_MOST_SEGMENTS = 200_000  # of GNU Radio's, which hold a million samples each
 _MOST_NESTING = 32
 
 
@@ -180,8 +179,8 @@ def _gnu_radio(file: IO[bytes], *, attached: bool) -> Metadata:
             header = _pmt(file)
             if not _GNU_RADIO_HEADER <= header["strt"] <= _MOST_HEADER_BYTES:
                 raise TypeError
-            if len(captures) == _MOST_SEGMENTS:
-                raise ValueError(f"it is over the limit of {_MOST_SEGMENTS} segments")
+            if len(captures) == MOST_ITEMS:
+                raise ValueError(f"it is over the limit of {MOST_ITEMS} segments")
             tag = re.search(
                 rb"(?s)rx_freq\x04(.{8})", file.read(header["strt"] - _GNU_RADIO_HEADER)
             )

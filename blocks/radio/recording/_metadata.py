@@ -16,6 +16,7 @@ from dstc.blocks.base import NODES, InputError, NodeName, StationName, parse_jso
 FORMAT_VERSION = 1
 EXTENSION = {"name": "dstc", "version": f"{FORMAT_VERSION}.1.0", "optional": True}
 MOST_METADATA_BYTES = 64 << 20
+MOST_ITEMS = 500_000  # captures, or annotations
 
 _Check = Callable[[Any], Any]  # returns the value to keep, or raises ValueError
 _Section = TypeVar("_Section", bound="_Fields")
@@ -31,6 +32,12 @@ def _of_type(kind: type, words: str) -> _Check:
 
 
 _text, _table, _list = _of_type(str, "text"), _of_type(dict, "an object"), _of_type(list, "a list")
+
+
+def _file_name(value: object) -> object:
+    if "\0" in _text(value):
+        raise ValueError("should be a file's name")
+    return value
 
 
 def _number(value: Any) -> float:
@@ -68,7 +75,12 @@ def _one_of(*names: str) -> _Check:
 
 
 def _each(check: _Check) -> _Check:
-    return lambda items: [_within(n, check, item) for n, item in enumerate(_list(items))]
+    def check_each(items: Any) -> list[Any]:
+        if len(_list(items)) > MOST_ITEMS:
+            raise ValueError(f"should be within the limit of {MOST_ITEMS:,} items")
+        return [_within(n, check, item) for n, item in enumerate(items)]
+
+    return check_each
 
 
 def _within(place: object, check: _Check, value: object) -> Any:
@@ -109,7 +121,7 @@ class Global(_Fields):
     sample_rate: float | None = _key("core:sample_rate", _positive)
     channels: int = _key("core:num_channels", _integer, 1)
     offset: int = _key("core:offset", _count, 0)
-    dataset: str | None = _key("core:dataset", _text)
+    dataset: str | None = _key("core:dataset", _file_name)
     trailing_bytes: int = _key("core:trailing_bytes", _count, 0)
     sha512: str | None = _key("core:sha512", _text)
     version: int | None = _key("dstc:version", _integer)

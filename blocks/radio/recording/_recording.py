@@ -10,7 +10,6 @@ import zlib
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import IO, cast
@@ -248,7 +247,12 @@ def _segments(metadata: Metadata) -> list[CaptureSegment]:
         start = capture.start - offset
         stated = capture.global_index if capture.time is None else capture.time
         skipped = skipped if stated is None else stated - start
-        segments.append(replace(capture, start=start, time=start + skipped))
+        header_bytes = capture.header_bytes
+        if segments and segments[-1].start == start:  # a capture of no samples
+            header_bytes += segments.pop().header_bytes
+        segments.append(
+            CaptureSegment(start, capture.frequency, header_bytes, None, start + skipped)
+        )
     return [whole, *segments] if segments[0].start else segments
 
 

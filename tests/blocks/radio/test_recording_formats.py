@@ -149,6 +149,10 @@ BAD = {
     "many.sigmf": (tar(*(tarfile.TarInfo(str(n)) for n in range(1001))), "1000 members"),
     "name.sigmf.gz": (gzip.compress(endless_name()), "4 MiB of index"),
     "deep.sigmf-meta": (b"[" * 100_000, "nested"),
+    "long.sigmf-meta": (
+        b'{"global": {"core:datatype": "ci8"}, "captures": [%b0]}' % (b"0," * 500_000),
+        "500,000",
+    ),
     "cut.cu8.gz": (gzip.compress(bytes(100))[:-9], "truncated"),
 }
 

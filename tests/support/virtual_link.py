@@ -13,8 +13,22 @@ from support.virtual_bench import serving
 from support.virtual_sdr import Journal, device, soapy_environment
 
 STATIONS = ("relay", "a", "b")
-AIR_PROFILE = "loopback"
 _DELIVERED = "sent from-"
+
+# Settings of the air. Its own converters are off, so that the virtual radios' do the clipping.
+NO_AIR_ADC = tuple(f"air.{name}.adc_bits=off" for name in STATIONS)
+DENSE = ("link.modulation=16qam", "link.fec=3/4", "air.snr_db=28")
+MISTUNED = ("air.a.tx_tuning_hz=1000",)
+LEAKY = tuple(f"air.{name}.leakage_db=45" for name in STATIONS)
+DRIFTING = ("air.a.drift_ppm_per_s=0.1", "air.b.drift_ppm_per_s=-0.1")
+NEIGHBOURS = ("air.direct_gain_db=10",)
+LATE = "gap=0:1500000"  # device arguments: it hears nothing of the first 50 cycles
+
+
+def interference(level_db):
+    """Bursts of 100 us for 5% of the time, at every station."""
+    keys = {"level_db": level_db, "length_us": 100, "share": 0.05, "bandwidth": "5 MHz"}
+    return tuple(f"air.wide_interference.{key}={value}" for key, value in keys.items())
 
 
 class VirtualLink:
@@ -23,11 +37,12 @@ class VirtualLink:
     `arguments` maps a station to more arguments for its device, and `overrides` are settings.
     """
 
-    def __init__(self, folder, profile, *overrides, size=10_000, **arguments):
+    def __init__(self, folder, profile, *overrides, size=10_000, air="loopback", **arguments):
         self.journals = {name: Journal(folder / f"{name}.journal") for name in STATIONS}
         self.status = {}  # of each station, once it has stopped
         self._environment = soapy_environment()
         self._folder, self._profile, self._arguments = folder, profile, arguments
+        self._air = air  # its profile
         self._address = f"ipc://{folder}/air"
         self._overrides = (
             *("radio.backend=soapy", "link.frequency=2.45 GHz", "radio.tx_gain_db=50"),
@@ -38,13 +53,13 @@ class VirtualLink:
         for node in "ab":
             (folder / f"from-{node}").write_bytes(random.Random(node).randbytes(size))
 
-    def start_air_command(self):
-        process = self._spawn("air", "--config", AIR_PROFILE, *settings(*self._overrides))
+    def start_air_command(self, *flags):
+        process = self._spawn("air", "--config", self._air, *settings(*self._overrides), *flags)
         read_until(process.stderr, "listening")
 
     def start_waiting_air(self):
         """An air whose time starts once all three are there, so that faults strike a live link."""
-        chosen = load_settings(AIR_PROFILE, self._overrides)
+        chosen = load_settings(self._air, self._overrides)
         for rehearse in (rehearse_node, rehearse_relay):  # lest one compile while two time out
             rehearse(chosen.link.frame_format())
         program = AirProgram(chosen, seed=0, realtime=False, wait_for_all=True)
@@ -52,13 +67,17 @@ class VirtualLink:
 
     def start(self, *names):
         for name in names or STATIONS:
-            files = ["node", name, "--send", f"from-{name}", "--out", name]
-            chosen = settings(*self._overrides, f"radio.{name}.device={self._device(name)}")
-            command = ["relay"] if name == "relay" else files
-            self._logs[name] = ""
-            self._processes[name] = self._spawn(
-                *command, "--config", self._profile, *chosen, "--json"
-            )
+            files = () if name == "relay" else ("--send", f"from-{name}", "--out", name)
+            self._start(name, *files)
+
+    def measure(self, cycles, *flags):
+        """Run test traffic until the relay has done `cycles`. Returns each station's status."""
+        self._start("relay", "--test-traffic", "--cycles", cycles, *flags)
+        for node in "ab":
+            self._start(node, "--test-traffic", *flags)
+        self._collect("relay")
+        self._stop("a", "b")
+        return self.status
 
     def await_log(self, name, text):
         """Read the station's log up to the next line that holds `text`."""
@@ -73,12 +92,7 @@ class VirtualLink:
         for node in "ab":
             if _DELIVERED not in self._logs[node]:
                 self.await_log(node, _DELIVERED)
-        for process in self._processes.values():
-            process.terminate()
-        for name, process in self._processes.items():
-            output, errors = process.communicate()
-            assert process.returncode == 0, errors
-            self.status[name] = json.loads(output)
+        self._stop(*STATIONS)
 
     def assert_files_exact(self):
         for sender, receiver in ("ab", "ba"):
@@ -87,6 +101,25 @@ class VirtualLink:
 
     def close(self):
         self._undo.close()
+
+    def _start(self, name, *flags):
+        command = ["relay"] if name == "relay" else ["node", name]
+        chosen = settings(*self._overrides, f"radio.{name}.device={self._device(name)}")
+        self._logs[name] = ""
+        self._processes[name] = self._spawn(
+            *command, *flags, "--config", self._profile, *chosen, "--json"
+        )
+
+    def _stop(self, *names):
+        for name in names:
+            self._processes[name].terminate()
+        for name in names:
+            self._collect(name)
+
+    def _collect(self, name):
+        output, errors = self._processes[name].communicate()
+        assert self._processes[name].returncode == 0, errors
+        self.status[name] = json.loads(output)
 
     def _follow_log(self, name):
         for line in self._processes[name].stderr:

@@ -4,7 +4,18 @@ from contextlib import closing
 
 import pytest
 
-from support.virtual_link import STATIONS, VirtualLink
+from support.virtual_link import (
+    DENSE,
+    DRIFTING,
+    LATE,
+    LEAKY,
+    MISTUNED,
+    NEIGHBOURS,
+    NO_AIR_ADC,
+    STATIONS,
+    VirtualLink,
+    interference,
+)
 
 CYCLE = 30_000  # samples, roughly
 LOCKED = "locked to the relay"
@@ -18,18 +29,53 @@ def run(folders, profile, *overrides, **options):
     return link
 
 
-@pytest.mark.parametrize("profile", ["ideal", "usrp-b2xx", "limesdr", "bladerf2"])
-def test_files_cross_exactly_on_a_clean_device_and_on_each_profile(tmp_path_factory, profile):
-    with closing(VirtualLink(tmp_path_factory.mktemp("link"), profile)) as link:
+@pytest.mark.parametrize(
+    ("profile", "air", "antennas"),
+    [
+        ("ideal", "loopback", 1),
+        ("usrp-b2xx", "office", 2),
+        ("limesdr", "office", 1),
+        ("bladerf2", "office", 1),
+    ],
+)
+def test_files_cross_exactly_on_a_clean_device_and_on_each_profile(
+    tmp_path_factory, profile, air, antennas
+):
+    folder, chosen = tmp_path_factory.mktemp("link"), f"link.relay_antennas={antennas}"
+    with closing(VirtualLink(folder, profile, chosen, *NO_AIR_ADC, air=air)) as link:
         link.start_air_command()
         link.start()
         link.finish()
     link.assert_files_exact()
     for name, journal in link.journals.items():
-        assert journal.names("violation") == []
+        assert journal.names("violation") + journal.names("cut") == []
         assert {(burst["first"], burst["last"]) for burst in journal.entries("burst")} == {(0, 0)}
         assert journal.names("close") == ["device"]
         assert [link.status[name][key] for key in ("overflows", "clock_jumps")] == [0, 0]
+
+
+def measure(folders, overrides, *flags, **arguments):
+    folder = folders.mktemp("link")
+    with closing(VirtualLink(folder, "usrp-b2xx", *NO_AIR_ADC, *overrides, **arguments)) as link:
+        link.start_waiting_air()
+        link.measure(200, *flags)
+    return link
+
+
+def test_16_qam_survives_mistuning_leakage_drift_and_a_loud_late_neighbour(tmp_path_factory):
+    faults = (*DENSE, *MISTUNED, *LEAKY, *DRIFTING, *NEIGHBOURS)
+    link = measure(tmp_path_factory, faults, "--record", "heard", b=LATE)
+    for node in "ab":
+        assert link.status[node]["packet_loss"] < 0.02
+        assert link.status[node]["received_packets"] > 100
+
+
+def test_strong_interference_costs_few_packets_and_no_gain(tmp_path_factory):
+    link = measure(tmp_path_factory, interference(20))
+    for node in "ab":
+        assert link.status[node]["packet_loss"] <= 0.2
+        assert link.status[node]["received_packets"] > 130
+        assert min(link.journals[node].values("rx gain")) > 32
 
 
 @pytest.fixture(scope="module")

@@ -175,7 +175,8 @@ protected:
     void chooseMasterClock(double rate, size_t channels) {
         if (!quirks.dividesMasterClock) return;
         const double most = 61.44e6 / channels;
-        if (!fixedClock) masterClock = rate * std::exp2(std::max(0., std::floor(std::log2(most / rate))));
+        if (!fixedClock)
+            masterClock = rate * std::exp2(std::max(0., std::floor(std::log2(most / rate))));
         if (masterClock > most) throw std::runtime_error("exceeds maximum master clock rate");
     }
 
@@ -187,7 +188,8 @@ protected:
         if (side.agc) violation("streams with the driver's AGC");
         if (side.rate != board.rate || side.frequency != board.air.tuning.frequency)
             violation("is not tuned");
-        if (side.bandwidth && side.bandwidth < OCCUPIED * side.rate) violation("filter is too narrow");
+        if (side.bandwidth && side.bandwidth < OCCUPIED * side.rate)
+            violation("filter is too narrow");
         if (mismatched(direction, side)) violation("port is for another band");
         if (direction == TX && !side.calibrated && !calibrate(channel) && !side.failureReported)
             violation("calibration failed unseen");

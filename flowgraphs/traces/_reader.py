@@ -103,7 +103,8 @@ def read_trace(path: Path, progress: Callable[[int], None] = lambda _: None) -> 
             line = cast(Line, _LINE.validate_json(text))
         except ValidationError as error:
             torn = _refusal(path, number, error)
-            if station and error.errors()[0]["type"] == "json_invalid":
+            # A kill leaves the start of a line, and a power cut may add zeros.
+            if station and ("\0" in text or "EOF while parsing" in error.errors()[0]["msg"]):
                 continue
             raise torn from None
         station = station or line["station"]

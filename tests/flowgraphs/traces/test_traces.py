@@ -68,18 +68,25 @@ def test_every_whole_line_survives(tmp_path, content):
         (b"hello", "not a trace: line 1"),
         (b'{"cycle": 1}\n', "line 1: version"),
         (FIRST + FIRST[:100] + b"\n" + FIRST, "line 2"),
+        (FIRST + FIRST.replace(b"}\n", b",}\n"), "line 2"),
         (FIRST.replace(b'"version":1', b'"version":2'), "has version 2.*upgrade"),
         (FIRST.replace(b'"relay"', b'"a"', 1), "is from station a"),
         (b"[" * 50_000, "line 1"),
         (b"0" * 100_000, "line 1 is over"),
         (b"".join(FIRST.replace(b"dstc2", b"%d" % n) for n in range(1100)), "more schemes"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_trace_is_refused(tmp_path, content, message):
     (tmp_path / "relay.jsonl").write_bytes(content)
     with pytest.raises(InputError, match=message):
         summary_of(tmp_path)
+
+
+def test_a_line_may_be_torn_anywhere(tmp_path):
+    for length in range(1, 900):
+        (tmp_path / "t").write_bytes(FIRST + FIRST[:length])
+        assert len(list(read_trace(tmp_path / "t"))) == 1
 
 
 def test_an_oversized_or_missing_trace_is_refused(tmp_path):

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from dstc.blocks.base import (
     NODES,
@@ -26,9 +25,9 @@ from dstc.blocks.spacetime._matching import match, sample_ratios
 from dstc.blocks.spacetime._soft_kernels import search
 from dstc.blocks.spacetime._tiles import Doubles
 
-# A loose bound on how often the level that was sent may lie outside its window. With it, the narrow
-# window is within 0.3 dB of exact max-log.
-_MISSES = 0.025
+# Loose bounds on how often the level that was sent may lie outside the narrow window. The first
+# keeps it within 0.3 dB of exact max-log, and the second is enough for most packets.
+_MISSES, _FIRST_MISSES = 0.025, 0.15
 _WIDTHS = 2, 4  # levels on each axis
 
 
@@ -77,31 +76,45 @@ class SoftDetector:
                 y, h_a, h_b = (values.astype(np.complex64) for values in scaled)
         self._tiles = match(y, h_a, h_b, plan.turns)
         self._shape = y.shape[1], 2 * code.constellation.bits_per_symbol
-        self._windows = [plan.complete] * 2
+        self._misses = None  # of each node's narrow window, if windows are used
         if len(y) > 1 and plan.windows:
-            self._windows = [plan.window(sinrs) for sinrs in sample_ratios(h_a, h_b)[1]]
+            misses = np.exp(-(plan.reach**2) * sample_ratios(h_a, h_b)[1])
+            self._misses = dict(
+                zip(NODES, misses.sum(axis=1) / max(1, misses.shape[1]), strict=True)
+            )
 
     def candidates(self, node: NodeName) -> int:
-        """How many of its pairs a search for `node` tries in each codeword, which sets the cost."""
-        return len(self._windows[NODES.index(checked_node(node))].classes) ** 2
+        """How many pairs of `node` `llrs` tries in each codeword, which sets the cost."""
+        return len(self._classes(checked_node(node), _MISSES)) ** 2
 
     def llrs(self, node: NodeName, priors: Mapping[NodeName, ArrayLike] | None = None) -> Llrs:
         """LLRs (N, 2 * bits) of `node`. `priors` has LLRs of that shape for either node or both."""
-        return self._search(checked_node(node), priors or {}, np.empty((0, 2), np.uint8))
+        return self._search(checked_node(node), priors or {}, _MISSES, np.empty((0, 2), np.uint8))
 
     def llrs_and_xor(self, node: NodeName) -> tuple[Llrs, Labels]:
-        """`llrs` with no priors, and the XOR (N, 2) of the two nodes' likeliest labels."""
-        labels = np.empty((self._shape[0], 2), np.uint8)
-        return self._search(checked_node(node), {}, labels), labels
+        """A first look: LLRs with no priors, and the XOR (N, 2) of both nodes' likeliest labels.
 
-    def _search(self, node: NodeName, priors: Mapping[NodeName, ArrayLike], xor: Labels) -> Llrs:
+        It takes the narrow window more readily than `llrs` does.
+        """
+        labels = np.empty((self._shape[0], 2), np.uint8)
+        return self._search(checked_node(node), {}, _FIRST_MISSES, labels), labels
+
+    def _classes(self, node: NodeName, misses: float) -> Labels:
+        if self._misses is None:
+            return self._plan.complete
+        narrow, wide = self._plan.windows
+        return narrow if self._misses[node] <= misses else wide
+
+    def _search(
+        self, node: NodeName, priors: Mapping[NodeName, ArrayLike], misses: float, xor: Labels
+    ) -> Llrs:
         plan, own, llrs = self._plan, NODES.index(node), np.empty(self._shape, np.float32)
         given = {checked_node(each): as_llrs(values) for each, values in priors.items()}
         for each, values in given.items():
             if values.shape != self._shape:
                 raise InputError(f"the priors of {each} are {values.shape}: give {self._shape}")
         both = given.get(node, llrs[:0]), given.get(other_node(node), llrs[:0])
-        tables = plan.couplings[own], plan.points, plan.options, self._windows[own].classes
+        tables = plan.couplings[own], plan.points, plan.options, self._classes(node, misses)
         search(self._tiles, own, *tables, *both, llrs, xor)
         return llrs
 
@@ -115,11 +128,6 @@ def signal_to_noise(h_a: Samples, h_b: Samples) -> Doubles:
     if gains[0].shape != gains[1].shape or gains[0].ndim != 2:
         raise InputError("h_a and h_b must have one shape, (N,) or (antennas, N)")
     return sample_ratios(*gains)
-
-
-class _Window(NamedTuple):
-    reach: float  # the least error of an estimate that leaves the level that was sent outside
-    classes: NDArray[np.uint8]  # a row of labels each, whose levels are a window's width apart
 
 
 class _Plan:
@@ -136,21 +144,19 @@ class _Plan:
         self.couplings = 2 * np.array([a @ b.conj().T, b @ a.conj().T], np.complex64)
         points, grid = code.constellation.points, find_grid(code.constellation)
         self.points = self.options = np.array([points, points], np.complex64)
-        self.complete = _Window(np.inf, np.arange(len(points)).astype(np.uint8).reshape(-1, 1))
-        self.windows = []
+        # Classes, with a row of labels each. In a window's, the levels are its width apart.
+        self.complete = np.arange(len(points)).astype(np.uint8).reshape(-1, 1)
+        self.windows: list[Labels] = []
         if grid and grid.depth > 1:
+            # An estimate must be this far off to leave the level that was sent outside.
+            self.reach = _WIDTHS[0] * grid.step
             square = points.reshape(1 << grid.depth, -1)
             self.options = np.array([square.mean(axis=1), square.mean(axis=0)] * 2, np.complex64)
             places = np.argsort(np.argsort((square.mean(axis=1) / grid.directions[0]).real))
             for width in _WIDTHS:
                 numbers = np.add.outer(places % width * width, places % width).reshape(-1)
                 classes = np.argsort(numbers, kind="stable").astype(np.uint8).reshape(width**2, -1)
-                self.windows.append(_Window(width * grid.step, classes))
-
-    def window(self, sinrs: Doubles) -> _Window:
-        """The narrow one if it is safe."""
-        narrow, wide = self.windows
-        return narrow if np.exp(-(narrow.reach**2) * sinrs).sum() <= _MISSES * len(sinrs) else wide
+                self.windows.append(classes)
 
 
 _plan_for = lru_cache(maxsize=32)(_Plan)

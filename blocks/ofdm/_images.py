@@ -18,7 +18,7 @@ from dstc.blocks.ofdm._numerology import (
 from dstc.blocks.ofdm._pilots import TINY, Places, Reals, power, scaled
 
 _KEPT = 1 - 1 / 40_000  # of what was learnt, with each symbol: about 250 bursts are remembered
-_SURE = 3.0  # times its variance, which an image's power must exceed
+_SURE = 5.0  # times its variance, which an image's power must exceed
 # Known symbols, and the pilots of a burst without a packet, are alike each time and would bias it.
 _FIRST_PAYLOAD = DOWNLINK_TRAINING + 2 * DOWNLINK_HEADER_PAIRS
 _FULL = 2.5  # a symbol within this factor of the training's energy is neither empty nor hit

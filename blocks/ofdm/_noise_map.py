@@ -20,16 +20,23 @@ _HIT_SYMBOL, _HIT_PILOT = 2.7, 6.0
 _SPUR = 2.5  # a carrier that is mostly this much noisier than the rest has a spur on it
 _REACH = 4  # carriers around a hit pilot, in its pair and the next on each side, reach its fellows
 _LOUD = 3.0  # times the signal, over six values: no constellation peaks so high for so long
+_SAMPLED = 16  # powers, from which the search for the usual one starts
+_BLANK = 0.1  # of the noise: a symbol with less was lost, and filled with zeros
 _SURPRISE = 10.0  # a pilot with this many times the noise that it was weighed by spoils a fit
 
 
 @kernel
 def _usual(powers: Reals, limit: float) -> float:
     """The mean of the `powers` below `limit` times that mean, however large the others are."""
-    inverses = f32(0)
-    for n in range(len(powers)):
-        inverses += f32(1) / powers[n]
-    usual = f32(len(powers)) / inverses
+    sampled, usual = np.empty(_SAMPLED, f32), f32(np.inf)
+    for i in range(_SAMPLED):
+        sampled[i] = powers[i * len(powers) // _SAMPLED]
+    for i in range(_SAMPLED):  # a little below the median, by counting
+        not_above = 0
+        for j in range(_SAMPLED):
+            not_above += sampled[j] <= sampled[i]
+        if not_above > _SAMPLED // 3 and sampled[i] < usual:
+            usual = sampled[i]
     for _ in range(3):
         total, count, most = f32(0), f32(0), f32(limit) * usual
         for n in range(len(powers)):
@@ -61,6 +68,13 @@ def noise_in_empty_bins(grid: Samples, places: Places) -> tuple[Reals, Reals, Re
                 total += power(grid[antenna, symbol, k])
             powers[symbol] = total / f32(_EDGE_BINS) + floor[antenna]
         usual = _usual(powers, _HIT_SYMBOL)
+        for symbol in range(2 * pairs):
+            if powers[symbol] < _BLANK * usual:
+                total = f32(0)
+                for k in range(USED_CARRIERS):
+                    total += power(grid[antenna, symbol, k])
+                if total < _BLANK * USED_CARRIERS * usual:
+                    powers[symbol] = usual / _FLOOR
         for pair in range(pairs):
             worse = max(powers[2 * pair], powers[2 * pair + 1])
             excess[antenna, pair] = worse - usual if worse > _HIT_SYMBOL * usual else 0

@@ -159,3 +159,14 @@ def test_noise_alone_is_never_a_transmitter(pairs, antennas):
     rng = np.random.default_rng(pairs)
     grids = (noise(rng, (antennas, 4 + 2 * pairs, 64)) for _ in range(300))
     assert max(path.snr_db for grid in grids for path in estimate(grid, ("a", "b")).paths) < -6
+
+
+@pytest.mark.parametrize("lost", [slice(0, 4), slice(40, 52), slice(140, None)])
+def test_symbols_that_were_filled_with_zeros_count_for_nothing(lost):
+    rng, kept = np.random.default_rng(0), np.ones((len(SYMBOLS), 1), np.float32)
+    kept[lost] = 0
+    grid = noise(rng, (len(SYMBOLS), 64), 0.01)
+    grid[:, :52] += LAYOUTS[0].grid(qpsk(rng, 48, 2), qpsk(rng, 81 * 48, 2)) * echo(2)
+    snr_db = snr_of_pairs(estimate(grid * kept, ("a", "b")).paths[0])
+    assert snr_db[kept[4::2, 0] == 1] == pytest.approx(20, abs=0.7)
+    assert (snr_db[kept[4::2, 0] == 0] < -20).all()

@@ -64,7 +64,7 @@ def why_not_joined(status: Status, settings: Settings) -> str | None:
             f"crystal may be more than the {ppm:.0f} ppm from the relay's that it can search; "
             "raise link.sample_rate, or check that it and link.frequency are the relay's"
         )
-    return f"{name} never heard the relay, only noise; {_more_signal(settings)}"
+    return f"{name} never heard the relay, only noise; if that runs, {_more_signal(settings)}"
 
 
 def why_absent(status: Status) -> str | None:

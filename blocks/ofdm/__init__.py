@@ -40,7 +40,6 @@ if TYPE_CHECKING:
     from ._synchronisation import (
         find_downlink as find_downlink,
         find_probe as find_probe,
-        find_uplink as find_uplink,
         probe_grid as probe_grid,
     )
     from ._timing import Ranging as Ranging, RelayClock as RelayClock

@@ -1,4 +1,4 @@
-"""Finding bursts: the downlink by its repetition, and probes and uplinks by matched filter."""
+"""Finding bursts: the downlink by its repetition, and probes by matched filter."""
 
 from functools import cache
 from typing import NamedTuple
@@ -95,18 +95,11 @@ def probe_grid(node: NodeName) -> Samples:
 
 
 def find_probe(samples: Samples, node: NodeName) -> int | None:
-    """Where `node`'s probe starts in `samples`, (count,) or (antennas, count), if it is there."""
-    return _find(samples, probe_grid(node))
+    """Where `node`'s probe starts in `samples`, (count,) or (antennas, count), if it is there.
 
-
-def find_uplink(samples: Samples, node: NodeName) -> int | None:
-    """Where an uplink of `node` starts in `samples`, if one is there within about 3 kHz."""
-    return _find(samples, layout_of(node).training)
-
-
-def _find(samples: Samples, grid: Samples) -> int | None:
-    """The match is a share of each antenna's energy there, so mere loudness wins nothing."""
-    known = modulate(grid)[PAD:-PAD]
+    The match is a share of each antenna's energy there, so mere loudness wins nothing.
+    """
+    known = modulate(probe_grid(node))[PAD:-PAD]
     antennas = [row for row in np.atleast_2d(samples) if np.isfinite(row).all()]
     if not antennas or samples.shape[-1] < len(known):
         return None

@@ -6,7 +6,6 @@ from dstc.blocks.ofdm import (
     Offsets,
     find_downlink,
     find_probe,
-    find_uplink,
     layout_of,
     modulate,
     probe_grid,
@@ -76,8 +75,8 @@ def test_two_antennas_find_probes_that_one_misses():
     assert sum(find_probe(antennas, "a") == 264 for antennas in heard) > 36
 
 
-def test_loud_interference_elsewhere_does_not_hide_an_uplink():
+def test_loud_interference_elsewhere_does_not_hide_a_probe():
     rng = np.random.default_rng(6)
-    samples = with_noise(rng, placed(burst_of("a", rng), 3000, 20000), 20)
-    samples[500:1000] = with_noise(rng, samples[500:1000], -30)
-    assert find_uplink(samples, "a") == 3000
+    samples = with_noise(rng, placed(modulate(probe_grid("a")), 600, 900), 20)
+    samples[:500] = with_noise(rng, samples[:500], -30)
+    assert find_probe(samples, "a") == 600

@@ -43,6 +43,7 @@ class VirtualLink:
         self._environment = soapy_environment()
         self._folder, self._profile, self._arguments = folder, profile, arguments
         self._air = air  # its profile
+        self._realtime = False
         self._address = f"ipc://{folder}/air"
         self._overrides = (
             *("radio.backend=soapy", "link.frequency=2.45 GHz", "radio.tx_gain_db=50"),
@@ -53,7 +54,8 @@ class VirtualLink:
         for node in "ab":
             (folder / f"from-{node}").write_bytes(random.Random(node).randbytes(size))
 
-    def start_air_command(self, *flags):
+    def start_air_command(self, realtime=False):
+        self._realtime, flags = realtime, ["--realtime"] * realtime
         process = self._spawn("air", "--config", self._air, *settings(*self._overrides), *flags)
         read_until(process.stderr, "listening")
 
@@ -129,6 +131,7 @@ class VirtualLink:
     def _device(self, name):
         shipped = parse_arguments(load_settings(self._profile, ()).radio.of(name).device)
         chosen = shipped | parse_arguments(self._arguments.get(name, ""))
+        chosen["realtime"] = int(self._realtime)
         return device(**chosen, air=self._address, station=name, log=self.journals[name].path)
 
     def _spawn(self, *arguments):

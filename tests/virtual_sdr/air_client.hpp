@@ -28,6 +28,7 @@ public:
         std::vector<Samples> antennas;
     };
 
+    bool realtime = false;  // the air follows the wall clock
     size_t antennas = 1;  // asked for when it attaches
 
     struct {
@@ -55,6 +56,9 @@ public:
     // The end of the last window asked for. No burst may start before it.
     Ticks present() const { return askedUntil; }
 
+    // The device's clock, which in real time runs on between reads.
+    Ticks now() const { return realtime && attached ? wallTicks() + aheadOfWall : present(); }
+
     bool reading() const { return request && request->kind == READ_AT; }
 
     bool attach(Wall::time_point deadline) {
@@ -67,6 +71,7 @@ public:
             if (!reply) return false;
             attached = reply->kind == ATTACHED;
             origin = reply->time - askedUntil;
+            aheadOfWall = askedUntil - wallTicks();
         }
         return true;
     }
@@ -91,6 +96,7 @@ public:
         for (size_t i = 0; i < (reply->kind == SAMPLES_2 ? 2 : 1); ++i, samples += reply->length)
             window.antennas.emplace_back(samples, samples + reply->length);
         askedUntil = window.time + reply->length;
+        aheadOfWall = std::max(aheadOfWall, askedUntil - wallTicks());  // the promptest answer
         return window;
     }
 
@@ -146,6 +152,10 @@ private:
                 sequence,
                 static_cast<std::uint32_t>(length),
                 time};
+    }
+
+    Ticks wallTicks() const {
+        return std::chrono::duration<double>(Wall::now() - opened).count() * tuning.sampleRate;
     }
 
     const char* body() const { return inbox.data() + sizeof(Header); }
@@ -206,5 +216,6 @@ private:
     std::uint64_t session = 0;
     std::uint32_t sequence = 0;
     bool attached = false;
-    Ticks origin = 0, askedUntil = 0;
+    const Wall::time_point opened = Wall::now();
+    Ticks origin = 0, askedUntil = 0, aheadOfWall = 0;
 };

@@ -21,7 +21,9 @@ struct Board {
           faults(args),
           journal(text(args, "log")),
           air(text(args, "air"), text(args, "station")),
-          clockOffset(quirks.clockOrigin) {}
+          clockOffset(quirks.clockOrigin) {
+        air.realtime = number(args, "realtime", 0);
+    }
 
     long long toNs(Ticks time) const { return SoapySDR::ticksToTimeNs(time + clockOffset, rate); }
     Ticks fromNs(long long ns) const { return SoapySDR::timeNsToTicks(ns, rate) - clockOffset; }

@@ -149,7 +149,7 @@ public:
     }
     long long getHardwareTime(const std::string&) const override {
         const std::lock_guard lock(mutex);
-        return quirks.hardwareTime ? board.toNs(board.air.present()) + shownAheadNs : 0;
+        return quirks.hardwareTime ? board.toNs(board.air.now()) + shownAheadNs : 0;
     }
     void setHardwareTime(long long timeNs, const std::string&) override {
         const std::lock_guard lock(mutex);

@@ -8,6 +8,7 @@
 //   tx_unity_gain=DB the same for the TX gain, which otherwise scales nothing
 //   noise_figure=DB  adds noise this far over -80 dBFS at the unity gain, and more at low gains
 //   miscount=1       a bladeRF with an FPGA image that stamps two channels wrongly
+//   realtime=1       for an air in real time, which must have each burst before the reads reach it
 //   reference=0      nothing is plugged into the 10 MHz input
 //
 // arguments.hpp lists the faults.

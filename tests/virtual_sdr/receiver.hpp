@@ -51,6 +51,7 @@ public:
 
 private:
     static constexpr size_t BLOCK = 254;
+    static constexpr size_t TRANSFER = 8192;  // in real time, to spare the air a request a packet
 
     bool inStep() const { return quirks.timedPairs && channels.size() == 2; }
     size_t heldCount() const { return held.empty() ? 0 : held[0].size(); }
@@ -101,6 +102,7 @@ private:
         if (!air.attach(deadline)) return false;
         if (!air.reading()) {
             next = std::max(next, air.present());
+            if (air.realtime) count = TRANSFER;
             count = std::clamp<Ticks>(nextFault() - next, 1, std::max<size_t>(count, 1));
             transmitter.runUntil(next + count);
             air.askFor(next, count);

@@ -145,6 +145,16 @@ def test_a_stop_inside_a_burst_leaves_no_carrier(bench):
     assert bench.journal.names("violation") == []
 
 
+def test_in_real_time_a_burst_goes_out_on_time_while_the_station_does_not_read(bench):
+    bench.start_air(realtime=True)
+    radio = bench.open(bench.device("uhd", realtime=1))
+    radio.send(radio.read(None, 1).time + int(1.5 * RATE), BURST)
+    deadline = bench.server.now + 1.5 * RATE
+    while not bench.medium.sent and bench.server.now < deadline:
+        bench.stop.wait(0.01)
+    assert [burst[0] for _, burst in bench.medium.sent] == [0.25]
+
+
 @pytest.fixture
 def pair(bench):
     """Opens a relay's radio with two antennas."""

@@ -61,6 +61,8 @@ public:
             endBurst();
         else if (board.faults.stall.strikes(start(waiting.back())))
             stalledUntil = start(waiting.back()) + board.faults.stall.length;
+        for (; board.air.realtime && !waiting.empty() && waiting.front().ended; waiting.pop_front())
+            release(waiting.front());
         return taken;
     }
 
@@ -94,7 +96,7 @@ private:
     static constexpr double IDLE_S = 0.1, ZEROS_DUE_S = 0.1;
     static constexpr float IMAGE = 0.05, LEAKAGE = 0.02;  // that a failed calibration leaves
 
-    Ticks present() const { return board.air.present(); }
+    Ticks present() const { return board.air.now(); }
     Ticks firstFree() const { return std::max(present(), sentUntil); }
     Ticks start(const Burst& burst) const { return burst.stamp - board.clockOffset; }
     Ticks departure(const Burst& burst) const { return start(burst) + board.faults.latency; }

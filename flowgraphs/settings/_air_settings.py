@@ -27,6 +27,9 @@ from dstc.flowgraphs.settings._quantities import (
 )
 from dstc.flowgraphs.settings._socket_settings import parse_address, parse_path
 
+# A receiver's measure of its noise shows only part of the harm that phase noise does. This share is
+# fitted: with none, 16-QAM's played BER is 13% low, and with all, that of `harsh` is 17% high.
+_UNMEASURED_PHASE_NOISE = 1 / 3
 _PPM_PER_SECOND = Unit("ppm/s", {"ppm/s": 0, "ppb/s": -3})
 _SHARE = Unit("", {"%": -2})
 _Length = Annotated[float, Within(10, 10_000, MICROSECONDS)]
@@ -173,13 +176,13 @@ class AirSettings(Section):
         if self.trace_scaled or holds_rays(trace):
             return model
         # A response is in units of the noise that its receiver measured. So the radios' gains and
-        # faults are in it already, and would count twice; only the phase's wander is not.
+        # faults are in it already, and would count twice, but for some phase noise.
         return replace(
             model,
             snr_db=channels.level_db,
             paths={name: NodePath(delay_us=path.delay_us) for name, path in model.paths.items()},
             front_ends={
-                name: FrontEnd(phase_noise_hz=faults.phase_noise_hz)
+                name: FrontEnd(phase_noise_hz=_UNMEASURED_PHASE_NOISE * faults.phase_noise_hz)
                 for name, faults in model.front_ends.items()
             },
             relay_antennas=(Antenna(),) * link.relay_antennas,

@@ -7,7 +7,7 @@ import numpy as np
 from dstc.blocks.base import NODES, NodeName, Samples, StationName, other_node
 from dstc.blocks.fec import WHITENING_PHASES, crc_passes
 from dstc.blocks.framing import IDLE, SILENCE, DownlinkReceiver, FrameFormat, Mode, UplinkReceiver
-from dstc.blocks.ofdm import Offsets
+from dstc.blocks.ofdm import RelayClock
 from dstc.blocks.radio import Capture
 from dstc.blocks.radio.recording import Training, Tuner, oscillator
 from dstc.blocks.spacetime import DecoderClass
@@ -129,9 +129,8 @@ class DownlinkFollower(Follower):
         return Place(training.start, training.frequency, self._mode)
 
     def _attempt(self, place: Place) -> Attempt:
-        start = round(place.origin)
+        start, offsets = RelayClock(self.clock.carrier, place.origin, place.frequency).place(0)
         capture = Capture(start, self.tuner.read(start, self._frame.cycle.uplink_end))
-        offsets = Offsets(place.frequency, place.origin - start)
         downlink = self._receiver.receive(capture.samples, offsets, place.mode)
         if downlink is None:
             return Attempt(self._silence(place), place, [], 0, 0)

@@ -150,7 +150,7 @@ class Follower(ABC):
             _, clock.time, self.cycle = self._schedule.pop()
             self._searched = round(clock.time)
         held = self.tuner.next_held(self._searched)
-        if (cycles := int((held - clock.time) // timing.length)) > 0:
+        if (cycles := int((held - clock.time) / (1 + clock.drift) // timing.length)) > 0:
             clock.advance(cycles * timing.length)
             self.cycle += cycles * self._locked
         self._searched = max(math.floor(held), round(clock.time) - 2 * timing.length)

@@ -54,8 +54,15 @@ def follower_of(
 ) -> Follower:
     frame = lock.link.frame_format()
     if lock.station != "relay":
-        tuner = Tuner(recording, lock.tuning)
-        return DownlinkFollower(frame, tuner, lock.start, lock.station)
+        ratio, offset, mirrored = lock.tuning
+        carrier = lock.link.frequency / lock.link.sample_rate
+        if ratio == 1 or abs(ratio - 1 + offset / carrier) > _LEAST_DRIFT:
+            return DownlinkFollower(frame, Tuner(recording, lock.tuning), lock.start, lock.station)
+        # A node's receiver takes a crystal's error out by itself, as it does on the air.
+        tuner = Tuner(recording, Tuning(mirrored=mirrored))
+        follower = DownlinkFollower(frame, tuner, int(lock.start * ratio), lock.station)
+        follower.clock.carrier = carrier
+        return follower
     tuner = Tuner(recording, lock.tuning, min(recording.channels, lock.link.relay_antennas))
     return UplinkFollower(frame, tuner, lock.start, schedule, decoder)
 

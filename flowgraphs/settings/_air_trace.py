@@ -144,4 +144,4 @@ def _response(line: Line, sender: str) -> Samples:
     """The channel's own, without what power control took off."""
     path = line["paths"][sender]
     response = np.array(path["response"], np.float32).view(np.complex64)[..., 0]
-    return response * math.pow(10, path.get("attenuation_db", 0) / 20)
+    return response * math.pow(10, path["attenuation_db"] / 20)

@@ -33,13 +33,16 @@ def echo(delay, carriers=(-26, -7, 1, 26)):
 def write_trace(folder, station, rows, cycles=None):
     """`rows` has the responses (antennas, 52) that `station` heard in each cycle, by sender."""
     packet = {"sent": None, "heard": False, "decoded": False, "step": None}
-    line = {"version": 1, "station": station, "time": 0, "measured": True, "senders": ["a", "b"]}
+    line = {"version": 1, "station": station, "time": 0, "measured": True, "senders": "ab"}
     line |= {"cycle_seconds": CYCLE / 5e6, "sample_rate": 5e6, "frequency": 2e9, "payload_bytes": 1}
     line |= dict.fromkeys(
         ["scheme", "modulation", "fec", "downlink_modulation", "downlink_fec"], ""
     )
     line |= {"packets": dict.fromkeys("ab", packet), "bits": None, "bit_errors": None}
-    path = dict.fromkeys(["snr_db", "frequency_error_hz", "timing_error_samples"], 0)
+    line["cut_short"] = False
+    path = dict.fromkeys(
+        ["snr_db", "frequency_error_hz", "timing_error_samples", "attenuation_db"], 0
+    )
     with (folder / f"{station}.jsonl").open("w") as file:
         for cycle, row in zip(cycles or range(len(rows)), rows, strict=True):
             pairs = {name: np.stack([np.real(h), np.imag(h)], -1) for name, h in row.items()}

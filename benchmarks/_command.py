@@ -1,6 +1,7 @@
 """Running the installed `dstc` command."""
 
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -16,18 +17,23 @@ DSTC = str(Path(sys.executable).with_name("dstc"))
 ROLES = ("air", "relay", "a", "b")
 
 
-def run(*arguments: object) -> str:
-    command = [DSTC, *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True)
+def run(*arguments: object, dstc: str = DSTC) -> str:
+    command = [dstc, *map(str, arguments)]
+    environment = dict(os.environ)
+    environment.pop("NUMBA_CACHE_LOCATOR_CLASSES", None)  # names a class of this install
+    result = subprocess.run(command, capture_output=True, text=True, env=environment)
     require(result.returncode == 0, f"{' '.join(command)}\n{result.stderr}")
     return result.stdout
 
 
-def loopback(profile: str, overrides: Sequence[str], cycles: int, *flags: str) -> Report:
+def loopback(
+    profile: str, overrides: Sequence[str], cycles: int, *flags: str, dstc: str = DSTC
+) -> Report:
     """The report on `cycles` cycles at full load, with the per cent of CPU time `stolen`."""
     settings = [word for override in overrides for word in ("--set", override)]
     stolen_percent()
-    output = run("loopback", "--json", "--config", profile, "--cycles", cycles, *settings, *flags)
+    options = "--json", "--config", profile, "--cycles", cycles, *settings, *flags
+    output = run("loopback", *options, dstc=dstc)
     return dict(json.loads(output), stolen=stolen_percent())
 
 

@@ -5,11 +5,12 @@ import argparse
 from _error_rates import errors
 from _memory import memory
 from _monitor import monitor
-from _pace import realtime, speed, start
+from _pace import pauses, realtime, speed, start
 from _report import machine
 from _stages import stages
 
-SECTIONS = {run.__name__: run for run in (speed, realtime, memory, start, monitor, errors, stages)}
+RUNS = speed, realtime, pauses, memory, start, monitor, errors, stages
+SECTIONS = {run.__name__: run for run in RUNS}
 
 
 def positive(text: str) -> float:
@@ -22,10 +23,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add, names = parser.add_argument, ", ".join(SECTIONS)
     add("sections", nargs="*", metavar="section", help=f"{names}; all by default")
-    add("--rate", type=positive, nargs="+", default=[5], help="MS/s, for speed and realtime (5)")
-    add("--lead-ms", type=positive, nargs="+", help="for realtime (the command's own)")
-    add("--seconds", type=positive, default=60, help="of each realtime run (60)")
-    add("--quick", action="store_true", help="tiny runs, except realtime, to check that all works")
+    add("--quick", action="store_true", help="tiny runs (but see --seconds), as a check")
+    add = parser.add_argument_group("for speed, realtime and pauses").add_argument
+    add("--config", default="loopback", metavar="PROFILE", help="(loopback)")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="may be repeated")
+    add("--rate", type=positive, nargs="+", default=[5], help="MS/s (5)")
+    add("--lead-ms", type=positive, nargs="+", help="(the command's own)")
+    add("--seconds", type=positive, default=60, help="of each run in real time (60)")
+    add("--against", metavar="PATH_TO_DSTC", help="speed gives CPU time as a share of this one's")
     options = parser.parse_args()
     if unknown := [name for name in options.sections if name not in SECTIONS]:
         parser.error(f"unknown section {unknown[0]!r}: use {names}")

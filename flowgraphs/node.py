@@ -20,7 +20,7 @@ from dstc.blocks.framing import (
 from dstc.blocks.link import quality_db
 from dstc.blocks.mapping import xor_remap
 from dstc.blocks.ofdm import PAD, RelayClock, modulate, probe_grid
-from dstc.blocks.radio import Capture, Radio
+from dstc.blocks.radio import Capture, Radio, Shedder
 from dstc.flowgraphs.settings import Settings
 
 _REMEMBERED_CYCLES = 512  # more than any relay's lead and this node's together
@@ -91,6 +91,7 @@ class Node:
         link = settings.link
         self.frame = link.frame_format()
         self.tracker = DownlinkTracker(self.frame, radio, link.frequency, link.coast_cycles)
+        self.shedder = Shedder(link.cycle.length, link.lead_cycles)
         self.advance: int | None = None  # samples; None until the relay has measured it
         self._name, self._radio, self._traffic = checked_node(name), radio, traffic
         self._timing, self._lead = link.cycle, link.lead_cycles
@@ -104,7 +105,8 @@ class Node:
         return self.tracker.cycle + self._lead
 
     def step(self) -> NodeStep:
-        capture, downlink = self.tracker.next()
+        skip = self.shedder.cycles_to_shed(self._radio.counters) if self.tracker.clock else 0
+        capture, downlink = self.tracker.next(skip)
         llrs = broadcast = received = sent = None
         if downlink is not None:
             self.advance = downlink.header.advances[self._name]
@@ -165,6 +167,7 @@ class Node:
             self._radio.send(time - PAD, modulate(probe_grid(self._name), offsets))
 
     def _in_time(self, time: int, capture: Capture) -> bool:
-        """Whether a search or an overflow has left at least half the lead for a burst at `time`."""
+        """Whether a burst may go at `time`: a search or an overflow must leave half the lead."""
         lead = self._lead * self._timing.length
-        return time - PAD >= capture.time + len(capture.samples) + lead // 2
+        earliest = capture.time + len(capture.samples) + lead // 2
+        return self.tracker.may_send and time - PAD >= earliest

@@ -19,7 +19,7 @@ from dstc.blocks.framing import (
     UplinkReceiver,
 )
 from dstc.blocks.ofdm import PAD, PROBE_MARGIN, Ranging, find_probe
-from dstc.blocks.radio import Capture, Radio
+from dstc.blocks.radio import Capture, Radio, Shedder
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.settings import Settings
 
@@ -60,6 +60,7 @@ class Relay:
         self.scheduler = link.scheduler(self.frame, alternate)
         self.cycle = 0  # the next whose uplink is read
         self.ranging = {node: Ranging(link.pipeline_cycles) for node in NODES}
+        self.shedder = Shedder(link.cycle.length, link.lead_cycles)
         self._radio, self._timing, self._lead = radio, link.cycle, link.lead_cycles
         self._transmitter = DownlinkTransmitter(self.frame)
         self._receiver = UplinkReceiver(self.frame, decoder)
@@ -68,6 +69,8 @@ class Relay:
     def step(self) -> RelayStep:
         if self._origin is None:
             self._schedule_from(self._radio.read(None, 1).time + 1)
+        elif skip := self.shedder.cycles_to_shed(self._radio.counters):
+            self._skip(skip, self._time_of(self.cycle))
         cycle, mode = self.cycle, self.scheduler.granted(self.cycle).mode
         timing = self.frame.in_mode(mode).cycle
         prober = NODES[cycle % 2]  # nodes take turns, so that their probes never collide
@@ -118,11 +121,19 @@ class Relay:
     def _resume_after(self, now: int) -> None:
         """Go on after lost samples or a jump of the radio's clock."""
         skipped = (now - self._time_of(self.cycle)) // self._timing.length + 1
-        if skipped > 0:  # keep the rhythm, so that the nodes can coast through the gap
-            self.cycle += skipped
+        if skipped > 0:
+            self._skip(skipped, now)
         else:  # the clock went back; cycle numbers must not
             self.cycle += 1 + self._lead
             self._schedule_from(now)
+
+    def _skip(self, cycles: int, read_until: int) -> None:
+        """Keep the rhythm, and send the idle downlinks that there is still time for."""
+        now = read_until + (self._radio.counters.lag_samples or 0)
+        in_time = round((now - self._time_of(0)) / self._timing.length) + 1
+        unsent, self.cycle = self.cycle + 1 + self._lead, self.cycle + cycles
+        for cycle in range(max(unsent, in_time), self.cycle + 1 + self._lead):
+            self._broadcast(cycle, NOTHING)
 
     def _time_of(self, cycle: int) -> int:
         assert self._origin is not None

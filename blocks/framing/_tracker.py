@@ -8,10 +8,12 @@ from dstc.blocks.framing._format import FrameFormat
 from dstc.blocks.framing._mode import IDLE
 from dstc.blocks.ofdm import DOWNLINK, SYMBOL, RelayClock, find_downlink
 from dstc.blocks.radio import Capture, Radio
+from dstc.blocks.transport import RareWarning
 
 _log = logging.getLogger(__name__)
 
 _KEPT_GRANTS = 256  # more than the longest notice and age together
+_RELAY_PAUSE_MS = 250  # in real time, a silence this long may be only the relay's busy host
 
 
 class DownlinkTracker:
@@ -32,13 +34,20 @@ class DownlinkTracker:
         self._frame, self._radio, self._coast_cycles = frame, radio, coast_cycles
         self._carrier = frequency / frame.cycle.sample_rate
         self._missed_in_a_row = 0
+        self._warn = RareWarning(_log)
         self._read_until = 0
         self._grants: dict[int, Grant] | None = None  # None in version 1, which has one mode
         self._age = 0
         self._header: DownlinkHeader | None = None  # the last that was read
 
-    def next(self) -> tuple[Capture, Downlink | None]:
-        capture, downlink = self._search() if self.clock is None else self._track(self.clock)
+    @property
+    def may_send(self) -> bool:
+        """Whether the last downlink is recent enough to time a burst by."""
+        return self._missed_in_a_row <= self._coast_cycles
+
+    def next(self, skip: int = 0) -> tuple[Capture, Downlink | None]:
+        """Once locked, it leaves out `skip` cycles first."""
+        capture, downlink = self._search() if self.clock is None else self._track(self.clock, skip)
         if downlink is not None:
             self._header = downlink.header
         if self.clock is None or (downlink is not None and downlink.header.plan is None):
@@ -74,9 +83,9 @@ class DownlinkTracker:
             )
         return capture, downlink
 
-    def _track(self, clock: RelayClock) -> tuple[Capture, Downlink | None]:
+    def _track(self, clock: RelayClock, skip: int = 0) -> tuple[Capture, Downlink | None]:
         length = self._frame.cycle.length
-        cycles = max(1, int((self._read_until - clock.time) // length) + 1)
+        cycles = max(1 + skip, int((self._read_until - clock.time) // length) + 1)
         clock.advance(cycles * length)
         self.cycle += cycles
         start, offsets = clock.place(0)
@@ -96,8 +105,12 @@ class DownlinkTracker:
             return capture, downlink
         self.missed_downlinks += 1
         self._missed_in_a_row += 1 + max(0, capture.time - start) // length
-        if capture.time < start or self._missed_in_a_row > self._coast_cycles:
-            _log.warning("lost the relay; searching")
+        patience = self._coast_cycles
+        if self._radio.counters.lag_samples is not None:
+            patience = max(patience, self._frame.cycle.cycles_in(_RELAY_PAUSE_MS))
+        # After an overflow it has not yet looked where the downlink should be.
+        if capture.time < start or (capture.time == start and self._missed_in_a_row > patience):
+            self._warn("lost the relay; searching")
             self.clock = None
         return capture, None
 

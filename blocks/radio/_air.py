@@ -5,7 +5,6 @@ import logging
 import secrets
 import threading
 from time import monotonic
-from typing import Any
 
 import numpy as np
 import zmq
@@ -17,6 +16,7 @@ from dstc.blocks.radio._air_protocol import (
     MAX_MESSAGE_BYTES,
     MAX_SAMPLES,
     SEQUENCE_MODULUS,
+    TELL_TIME,
     TUNING,
     Header,
     Kind,
@@ -27,6 +27,7 @@ from dstc.blocks.radio._air_protocol import (
     samples_in,
 )
 from dstc.blocks.radio._interface import Capture, EndOfStream, RadioCounters
+from dstc.blocks.radio._overload import RemoteClock
 from dstc.blocks.transport import (
     LOCAL_ONLY,
     Connections,
@@ -80,6 +81,7 @@ class AirRadio:
         self._address = address
         self._station, self._antennas = station, antennas
         self._tuning = TUNING.pack(sample_rate, frequency)
+        self._sample_rate, self._clock = sample_rate, RemoteClock(sample_rate)
         self._stop = stop or threading.Event()
         self._session = 0  # none yet
         self._sequence = 0
@@ -109,6 +111,7 @@ class AirRadio:
                 raise self._refusal("it is too old for a second antenna. Upgrade its dstc-relay.")
             if reply.kind in (Kind.SAMPLES, Kind.SAMPLES_2):
                 self._update_counters(body)
+                self._note_lag(reply.time + count)
                 samples = samples_in(body[COUNTERS.size :])
                 return Capture(
                     reply.time, samples.reshape(2, -1) if self._antennas == 2 else samples
@@ -181,10 +184,10 @@ class AirRadio:
     def _attach(self) -> None:
         while True:
             self._session = 1 + secrets.randbits(63)
-            reply, _ = self._ask(self._header(Kind.ATTACH, 2 * (self._antennas == 2)), self._tuning)
-            if reply.kind is Kind.ATTACHED:
+            request = self._header(Kind.ATTACH, 2 * (self._antennas == 2), TELL_TIME)
+            if self._ask(request, self._tuning)[0].kind is Kind.ATTACHED:
                 break
-        self._reported = (0, 0, 0)
+        self._reported, self._clock = (0, 0, 0), RemoteClock(self._sample_rate)
         if self._finished:
             self._post(encode(self._header(Kind.FINISH)))
 
@@ -207,6 +210,9 @@ class AirRadio:
                 if answer[0].kind is not Kind.PENDING:
                     return answer
                 heard = monotonic()
+                if answer[0].length == TELL_TIME:
+                    self._clock.note(answer[0].time, heard)
+                    continue  # the samples follow
             self._check_running()
             now = monotonic()
             if now - asked > _REPEAT_S:
@@ -245,6 +251,9 @@ class AirRadio:
         with contextlib.suppress(zmq.Again):
             self._socket.send(frame, zmq.DONTWAIT)
 
+    def _note_lag(self, end: int) -> None:
+        self.counters.lag_samples = self._clock.since(end, monotonic())
+
     def _update_counters(self, body: memoryview) -> None:
         late, overflows, lost = COUNTERS.unpack_from(body)
         self.counters.late_bursts += late - self._reported[0]
@@ -256,41 +265,3 @@ class AirRadio:
 def _check_length(what: str, length: int) -> None:
     if not 0 < length <= MAX_SAMPLES:
         raise InputError(f"a {what} on the air holds 1 to {MAX_SAMPLES} samples, not {length}")
-
-
-class BatchingAirRadio(AirRadio):
-    """Reads `ahead` samples more than it is asked for, and holds bursts until its next real read.
-
-    A process that has just woken runs several times slower than one that is under way, so a few
-    cycles to each wake-up cost far less than one. The station's lead shrinks by `ahead`.
-    """
-
-    def __init__(self, ahead: int, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self._ahead = ahead
-        self._unread = Capture(0, np.zeros(0, np.complex64))
-        self._bursts: list[tuple[int, Samples]] = []
-
-    def read(self, start: int | None, count: int) -> Capture:
-        time, samples = self._unread
-        end = time + samples.shape[-1]
-        first = time if start is None else start
-        if not time <= first < end:
-            time, samples = self._fetch(start, count)
-        else:
-            time, samples = first, samples[..., first - time :]
-            if end - first < count:
-                more = self._fetch(end, count)
-                joined = time, np.concatenate([samples, more.samples], axis=-1)
-                time, samples = joined if more.time == end else more
-        self._unread = Capture(time + count, samples[..., count:])
-        return Capture(time, samples[..., :count])
-
-    def send(self, time: int, burst: Samples) -> None:
-        self._bursts.append((time, burst))
-
-    def _fetch(self, start: int | None, count: int) -> Capture:
-        bursts, self._bursts = self._bursts, []
-        for time, burst in bursts:
-            super().send(time, burst)
-        return super().read(start, max(count, min(count + self._ahead, MAX_SAMPLES)))

@@ -12,6 +12,7 @@ MAGIC = b"DAIR"
 VERSION = 1
 MAX_SAMPLES = 1 << 18  # in one window or burst
 MAX_REASON_BYTES = 1024
+TELL_TIME = 1  # as the time of ATTACH and the length of PENDING, whose time is then the present
 
 _PREFIX = struct.Struct("<4sH")  # the same in every version
 _HEADER = struct.Struct("<4sHBBQIIq")

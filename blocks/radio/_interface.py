@@ -1,7 +1,7 @@
 """What a station needs from a radio. Time is the radio's own sample count, from any origin."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from dstc.blocks.base import Samples
@@ -24,6 +24,9 @@ class Capture(NamedTuple):
 class RadioCounters:
     """What went wrong at the radio since it was opened.
 
+    `lag_samples` is how long ago the last capture had ended when it was handed over. It is None if
+    the radio's time waits for the station, or the radio cannot tell.
+
     >>> RadioCounters().late_bursts
     0
     """
@@ -33,6 +36,7 @@ class RadioCounters:
     overflows: int = 0
     lost_samples: int = 0
     clock_jumps: int = 0
+    lag_samples: int | None = field(default=None, compare=False)
 
 
 class EndOfStream(Exception):

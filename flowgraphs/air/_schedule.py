@@ -47,7 +47,7 @@ class Schedule:
         self.now = 0.0  # in lockstep, the end of the latest window served
         self.medium = medium
         self._sample_rate = sample_rate
-        self._realtime = realtime
+        self.realtime = realtime
         self._timeout_s = math.inf if wait_for_all and not realtime else timeout_s
         self._started = not wait_for_all
         self._wall_origin: float | None = None
@@ -82,7 +82,7 @@ class Schedule:
         present = self._present(state)
         if start is None or not state.read_end <= start <= present + MAX_AHEAD:
             start = state.read_end
-        if self._realtime and present - start > HISTORY_S * self._sample_rate:
+        if self.realtime and present - start > HISTORY_S * self._sample_rate:
             state.counters.overflows += 1
             state.counters.lost_samples += present - start
             start = present
@@ -91,7 +91,7 @@ class Schedule:
     def transmit(self, station: StationName, time: int, burst: Samples) -> None:
         """Put `burst` on the air, or drop and count it."""
         state = self.attached[station]
-        present = state.local(self.now) if self._realtime else state.read_end
+        present = state.local(self.now) if self.realtime else state.read_end
         end = time + len(burst)
         if time < max(present, state.burst_end):
             self.counters.late_bursts += 1
@@ -112,7 +112,7 @@ class Schedule:
 
     def follow_clock(self, wall: float) -> None:
         """In real time, move the present to `wall`."""
-        if self._realtime and self._started:
+        if self.realtime and self._started:
             if self._wall_origin is None:
                 self._wall_origin = wall
             self.now = (wall - self._wall_origin) * self._sample_rate
@@ -122,7 +122,7 @@ class Schedule:
         if not self._started:
             return
         horizons = (state.horizon for state in self.attached.values())
-        reached = self.now if self._realtime else min(horizons, default=self.now)
+        reached = self.now if self.realtime else min(horizons, default=self.now)
         for station, state in self.attached.items():
             window = state.window
             if window is None or min(window.global_end, self._end) > reached:
@@ -167,21 +167,21 @@ class Schedule:
 
     def _present(self, state: Attachment) -> int:
         """In lockstep it depends on the station's own messages alone, so that runs repeat."""
-        return max(state.read_end, state.local(self.now)) if self._realtime else state.read_end
+        return max(state.read_end, state.local(self.now)) if self.realtime else state.read_end
 
     def _awaits(self, state: Attachment) -> bool:
         if state.window or state.had_end or not self._started:
             return False
-        return self._realtime or any(
+        return self.realtime or any(
             other.had_end or (other.window and other.window.global_end > state.horizon)
             for other in self.attached.values()
         )
 
     def _oldest_needed(self) -> float:
-        oldest = self.now - HISTORY_S * self._sample_rate if self._realtime else self.now
+        oldest = self.now - HISTORY_S * self._sample_rate if self.realtime else self.now
         for state in self.attached.values():
             if state.window:
                 oldest = min(oldest, state.window.global_start)
-            elif not self._realtime:
+            elif not self.realtime:
                 oldest = min(oldest, state.global_read_end)
         return oldest

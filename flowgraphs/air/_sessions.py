@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from dstc.blocks.base import StationName
 from dstc.blocks.radio import (
     COUNTERS,
+    TELL_TIME,
     TUNING,
     Header,
     Kind,
@@ -24,6 +25,7 @@ from dstc.flowgraphs.air._schedule import Schedule
 _log = logging.getLogger(__name__)
 
 _REMEMBERED_SESSIONS = 64
+_TELL_TIME_EVERY_S = 0.1
 _REPLACED = "another process has attached under its name. Run each station only once."
 
 
@@ -32,6 +34,7 @@ class _Session:
     number: int
     route: bytes  # changes when a broken connection is made again
     both_antennas: bool  # or else it hears the first alone
+    tell_time_at: float  # in global samples
     sequence: int | None = None  # of the latest read
     answer: bytes | None = None  # to that read, kept in case it was lost
 
@@ -83,9 +86,14 @@ class Sessions:
         """Send every window that is due."""
         for station, capture in self._schedule.serve():
             session = self._current[station]
-            counters = self._schedule.attached[station].counters
+            state, now = self._schedule.attached[station], self._schedule.now
+            counters = state.counters
             fields = COUNTERS.pack(counters.late_bursts, counters.overflows, counters.lost_samples)
             address = (station, session.number, session.sequence or 0)
+            if now >= session.tell_time_at:
+                session.tell_time_at = now + _TELL_TIME_EVERY_S * self._tuning[0]
+                present = Header(Kind.PENDING, *address, TELL_TIME, state.local(now))
+                self._send(session.route, encode(present))
             if capture is None:
                 session.answer = encode(Header(Kind.END, *address), fields)
             else:
@@ -140,7 +148,8 @@ class Sessions:
                 old.route, _reply(header._replace(session=old.number), Kind.REFUSED, _REPLACED)
             )
             self._retire(header.station)
-        self._current[header.station] = _Session(header.session, route, header.length == 2)
+        tell_at = 0 if self._schedule.realtime and header.time == TELL_TIME else math.inf
+        self._current[header.station] = _Session(header.session, route, header.length == 2, tell_at)
         self._schedule.attach(header.station)
         self._welcome(route, header)
 

@@ -57,6 +57,10 @@ class SoapyRadio:
         self._check_running("window", count)
         with self._device.explaining("receive from"):
             capture = self._gather(start, count)
+            present = self._timebase.to_sample(self._device.hardware_time_ns())
+        lag = present - capture.time - count
+        # Beyond any buffer, the clock has jumped and the samples have yet to show it.
+        self.counters.lag_samples = lag if 0 < lag < self._timebase.sample_rate else 0
         self._gain.observe(capture)
         return capture
 
@@ -84,7 +88,7 @@ class SoapyRadio:
     def _start(self, undo: contextlib.ExitStack) -> None:
         device = self._device
         undo.callback(device.mute)
-        timebase = Timebase(device.configure(transmit=True))
+        self._timebase = timebase = Timebase(device.configure(transmit=True))
         for advice in filter(None, (device.setup.filter_advice(), *device.port_advice())):
             _log.warning("%s", advice)
         _log.info("sending from port %s, and receiving on %s", device.port(TX), device.port(RX))

@@ -35,6 +35,7 @@ def build_report(
         "wall_seconds": air["wall_seconds"],
         "sent_bursts": sum(statuses[station]["sent_bursts"] for station in STATIONS),
         "late_bursts": sum(statuses[station]["late_bursts"] for station in STATIONS),
+        "shed_cycles": sum(statuses[station]["shed_cycles"] for station in STATIONS),
         "lost_samples": sum(statuses[station]["lost_samples"] for station in STATIONS),
         "relay": {
             "bits": scorer.bits,

@@ -107,6 +107,7 @@ class NodeProgram:
             "joins": self._joins,
             "strongest_burst_db": None if tracker.acquisitions else self._strongest_burst_db,
             "acquisitions": tracker.acquisitions,
+            "shed_cycles": self.node.shedder.shed_cycles,
             "missed_downlinks": tracker.missed_downlinks,
             "ppm": clock and clock.drift * 1e6,
             **path_figures(path, rate),

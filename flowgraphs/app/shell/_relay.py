@@ -71,6 +71,7 @@ class RelayProgram:
             "cycle": self._relay.cycle,
             **{key: count.total for key, count in self.counts.items()},
             "mode": describe_mode(self._mode, self._context.link),
+            "shed_cycles": self._relay.shedder.shed_cycles,
             "dead_antennas": self._antennas.dead,
             "nodes": {node: self._node_status(node) for node in NODES},
         }

@@ -292,3 +292,15 @@ def test_real_time_never_runs_ahead_of_the_clock(radio):
         run_station(radio("a"), None)
     assert server.ended
     assert time.monotonic() - began >= server.now / RATE >= 0.2
+
+
+@pytest.mark.parametrize("ahead", [0, 5000])
+def test_a_radio_knows_its_lag_in_real_time_only(ahead, monkeypatch):
+    for realtime in (False, True):
+        with running_air(realtime=realtime), closing(BatchingAirRadio(ahead, IPC, "a")) as radio:
+            radio.read(None, 1000)
+            monkeypatch.setattr("dstc.blocks.radio._air.monotonic", lambda: time.monotonic() + 100)
+            radio.read(None, 1000)
+            monkeypatch.setattr("dstc.blocks.radio._air.monotonic", time.monotonic)
+        lag = radio.counters.lag_samples
+        assert lag > 99 * RATE if realtime else lag is None

@@ -17,8 +17,8 @@ TUNED = (5e6, 2.45e9)
 
 
 class Air:
-    def __init__(self):
-        self.schedule = Schedule(Medium(AirModel(), 1), TUNED[0])
+    def __init__(self, **options):
+        self.schedule = Schedule(Medium(AirModel(), 1), TUNED[0], **options)
         self.sent = []
         self.sessions = Sessions(self.schedule, *TUNED, lambda *reply: self.sent.append(reply))
 
@@ -45,6 +45,16 @@ def test_a_repeated_read_gets_the_same_answer_by_the_new_route():
     answer = air.sent[0][1]
     air.tell(Kind.READ_NEXT, "a", 1, 1, 10, route=b"new")
     assert air.sent == [(b"new", answer)]
+
+
+@pytest.mark.parametrize(("time", "told"), [(0, []), (1, [Kind.PENDING])])
+def test_only_a_station_that_asks_is_told_the_time_and_not_with_every_window(time, told):
+    air = Air(realtime=True)
+    air.tell(Kind.ATTACH, "a", 1, 0, 0, time)
+    for wall in (0, 0.01):
+        air.schedule.follow_clock(wall)
+    assert air.tell(Kind.READ_NEXT, "a", 1, 1, 10) == [*told, Kind.SAMPLES]
+    assert air.tell(Kind.READ_NEXT, "a", 1, 2, 10) == [Kind.SAMPLES]
 
 
 def test_stale_messages_of_a_replaced_station_change_nothing():

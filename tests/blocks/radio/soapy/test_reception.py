@@ -26,6 +26,13 @@ def test_short_reads_time_outs_and_untimed_remainders_join_up(fake, open_radio):
     assert radio.counters == RadioCounters()
 
 
+def test_the_lag_is_the_devices_clock_less_the_captures_end(fake, open_radio):
+    radio = open_radio()
+    fake.ahead = 30_000
+    end = read(fake, radio, None, 10) + 10
+    assert radio.counters.lag_samples == fake.now + 30_000 - end
+
+
 @pytest.mark.parametrize("reports", [[], [OVERFLOW], [OVERFLOW, OVERFLOW], [CORRUPTION]])
 @pytest.mark.parametrize(("start", "expected"), [(5500, 6300), (6100, 6300), (6400, 6400)])
 def test_a_gap_counts_once_and_is_never_inside_a_capture(

@@ -1,0 +1,55 @@
+"""Knowing how far a station has fallen behind its radio, and catching up."""
+
+import logging
+import math
+
+from dstc.blocks.radio._interface import RadioCounters
+from dstc.blocks.transport import RareWarning
+
+_log = logging.getLogger(__name__)
+
+_SLOWEST_CLOCK = 0.998  # of a station's crystal against this host's
+
+
+class RemoteClock:
+    """The present on a clock whose readings arrive late. `wall` is this host's time in seconds."""
+
+    def __init__(self, sample_rate: float) -> None:
+        self._rate = _SLOWEST_CLOCK * sample_rate
+        self._origin = -math.inf
+
+    def note(self, time: int, wall: float) -> None:
+        """The reading that was least delayed counts."""
+        self._origin = max(self._origin, time - wall * self._rate)
+
+    def since(self, time: int, wall: float) -> int | None:
+        """The samples that have passed since `time`; None if there has been no reading."""
+        if self._origin == -math.inf:
+            return None
+        return max(0, round(self._origin + wall * self._rate - time))
+
+
+class Shedder:
+    """Decides how many cycles a station skips, so that its bursts are in time again.
+
+    It goes back to half its lead, which leaves runs of whole cycles between the gaps.
+    """
+
+    def __init__(self, cycle_length: int, lead_cycles: int) -> None:
+        self.shed_cycles = 0
+        self._length, self._lead = cycle_length, lead_cycles
+        self._warn = RareWarning(_log)
+
+    def cycles_to_shed(self, counters: RadioCounters) -> int:
+        """Ask once between two reads."""
+        behind = (counters.lag_samples or 0) / self._length
+        if behind <= self._lead - min(1, self._lead / 4):  # the rest is for the cycle's own work
+            return 0
+        cycles = math.ceil(behind - self._lead / 2)
+        self.shed_cycles += cycles
+        self._warn(
+            "this host is too slow or too busy (%d cycles shed so far); close other programs, "
+            "lower link.sample_rate, or raise link.lead_ms",
+            self.shed_cycles,
+        )
+        return cycles

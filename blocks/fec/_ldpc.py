@@ -47,6 +47,20 @@ class LdpcCode:
         """Codewords (B, length) for `bits` (B, info_length), each 0 or 1."""
         bits = as_bits(bits)
         _check_rows(bits.shape, self.info_length, "bits")
+        return self._encode(bits)
+
+    def encode_bytes(self, data: bytes, rows: int = 1) -> Bits:
+        """`rows` codewords that share the bits of `data` evenly, each filled up with zeros."""
+        bits = np.unpackbits(np.frombuffer(data, np.uint8))
+        if len(bits) == rows * self.info_length:
+            return self._encode(bits.reshape(rows, -1))
+        info = np.zeros((rows, self.info_length), np.uint8)
+        longer, shorter = _shares(info, len(bits))
+        longer[:] = bits[: longer.size].reshape(longer.shape)
+        shorter[:] = bits[longer.size :].reshape(shorter.shape)
+        return self._encode(info)
+
+    def _encode(self, bits: Bits) -> Bits:
         codewords = np.empty((len(bits), self.length), np.uint8)
         kernels.encode(bits, self._layers, self._edges, codewords)
         return codewords
@@ -88,6 +102,18 @@ class LdpcCode:
         if shapes != (*[(len(state.ok), self.length)] * 2, (len(state.ok), self.info_length)):
             raise InputError(f"LLRs {llrs.shape} and the state do not both match this LDPC code")
         return kernels.decode(llrs, self._layers, self._edges, self._rest, False, *state)
+
+
+def packed(bits: Bits, size: int) -> bytes:
+    """The `size` bytes that `encode_bytes` shared among these rows of information bits."""
+    whole = bits.size == 8 * size
+    return np.packbits(bits if whole else np.concatenate(_shares(bits, 8 * size), None)).tobytes()
+
+
+def _shares(rows: Bits, count: int) -> tuple[Bits, Bits]:
+    """The parts of `rows` that hold `count` bits. The first rows have one more than the rest."""
+    width, longer = divmod(count, len(rows))
+    return rows[:longer, : width + 1], rows[longer:, :width]
 
 
 def _base_matrix(length: int, rate: str) -> kernels.Indices:

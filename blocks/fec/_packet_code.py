@@ -1,13 +1,15 @@
 """Error correction of one packet: LDPC codewords, interleaved over the whole burst."""
 
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks.base import Bits, InputError, Llrs, as_llrs, kernel, known_permutation
-from dstc.blocks.fec._ldpc import LdpcCode, LdpcState
+from dstc.blocks.fec._ldpc import LdpcCode, LdpcState, packed
 
+_Places: TypeAlias = NDArray[np.uint32]  # in the codewords, laid end to end
 _CODEWORD_BITS, _BLOCK_BITS = 1944, 81
 _SHORTENED_LLR = 1e3
 
@@ -31,14 +33,12 @@ class PacketCode:
         info = info_bits > np.arange(info_length * rows).reshape(-1, rows).T
         parity = _parity_order(info_length)[:, None] * rows + np.arange(rows)
         sent = np.flatnonzero(np.hstack([info, coded_bits - info_bits > parity.T]))
-        self._info = None if info.all() else info
-        order = known_permutation("interleaver", len(sent))
-        # A few repeats may fill the burst.
-        self._interleave = np.resize(sent[order], coded_bits)
-        # Two more places follow the received LLRs: for a punctured bit, and a shortened one.
-        self._deinterleave = np.full((rows, _CODEWORD_BITS), coded_bits, np.uint32)
-        self._deinterleave[:, :info_length] += ~info
-        self._deinterleave.ravel()[sent[order]] = np.arange(len(sent))
+        self._rows, self._sent = rows, min(len(sent), coded_bits)
+        order = sent[known_permutation("interleaver", len(sent))].astype(np.uint32)
+        self._interleave = np.resize(order, coded_bits)  # a few repeats may fill the burst
+        self._shortened = np.flatnonzero(np.pad(~info, ((0, 0), (0, len(parity))))).astype(
+            np.uint32
+        )
 
     @property
     def corrects_errors(self) -> bool:
@@ -47,50 +47,53 @@ class PacketCode:
     def encode(self, packet: bytes) -> Bits:
         if len(packet) != self.packet_bytes:
             raise InputError(f"the packet has {len(packet)} bytes: give {self.packet_bytes}")
-        bits: Bits = np.unpackbits(np.frombuffer(packet, np.uint8))
         if self._ldpc is None:
-            return np.resize(bits, self.coded_bits)
-        if self._info is not None:
-            bits, packet_bits = np.zeros(self._info.shape, np.uint8), bits
-            bits[self._info] = packet_bits
-        return self._ldpc.encode(bits.reshape(-1, self._ldpc.info_length)).take(self._interleave)
+            return np.resize(np.unpackbits(np.frombuffer(packet, np.uint8)), self.coded_bits)
+        return _gather(self._ldpc.encode_bytes(packet, self._rows).ravel(), self._interleave)
 
     def decode(self, llrs: Llrs) -> bytes:
         """The likeliest packet, for its CRC to judge."""
         if self._ldpc is None:
             return np.packbits(llrs < 0).tobytes()[: self.packet_bytes]
-        return self._packet(self._ldpc.decode(self._codewords(llrs), give_up=True)[0])
+        return packed(self._ldpc.decode(self._codewords(llrs), give_up=True)[0], self.packet_bytes)
 
     def start(self) -> LdpcState:
         """For decoding in turns with a detector, by `refine` and `extrinsic`."""
         assert self._ldpc is not None
-        return self._ldpc.start(len(self._deinterleave))
+        return self._ldpc.start(self._rows)
 
     def refine(self, llrs: Llrs, state: LdpcState) -> tuple[bytes | None, float]:
         """The packet once every check holds, and how sure the checks are, from 0 to 1."""
         assert self._ldpc is not None
         sureness = self._ldpc.refine(self._codewords(llrs), state)
-        return self._packet(state.bits) if state.ok.all() else None, sureness
+        return packed(state.bits, self.packet_bytes) if state.ok.all() else None, sureness
 
     def extrinsic(self, state: LdpcState) -> Llrs:
         """What the code adds to the LLR of each coded bit."""
         return state.extrinsic.take(self._interleave)
 
     def _codewords(self, llrs: Llrs) -> Llrs:
-        llrs = as_llrs(llrs).reshape(self.coded_bits)
-        return _gather(llrs, self._deinterleave.reshape(-1)).reshape(-1, _CODEWORD_BITS)
-
-    def _packet(self, bits: Bits) -> bytes:
-        return np.packbits(bits if self._info is None else bits[self._info]).tobytes()
+        """Punctured bits are unknown, and shortened ones are surely 0."""
+        codewords = np.zeros((self._rows, _CODEWORD_BITS), np.float32)
+        heard = as_llrs(llrs).reshape(self.coded_bits)[: self._sent]
+        _scatter(heard, self._interleave, self._shortened, codewords.ravel())
+        return codewords
 
 
 @kernel
-def _gather(llrs: Llrs, places: NDArray[np.uint32]) -> Llrs:
-    found, count = np.empty(len(places), np.float32), np.uint32(len(llrs))
-    for bit in range(len(places)):
-        place = places[bit]
-        found[bit] = llrs[place] if place < count else np.float32(_SHORTENED_LLR * (place > count))
+def _gather(bits: Bits, places: _Places) -> Bits:
+    found = np.empty(len(places), np.uint8)
+    for n in range(len(places)):
+        found[n] = bits[places[n]]
     return found
+
+
+@kernel
+def _scatter(llrs: Llrs, places: _Places, shortened: _Places, codewords: Llrs) -> None:
+    for n in range(len(llrs)):
+        codewords[places[n]] = llrs[n]
+    for n in range(len(shortened)):
+        codewords[shortened[n]] = _SHORTENED_LLR
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dstc.blocks.base import Bits, Llrs, StationName, known_bits
+from dstc.blocks.base import Bits, Llrs, StationName, as_llrs, kernel, known_bits
 
 WHITENING_PHASES = 16
 _PHASE_STEP = 61  # bits
@@ -17,14 +17,21 @@ class Whitener:
 
     def __init__(self, station: StationName, length: int) -> None:
         self._bits = known_bits(f"whitening {station}", length + WHITENING_PHASES * _PHASE_STEP)
-        self._signs = 1 - 2 * self._bits.astype(np.float32)
 
     def apply(self, bits: Bits, cycle: int) -> Bits:
         return bits ^ self._bits[_start(cycle) :][: bits.size]
 
     def undo(self, llrs: Llrs, cycle: int) -> Llrs:
         """The flat LLRs of the bits before whitening."""
-        return llrs.ravel() * self._signs[_start(cycle) :][: llrs.size]
+        return _flipped(as_llrs(llrs).ravel(), self._bits[_start(cycle) :])
+
+
+@kernel
+def _flipped(llrs: Llrs, bits: Bits) -> Llrs:
+    flipped = np.empty(min(len(llrs), len(bits)), np.float32)
+    for n in range(len(flipped)):
+        flipped[n] = -llrs[n] if bits[n] else llrs[n]
+    return flipped
 
 
 def _start(cycle: int) -> int:

@@ -2,7 +2,8 @@
 
 import struct
 import zlib
-from typing import NamedTuple
+from itertools import product
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,9 +29,10 @@ from dstc.blocks.framing._mode import (
     node_flags,
     split_fields,
 )
-from dstc.blocks.mapping import Constellation, Mapper
+from dstc.blocks.mapping import Constellation, map_pairs
 from dstc.blocks.ofdm import DATA_CARRIERS, DOWNLINK_HEADER_PAIRS
 
+_Advances: TypeAlias = dict[NodeName, int | None]  # samples; None asks the node for a probe
 _FIELDS = struct.Struct(">BBBBHHIBBhh")
 _CRC_BYTES = 4
 _CODEWORD_BITS = 648
@@ -81,7 +83,7 @@ class DownlinkHeader(NamedTuple):
     cycle: int  # modulo 2**32
     age: int  # cycles since the uplink whose packets the payload combines
     combined: tuple[NodeName, ...]  # whose packets those are
-    advances: dict[NodeName, int | None]  # samples; None asks the node for a probe
+    advances: _Advances
     plan: Plan | None = None
 
 
@@ -90,16 +92,16 @@ class DownlinkHeaderCode:
 
     def __init__(self) -> None:
         self._ldpc = LdpcCode(_CODEWORD_BITS, "1/2")
-        self._mapper = Mapper(Constellation.named("qpsk"))
+        points = Constellation.named("qpsk").points
+        self._codebook = np.array(list(product(points, points)), np.complex64)
         kept = np.r_[:_INFO_BITS, self._ldpc.info_length : self._ldpc.length]
         self._sources = np.resize(kept, _SENT_BITS)[known_permutation("header order", _SENT_BITS)]
         self._whitening = known_bits("header whitening", _SENT_BITS)
 
     def encode(self, header: DownlinkHeader) -> Samples:
         """The header's (240, 2) points."""
-        info = np.unpackbits(np.frombuffer(_pack(header), np.uint8), count=self._ldpc.info_length)
-        bits = self._ldpc.encode(info[None]).take(self._sources) ^ self._whitening
-        return self._mapper.map(bits).reshape(-1, 2)
+        bits = self._ldpc.encode_bytes(_pack(header)).take(self._sources)
+        return map_pairs(bits ^ self._whitening, self._codebook)
 
     def decode(
         self, y: Samples, h: Samples, likely: DownlinkHeader | None = None
@@ -161,16 +163,17 @@ def _unpack(data: bytes) -> DownlinkHeader | None:
         unknown = DownlinkHeader(LinkSignature(fields[0]), 0, 0, (), dict.fromkeys(NODES, 0))
         return (_unpack_plan(fields) if fields[0] == 2 else None) or unknown
     *signature, cycle, age, flags, a, b = _FIELDS.unpack(fields)
-    advances = dict(zip(NODES, (None if n == _UNRANGED else n for n in (a, b)), strict=True))
+    advances: _Advances = {"a": None if a == _UNRANGED else a, "b": None if b == _UNRANGED else b}
     return DownlinkHeader(LinkSignature(*signature), cycle, age, flagged_nodes(flags), advances)
 
 
 def _unpack_plan(fields: bytes) -> DownlinkHeader | None:
     _, cycle, age, flags, a, b, *rest = split_fields(int.from_bytes(fields, "big"), _WIDTHS)
-    mode, granted = mode_from_fields([*rest[:4], node_flags(NODES)]), mode_from_fields(rest[5:10])
+    mode, granted = mode_from_fields(*rest[:4], node_flags(NODES)), mode_from_fields(*rest[5:10])
     if mode is None or granted is None:
         return None
     power = (rest[10] ^ 16) - 16  # two's complement
     plan = Plan(mode, rest[4], Grant(granted, power), tuple(rest[11:]))
-    advances = dict(zip(NODES, (n - _ADVANCE_ZERO if n else None for n in (a, b)), strict=True))
+    zero = _ADVANCE_ZERO
+    advances: _Advances = {"a": a - zero if a else None, "b": b - zero if b else None}
     return DownlinkHeader(LinkSignature(2), cycle, age, flagged_nodes(flags), advances, plan)

@@ -6,13 +6,13 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from dstc.blocks.base import STATIONS, InputError, RunError, Samples, StationName
+from dstc.blocks.base import STATIONS, InputError, NodeName, RunError, Samples, StationName
 from dstc.blocks.fec import PacketCode, Whitener
 from dstc.blocks.framing._downlink_header import CHECK_WIDTHS, DownlinkHeader, LinkSignature
 from dstc.blocks.framing._mode import FEC_RATES, SCHEMES, Mode, Rate, split_cycle
-from dstc.blocks.mapping import MODULATIONS, Constellation, Mapper
+from dstc.blocks.mapping import MODULATIONS, Constellation, map_pairs
 from dstc.blocks.ofdm import MOST_PAIRS, PAD, PAIR_POINTS, PAYLOAD_PAIRS, Cycle, plan_cycle
-from dstc.blocks.spacetime import SEARCHED_ANGLES, SpaceTimeCode
+from dstc.blocks.spacetime import SEARCHED_ANGLES, SpaceTimeCode, codebook
 
 KEPT_MODES = 64  # whose tables are kept; a link that adapts uses a few dozen at a time
 _NAMES = {"scheme": SCHEMES, "modulation": MODULATIONS, "fec": FEC_RATES}
@@ -27,7 +27,6 @@ class ModeFormat:
         self.cycle = mode.timing(cycle)
         self.packet_bytes = mode.packet_bytes
         self.whiteners = _whiteners()
-        self._mapper = Mapper(code.constellation)
 
     @cached_property
     def packet_code(self) -> PacketCode:
@@ -36,12 +35,12 @@ class ModeFormat:
 
     def codewords(self, station: StationName, packet: bytes, cycle: int) -> Samples:
         """The (N, 2) points that `station` sends: LDPC > whitening > mapper > space-time code."""
-        whitener = self.whiteners[station]
         if station == "relay":
-            bits = whitener.apply(downlink_code(self.mode).encode(packet), cycle)
-            return _plain_mapper(self.mode.downlink.modulation).map(bits).reshape(-1, 2)
-        bits = whitener.apply(self.packet_code.encode(packet), cycle)
-        return self.code.encode(station, self._mapper.labels(bits).reshape(-1, 2))
+            bits = downlink_code(self.mode).encode(packet)
+            words = _codebook(_named_code("xor", self.mode.downlink.modulation), "a")
+        else:
+            bits, words = self.packet_code.encode(packet), _codebook(self.code, station)
+        return map_pairs(self.whiteners[station].apply(bits, cycle), words)
 
 
 class FrameFormat(ModeFormat):
@@ -101,9 +100,8 @@ class FrameFormat(ModeFormat):
 
     def checks(self, cycle: int, granted: Mode) -> tuple[int, ...]:
         """A few bits of hash of the cycle's sizes and of the generators, new in every cycle."""
-        facts = f"{self.cycle.guard} {self.cycle.length}", _hash_generators(self.code_of(granted))
-        digests = (hashlib.blake2s(f"{cycle % 2**32} {fact}".encode()).digest() for fact in facts)
-        return tuple(d[0] % (1 << width) for d, width in zip(digests, CHECK_WIDTHS, strict=True))
+        sizes = f"{self.cycle.guard} {self.cycle.length}"
+        return _checks(cycle % 2**32, sizes, _hash_generators(self.code_of(granted)))
 
     def code_of(self, mode: Mode) -> SpaceTimeCode:
         """The space-time code in `mode`. A node that sends alone needs none."""
@@ -162,6 +160,12 @@ def _checked_rate(modulation: str, fec: str) -> Rate:
     return Rate(modulation, fec)
 
 
+@lru_cache(maxsize=2)  # a node foretells each header's, and then checks them
+def _checks(cycle: int, *facts: object) -> tuple[int, ...]:
+    digests = (hashlib.blake2s(f"{cycle} {fact}".encode()).digest() for fact in facts)
+    return tuple(d[0] % (1 << width) for d, width in zip(digests, CHECK_WIDTHS, strict=True))
+
+
 @lru_cache(KEPT_MODES)
 def _hash_generators(code: SpaceTimeCode) -> int:
     entries = np.array([code.generator_a, code.generator_b], np.complex128).view(np.float64)
@@ -181,9 +185,9 @@ def _named_code(scheme: str, modulation: str) -> SpaceTimeCode:
     return SpaceTimeCode.named("dstc1" if missing else scheme, Constellation.named(modulation))
 
 
-@cache
-def _plain_mapper(modulation: str) -> Mapper:
-    return Mapper(Constellation.named(modulation))
+@lru_cache(KEPT_MODES)
+def _codebook(code: SpaceTimeCode, node: NodeName) -> Samples:
+    return codebook(code, node).astype(np.complex64)
 
 
 @cache

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from dstc.blocks.base import NODES, NodeName
@@ -26,6 +26,7 @@ SCHEMES = ("custom", "dstc1", "dstc2", "xor", "tdma", "searched")
 FEC_RATES = ("none", "1/2", "2/3", "3/4", "5/6")
 MODE_WIDTHS = (3, 5, 5, 10, 2)  # bits: scheme, both rates, pairs, senders
 FEWEST_UPLINK_PAIRS = FEWEST_PAIRS - 2  # of payload, after the header of version 2
+_remembered = lru_cache(maxsize=4096)  # for what every cycle asks again
 
 
 class Rate(NamedTuple):
@@ -35,9 +36,11 @@ class Rate(NamedTuple):
     fec: str
 
     @property
+    @_remembered
     def pair_bits(self) -> int:
         """The information bits in one pair of symbols."""
-        return _pair_bits(self)
+        code_rate = 1 if self.fec == "none" else Fraction(self.fec)
+        return int(PAIR_POINTS * Constellation.named(self.modulation).bits_per_symbol * code_rate)
 
 
 RATES = tuple(Rate(modulation, fec) for modulation in MODULATIONS for fec in FEC_RATES)
@@ -66,11 +69,13 @@ class Mode(NamedTuple):
         return self.pairs * self.uplink.pair_bits // 8
 
     @property
+    @_remembered
     def downlink_pairs(self) -> int:
         needed = math.ceil(8 * self.packet_bytes / self.downlink.pair_bits)
         return max(needed, FEWEST_PAIRS - DOWNLINK_HEADER_PAIRS)
 
     @property
+    @_remembered
     def downlink_length(self) -> int:
         """In samples, with training and header."""
         return SYMBOL * (DOWNLINK_TRAINING + 2 * (DOWNLINK_HEADER_PAIRS + self.downlink_pairs))
@@ -109,7 +114,7 @@ def most_pairs(mode: Mode, cycle: Cycle, downlink_length: int) -> int:
     return (slot // SYMBOL - UPLINK_TRAINING) // 2 - mode.version
 
 
-@lru_cache(maxsize=4096)
+@_remembered
 def split_cycle(
     cycle: Cycle, scheme: str, uplink: Rate, downlink: Rate, senders: tuple[NodeName, ...] = NODES
 ) -> Mode:
@@ -123,14 +128,17 @@ def split_cycle(
     return mode
 
 
+@_remembered
 def mode_fields(mode: Mode) -> tuple[int, ...]:
     rates = RATES.index(mode.uplink), RATES.index(mode.downlink)
     return SCHEMES.index(mode.scheme), *rates, mode.pairs, node_flags(mode.senders)
 
 
-def mode_from_fields(fields: Sequence[int]) -> Mode | None:
+@_remembered
+def mode_from_fields(
+    scheme: int, uplink: int, downlink: int, pairs: int, senders: int
+) -> Mode | None:
     """None for numbers that mean nothing in this release."""
-    scheme, uplink, downlink, pairs, senders = fields
     if scheme >= len(SCHEMES) or max(uplink, downlink) >= len(RATES):
         return None
     mode = Mode(SCHEMES[scheme], RATES[uplink], RATES[downlink], pairs, flagged_nodes(senders))
@@ -138,8 +146,8 @@ def mode_from_fields(fields: Sequence[int]) -> Mode | None:
     return mode if fits else None
 
 
-def node_flags(nodes: Iterable[NodeName]) -> int:
-    return sum(1 << NODES.index(node) for node in nodes)
+def node_flags(nodes: tuple[NodeName, ...]) -> int:
+    return ("a" in nodes) + 2 * ("b" in nodes)
 
 
 def flagged_nodes(flags: int) -> tuple[NodeName, ...]:
@@ -157,12 +165,6 @@ def join_fields(values: Iterable[int], widths: Iterable[int]) -> int:
 def split_fields(word: int, widths: Sequence[int]) -> list[int]:
     values = []
     for width in reversed(widths):
-        word, value = divmod(word, 1 << width)
-        values.append(value)
+        values.append(word % (1 << width))
+        word >>= width
     return values[::-1]
-
-
-@cache
-def _pair_bits(rate: Rate) -> int:
-    code_rate = 1 if rate.fec == "none" else Fraction(rate.fec)
-    return int(PAIR_POINTS * Constellation.named(rate.modulation).bits_per_symbol * code_rate)

@@ -3,8 +3,6 @@
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 from dstc.blocks.base import NODES, NodeName, Samples, checked_node
 from dstc.blocks.fec import WHITENING_PHASES
 from dstc.blocks.framing._cancellation import NOTHING, Arrival, Decision, PacketDecoder
@@ -136,10 +134,10 @@ class UplinkReceiver:
         for node, path in zip(nodes, paths, strict=True):
             code = _header_code(node, mode.version)
             h, likely = path.h[..., : code.codewords], None
-            usual = code.codewords * 10 ** (path.snr_db / 10)
-            if path.snr_db > _SURELY_THERE_DB and np.vdot(h, h).real < _HIT * usual:
+            if path.snr_db > _SURELY_THERE_DB:
                 likely = UplinkHeader(None if self._idle.get(node) else cycle % WHITENING_PHASES)
-            header = code.decode(y[..., : code.codewords, :], h, cycle, likely)
+            hit_below = _HIT * 10 ** (path.snr_db / 10)
+            header = code.decode(y[..., : code.codewords, :], h, cycle, likely, hit_below)
             if header is not None:
                 heard[node] = path, header
         return y, heard

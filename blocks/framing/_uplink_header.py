@@ -1,5 +1,6 @@
 """A node's uplink header: known sequences, orthogonal to all of the other node's."""
 
+import math
 import zlib
 from typing import NamedTuple
 
@@ -59,35 +60,41 @@ class UplinkHeaderCode:
             if version == 1
             else (1 << _LETTER_BITS, self.codewords // _LETTERS)
         )
-        self._sequences = known_points(f"uplink header {node}", *shape)
-        self._matched = self._sequences.conj()
+        sequences = known_points(f"uplink header {node}", *shape)
+        self._points, self._matched = sequences[..., None] * self._signs, sequences.conj()
 
     def encode(self, header: UplinkHeader) -> Samples:
         """The header's (codewords, 2) points."""
         phase = _IDLE if header.whitening_phase is None else header.whitening_phase
         letters = [phase] if self._version == 1 else _spell(phase, header)
-        points: Samples = self._sequences[letters].T.reshape(-1, 1) * self._signs
-        return points
+        return self._points.take(letters, axis=0).swapaxes(0, 1).reshape(-1, 2)
 
     def decode(
-        self, y: Samples, h: Samples, cycle: int = 0, likely: UplinkHeader | None = None
+        self,
+        y: Samples,
+        h: Samples,
+        cycle: int = 0,
+        likely: UplinkHeader | None = None,
+        hit_below: float = math.inf,
     ) -> UplinkHeader | None:
         """The header in `y`, whose noise has unit variance, or None if the node is not heard.
 
         One that is heard but fails its check is taken to be that of a packet of `cycle`. With
-        `likely` the node is known to be there, and that header stands unless `y` shows another.
+        `likely` the node is known to be there: if interference has left a mean SNR of less than
+        `hit_below`, that header stands unless `y` shows another.
         """
         y = np.ascontiguousarray(y, np.complex64).reshape(-1, self.codewords, 2)
         h = np.ascontiguousarray(h, np.complex64).reshape(-1, self.codewords)
         favoured = -1
         if likely is not None and self._version == 1:
             favoured = _IDLE if likely.whitening_phase is None else likely.whitening_phase
-        letters, score, energy = _best_letters(y, h, self._signs, self._matched, favoured)
-        margin = score - energy / 2
+        hit = 2 * self.codewords * hit_below
+        letters, score, energy = _best_letters(y, h, self._signs, self._matched, favoured, hit)
+        margin, likely = score - energy / 2, likely if energy < hit else None
         if likely is None and not (energy >= _LEAST_ENERGY * self.codewords and margin > 0):
             return None
         if self._version == 1:
-            return UplinkHeader(None if letters[0] == _IDLE else int(letters[0]))
+            return UplinkHeader(None if (letter := letters.item()) == _IDLE else letter)
         by_chance = _LUCKIEST * (_LETTERS * energy / 2) ** 0.5
         assumed = UplinkHeader(cycle % WHITENING_PHASES) if margin > by_chance else None
         return _read(letters.tolist()) or likely or assumed
@@ -95,7 +102,7 @@ class UplinkHeaderCode:
 
 @kernel
 def _best_letters(
-    y: Samples, h: Samples, signs: NDArray[np.float32], matched: Samples, favoured: int
+    y: Samples, h: Samples, signs: NDArray[np.float32], matched: Samples, favoured: int, hit: float
 ) -> tuple[NDArray[np.uint8], float, float]:
     """The letters whose sequences match best, the sum of those matches, and the energy due."""
     choices, length = matched.shape
@@ -110,7 +117,7 @@ def _best_letters(
                 energy += 2 * (gain * gain.conjugate()).real
         best, letters[place] = -np.inf, 0
         for letter in range(choices):
-            score = np.float32(_HEAD_START if letter == favoured else 0)
+            score = np.float32(_HEAD_START if letter == favoured and energy < hit else 0)
             for n in range(length):
                 score += (matched[letter, n] * despread[n]).real
             if score > best:
@@ -137,7 +144,7 @@ def _spell(phase: int, header: UplinkHeader) -> list[int]:
 def _read(letters: list[int]) -> UplinkHeader | None:
     word, check = divmod(join_fields(letters, [_LETTER_BITS] * _LETTERS), 1 << _CHECK_BITS)
     phase, *fields, steps, outcome, saturated, lead = split_fields(word, _WIDTHS)
-    if check != _check(word) or phase > _IDLE or (mode := mode_from_fields(fields)) is None:
+    if check != _check(word) or phase > _IDLE or (mode := mode_from_fields(*fields)) is None:
         return None
     quality_db = _LOWEST_DB + steps * _STEP_DB if steps else None
     report = Report(quality_db, _OUTCOMES[outcome], bool(saturated), lead)

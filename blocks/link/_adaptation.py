@@ -1,6 +1,7 @@
 """Predicting which rates a path will carry: an inner loop on quality, an outer one on outcomes."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +44,7 @@ _LOWEST_DB = -10.0
 
 def quality_db(response: Samples) -> float:
     """The SNR of a flat channel with the capacity of `response`, (52,) or (antennas, 52)."""
-    return _equivalent_db(1 + _energy(response))
+    return _equivalent_db(_capacity(1 + _energy(response)))
 
 
 def shared_qualities_db(a: Samples, b: Samples) -> tuple[float, float]:
@@ -52,24 +53,31 @@ def shared_qualities_db(a: Samples, b: Samples) -> tuple[float, float]:
     A node is decoded with the other taken as noise, or else after it: each is then held to its
     own capacity, and to half of their sum.
     """
-    alone = 1 + _energy(a), 1 + _energy(b)
-    overlap = np.abs(np.atleast_2d(a.conj() * b).sum(axis=0, dtype=np.complex128)) ** 2
-    both = np.maximum(alone[0] * alone[1] - overlap, alone[0] + alone[1] - 1)  # det(I + H* H)
-    half = _equivalent_db(np.sqrt(both))
-    first, second = (
-        max(min(_equivalent_db(own), half), _equivalent_db(both / other))
-        for own, other in (alone, alone[::-1])
+    one, other = 1 + _energy(a), 1 + _energy(b)
+    overlap = np.abs(_over_antennas(a.conj() * b).astype(np.complex128)) ** 2
+    both = _capacity(np.maximum(one * other - overlap, one + other - 1))  # det(I + H* H)
+    first, second = _capacity(one), _capacity(other)
+    return (
+        _equivalent_db(max(min(first, both / 2), both - second)),
+        _equivalent_db(max(min(second, both / 2), both - first)),
     )
-    return first, second
+
+
+def _over_antennas(values: NDArray[Any]) -> NDArray[Any]:
+    return values if values.ndim == 1 else np.add.reduce(values)
 
 
 def _energy(response: Samples) -> Vector:
-    energy: Vector = np.atleast_2d(np.square(np.abs(response), dtype=np.float64)).sum(axis=0)
-    return energy
+    return _over_antennas(np.square(np.abs(response), dtype=np.float64))
 
 
-def _equivalent_db(one_plus_snr: Vector) -> float:
-    snr = math.expm1(np.log(one_plus_snr).sum() / len(one_plus_snr))
+def _capacity(one_plus_snr: Vector) -> float:
+    """In nats."""
+    return float(np.add.reduce(np.log(one_plus_snr))) / len(one_plus_snr)
+
+
+def _equivalent_db(capacity: float) -> float:
+    snr = math.expm1(capacity)
     return max(10 * math.log10(snr), _LOWEST_DB) if snr > 0 else _LOWEST_DB
 
 
@@ -129,4 +137,4 @@ class LossModel:
         step = _STEP_DB * (1 + self._runs[index] ** 2 / 2)
         corrections[self._expected > self._expected[index]] += _SHARED_WITH_FASTER * step * surprise
         corrections[index] += step * surprise
-        corrections -= np.clip(corrections, -_FORGOTTEN_DB, _FORGOTTEN_DB)
+        corrections -= np.minimum(np.maximum(corrections, -_FORGOTTEN_DB), _FORGOTTEN_DB)

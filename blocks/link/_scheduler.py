@@ -1,5 +1,6 @@
 """The relay's choice of each cycle's mode and of the nodes' power, from samples alone."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -138,7 +139,7 @@ class PowerControl:
             self._count += 1
             self._gap_db += max(_LEVEL_GAIN, 1 / (self._count + 3)) * (a - b - self._gap_db)
             excess = max(0.0, abs(self._gap_db) - _TOLERATED_DB) / POWER_STEP_DB
-            wanted = float(np.copysign(min(excess, MOST_POWER_STEPS), self._gap_db))
+            wanted = math.copysign(min(excess, MOST_POWER_STEPS), self._gap_db)
             if abs(wanted - self.steps) > 0.8:
                 self.steps = round(wanted)
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
         find_grid as find_grid,
     )
     from ._demapper import Demapper as Demapper
-    from ._mapper import Mapper as Mapper
+    from ._mapper import Mapper as Mapper, map_pairs as map_pairs
     from ._xor import xor_remap as xor_remap
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

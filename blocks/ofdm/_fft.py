@@ -1,6 +1,6 @@
-"""The receiver's 64-point DFT, as 8 x 8 with eight transforms side by side in a vector.
+"""The 64-point DFT, as 8 x 8 with eight transforms side by side in a vector.
 
-It takes a third of the time of SciPy's, which was half of a burst's demodulation.
+It takes a third of the time of SciPy's.
 """
 
 import numpy as np

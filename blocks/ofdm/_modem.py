@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.typing import ArrayLike
 
 from dstc.blocks.base import InputError, Samples, kernel, read_only
@@ -42,9 +41,9 @@ ALIGNED = Offsets()
 
 def modulate(grid: Samples, offsets: Offsets = ALIGNED) -> Samples:
     """The burst for a (symbols, 52) grid, with `offsets` applied, between two pads of zeros."""
-    spectra = _spread(grid, offsets.delay, offsets.drift)
-    bodies = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)
-    return _add_prefixes(bodies, offsets.frequency)
+    rows = _spread(grid, offsets.delay, offsets.drift)
+    transform_rows(rows)  # between two conjugations, it is the inverse DFT
+    return _add_prefixes(rows, offsets.frequency)
 
 
 def demodulate(
@@ -87,10 +86,10 @@ def _spread(grid: Samples, delay: float, drift: float) -> Samples:
     spectra = np.zeros((len(grid), FFT_SIZE), np.complex64)
     for symbol in range(len(grid)):
         for k in range(_HALF):
-            spectra[symbol, FFT_SIZE - _HALF + k] = grid[symbol, k] * ramp[k]
+            spectra[symbol, FFT_SIZE - _HALF + k] = (grid[symbol, k] * ramp[k]).conjugate()
         for k in range(_HALF):
-            spectra[symbol, 1 + k] = grid[symbol, _HALF + k] * ramp[_HALF + k]
-        for k in range(len(ramp)):
+            spectra[symbol, 1 + k] = (grid[symbol, _HALF + k] * ramp[_HALF + k]).conjugate()
+        for k in range(len(ramp) if drift else 0):
             ramp[k] *= step[k]
     return spectra
 
@@ -129,9 +128,9 @@ def _add_prefixes(bodies: Samples, frequency: float) -> Samples:
     for symbol in range(len(bodies)):
         out, turn = burst[PAD + symbol * SYMBOL :], between[symbol]
         for n in range(PREFIX):
-            out[n] = bodies[symbol, FFT_SIZE - PREFIX + n] * within[n] * turn
+            out[n] = bodies[symbol, FFT_SIZE - PREFIX + n].conjugate() * within[n] * turn
         for n in range(FFT_SIZE):
-            out[PREFIX + n] = bodies[symbol, n] * within[PREFIX + n] * turn
+            out[PREFIX + n] = bodies[symbol, n].conjugate() * within[PREFIX + n] * turn
     parts = burst.view(np.float32)
     for n in range(len(parts)):
         parts[n] = min(max(parts[n], -_PEAK), _PEAK)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         SpaceTimeCode as SpaceTimeCode,
         are_orthogonal as are_orthogonal,
         checked_code as checked_code,
+        codebook as codebook,
         generator_of as generator_of,
         unitary as unitary,
         unitary_gain as unitary_gain,

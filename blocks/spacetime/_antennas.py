@@ -43,7 +43,7 @@ def checked_signals(y: ArrayLike, **gains: ArrayLike) -> tuple[Samples, ...]:
 def _dimensions(values: ArrayLike) -> int:
     """-1 for a ragged list."""
     try:
-        return np.ndim(values)
+        return np.asarray(values).ndim
     except ValueError:
         return -1
 

@@ -4,7 +4,6 @@ import json
 import random
 from contextlib import ExitStack
 
-from dstc.blocks.framing import rehearse_node, rehearse_relay
 from dstc.blocks.radio.soapy._setup import parse_arguments
 from dstc.flowgraphs.app.shell import AirProgram
 from dstc.flowgraphs.settings import load_settings
@@ -62,8 +61,7 @@ class VirtualLink:
     def start_waiting_air(self):
         """An air whose time starts once all three are there, so that faults strike a live link."""
         chosen = load_settings(self._air, self._overrides)
-        for rehearse in (rehearse_node, rehearse_relay):  # lest one compile while two time out
-            rehearse(chosen.link.frame_format())
+        chosen.link.rehearse("relay")  # lest one compile while two time out
         program = AirProgram(chosen, seed=0, realtime=False, wait_for_all=True)
         self._undo.enter_context(serving(program.server))
 

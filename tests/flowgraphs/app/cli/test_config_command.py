@@ -37,7 +37,7 @@ def test_json_has_key_paths_relative_to_the_profile_that_gives_them(printed, tmp
         "allowed_clients": None,
         "insecure": False,
     }
-    assert tables["tap"] == {"relay": None, "a": None, "b": None}
+    assert tables["tap"] == {"relay": None, "relay_antennas": None, "a": None, "b": None}
 
 
 def test_the_shipped_profiles_are_listed(printed):

@@ -87,8 +87,8 @@ def test_the_remedy_for_a_slow_host_is_a_rate_that_exists():
 def test_the_timed_relay_decodes_both_nodes(scheme, monkeypatch):
     results, receive = [], UplinkReceiver.receive
 
-    def watched(self, samples):
-        results.append(receive(self, samples))
+    def watched(*arguments):
+        results.append(receive(*arguments))
         return results[-1]
 
     monkeypatch.setattr(UplinkReceiver, "receive", watched)

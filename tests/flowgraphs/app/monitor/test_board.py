@@ -103,9 +103,10 @@ def test_the_history_has_recent_figures_and_a_gap_for_a_quiet_station():
     now = [0.0]
     board, link = Board("test", lambda: now[0]), describe_link(link_of())
     fast = {"scheme": "xor", "modulation": "16qam", "fec": "3/4", "downlink_modulation": "64qam"}
+    slow = {"scheme": "dstc2", "modulation": "qpsk", "fec": "1/2"}
     for step in range(600):
         now[0] = 100 + step / 2
-        errors, mode = (5 * (step - 300), fast) if step > 300 else (0, None)
+        errors, mode = (5 * (step - 300), fast) if step > 300 else (0, slow)
         board.post(
             frame("relay", step, {"link": link}, bits=1000 * step, bit_errors=errors, mode=mode)
         )

@@ -12,7 +12,8 @@ from dstc.blocks.ofdm import DOWNLINK, PAD, SYMBOL, UPLINK, Offsets, find_downli
 from dstc.flowgraphs import load_settings
 
 PAYLOAD_BYTES = 1944  # with the CRC
-NODE_SNR_DB, RELAY_SNR_DB = 25, 20
+NODE_SNR_DB = 25
+RELAY_SNRS_DB = 20, 8  # at the second the XOR fails, and the relay cancels
 FREQUENCY = 1e-3  # cycles per sample: 5 kHz at 5 MS/s
 RESIDUAL_FREQUENCY = 1e-5  # what the nodes' own correction leaves at the relay: 50 Hz
 BURSTS = 16
@@ -38,9 +39,9 @@ def node_rate(seconds: float, *, search: bool) -> float:
     return cpu_rate(work, BURSTS * DOWNLINK, seconds)
 
 
-def relay_rate(seconds: float) -> float:
+def relay_rate(seconds: float, snr_db: float) -> float:
     """Both nodes arrive at equal strength, with new phases in each burst."""
-    bench = _bench("1/2", RELAY_SNR_DB, seed=2)
+    bench = _bench("1/2", snr_db, seed=2)
     receiver, bursts = bench.relay_receiver, []
     for cycle in range(BURSTS):
         packets = {node: bench.packet(node) for node in NODES}

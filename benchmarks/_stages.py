@@ -7,7 +7,7 @@ import pkgutil
 import time
 from argparse import Namespace
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Any
 from unittest.mock import patch
@@ -96,7 +96,7 @@ def stages(options: Namespace) -> None:
     link.run(SETTLING_CYCLES)
     require(link.joined, "the link did not come up")
     cycles = 10 if options.quick else CYCLES
-    runs = [_measure(link, cycles, sleep) for sleep in (False, True)]
+    runs = [_measure(link, cycles, sleep, ENTRIES | STAGES) for sleep in (False, True)]
     for station, count in STATIONS.items():
         scale = 1e6 / cycles / count
         names = dict.fromkeys([*STAGES.values(), REST])
@@ -107,10 +107,15 @@ def stages(options: Namespace) -> None:
         print_table([f"{station}, CPU us per cycle", "Back to back", sleeping], rows)
 
 
-def _measure(link: Simulation, cycles: int, sleep: bool) -> dict[Account, float]:
+def relay_seconds(link: Simulation, cycles: int) -> float:
+    """The CPU time of `Relay.step` in that many cycles, without the air."""
+    return _measure(link, cycles, False, ENTRIES)["Relay", REST]
+
+
+def _measure(link: Simulation, cycles: int, sleep: bool, targets: Iterable[str]) -> dict[Account, float]:
     ledger = Ledger()
     with ExitStack() as patches:
-        for target in ENTRIES | STAGES:
+        for target in targets:
             patches.enter_context(patch(target, ledger.timed(target)))
         if sleep:
             patches.enter_context(patch(_READ, _between_sleeps(_resolve(_READ))))

@@ -1,7 +1,8 @@
-"""Packet loss and CPU time of the relay's tuned detection, against exact max-log and cancelling.
+"""The relay's CPU time: its detection alone, or with --relay all of its signal processing.
 
-Both decode the same bursts of the profile `loopback`, as the relay's own estimator gives them.
-The exact receiver also gets them with every gain 0.3 dB lower.
+The tuned detection and exact max-log with cancelling decode the same bursts of the profile
+`loopback`, as the relay's own estimator gives them. The exact receiver also gets them with every
+gain 0.3 dB lower.
 """
 
 import argparse
@@ -13,6 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would count a
 
 import numpy as np
 from _report import machine, print_table
+from _stages import relay_seconds
 
 from dstc.blocks import RelayDecoder
 from dstc.blocks.base import load_kernels
@@ -32,6 +34,15 @@ POINTS = (
     "2,dstc1,64qam,5/6,25",
 )
 KEYS = "link.relay_antennas", "link.scheme", "link.modulation", "link.fec", "air.snr_db"
+RELAYS = (
+    *(
+        f"fastest link.relay_antennas={antennas} air.snr_db={snr_db}"
+        for antennas in (1, 2)
+        for snr_db in range(5, 31, 5)
+    ),
+    "loopback link.modulation=16qam link.fec=2/3",
+)
+SETTLING_CYCLES = 100  # for the choice of rates
 WEAKER = np.float32(10 ** (-0.3 / 20))
 
 
@@ -80,13 +91,28 @@ def row(point: str, count: int, repeats: int) -> list[str]:
     return [point, *losses, f"{ms:.2f}", f"{exact_ms:.2f}", f"{ms / exact_ms:.2f}"]
 
 
+def relay_row(point: str, cycles: int) -> list[str]:
+    profile, *overrides = point.split()
+    settings = load_settings(profile, overrides)
+    link = Simulation(settings, seed=1)
+    settings.link.rehearse("relay")
+    link.run(SETTLING_CYCLES)
+    seconds, cycle = relay_seconds(link, cycles) / cycles, link.frame.cycle
+    return [point, f"{1e3 * seconds:.2f}", f"{seconds / cycle.seconds:.0%}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("points", nargs="*", default=POINTS, help=",".join(KEYS))
     parser.add_argument("--bursts", type=int, default=200)
     parser.add_argument("--repeats", type=int, default=1, help="time each burst by its best run")
+    parser.add_argument("--relay", action="store_true", help="time Relay.step, without the air")
     options = parser.parse_args()
     print(machine())
+    if options.relay:
+        rows = (relay_row(point, options.bursts) for point in RELAYS)
+        print_table(("Link", "ms a cycle", "Share of a core at 5 MS/s"), rows)
+        return
     headings = "Point", "Loss", "Exact", "Exact, -0.3 dB", "ms a burst", "Exact, ms", "Ratio"
     print_table(headings, (row(point, options.bursts, options.repeats) for point in options.points))
 

@@ -9,6 +9,8 @@ from dstc.blocks.base import Bits, InputError, Llrs, as_bits, as_llrs
 from dstc.blocks.fec import _ldpc_kernels as kernels
 from dstc.blocks.fec._ldpc_tables import BASE_MATRICES
 
+_UNKEPT = np.zeros((0, 0), np.int16), np.zeros((0, 0), np.float32)  # no state to resume from
+
 
 class LdpcState(NamedTuple):
     """A decoding in progress, with a codeword to a row."""
@@ -78,18 +80,17 @@ class LdpcCode:
         """
         llrs = as_llrs(llrs)
         _check_rows(llrs.shape, self.length, "LLRs")
-        state = self.start(len(llrs), resumable=False)
-        kernels.decode(llrs, self._layers, self._edges, self._rest, give_up, *state)
-        return state.bits, state.ok
+        bits, ok = np.zeros((len(llrs), self.info_length), np.uint8), np.zeros(len(llrs), np.bool_)
+        kernels.decode(llrs, self._layers, self._edges, self._rest, give_up, bits, ok, *_UNKEPT)
+        return bits, ok
 
-    def start(self, rows: int, *, resumable: bool = True) -> LdpcState:
+    def start(self, rows: int) -> LdpcState:
         """What `refine` knows of that many codewords before it has heard anything."""
-        kept = rows if resumable else 0
         return LdpcState(
             np.zeros((rows, self.info_length), np.uint8),
             np.zeros(rows, np.bool_),
-            np.zeros((kept, self._edges.shape[1] * kernels.LANES), np.int16),
-            np.zeros((kept, self.length), np.float32),
+            np.zeros((rows, self._edges.shape[1] * kernels.LANES), np.int16),
+            np.zeros((rows, self.length), np.float32),
         )
 
     def refine(self, llrs: ArrayLike, state: LdpcState) -> float:

@@ -42,7 +42,10 @@ class Demapper:
             llrs = _list_points(flat, gains, self._points, self._bits, precision)
         else:
             scale = 4 * grid.step * precision
-            leading, trailing = (complex(scale * direction) for direction in grid.directions)
+            leading, trailing = (
+                scale * complex(grid.directions[0]),
+                scale * complex(grid.directions[1]),
+            )
             llrs = _SLICERS[self._bits](flat, gains, leading, trailing, scale * grid.step)
         return llrs.reshape(rows, width * self._bits)
 

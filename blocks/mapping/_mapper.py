@@ -1,7 +1,9 @@
 """From bits to labels and points."""
 
+import math
+
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from dstc.blocks.base import Bits, InputError, Labels, Samples, as_bits, inlined, kernel
 from dstc.blocks.mapping._constellation import Constellation, checked_constellation
@@ -36,26 +38,19 @@ class Mapper:
         return self._points.take(self.labels(bits))
 
 
+@kernel
 def map_pairs(bits: Bits, codebook: Samples) -> Samples:
     """The codewords (N, 2) that flat `bits` choose from the 4^k of `codebook`, 2 k bits at a time.
 
     It is a mapper and a space-time encoder in one, for a transmitter's own bits, unchecked.
     """
-    width = len(codebook).bit_length() // 2
-    return (
-        _look_up(_labels(bits, width), width, codebook.view(np.complex128).ravel())
-        .view(np.complex64)
-        .reshape(-1, 2)
-    )
-
-
-@kernel
-def _look_up(labels: Labels, width: int, words: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """A codeword moves as one value."""
-    found, last = np.empty(len(labels) // 2, np.complex128), np.uintp(len(words) - 1)
+    width = round(math.log2(len(codebook))) // 2
+    labels, last = _labels(bits, width), np.uintp(len(codebook) - 1)
+    points = np.empty((len(labels) // 2, 2), np.complex64)
+    found, words = points.view(np.complex128), codebook.view(np.complex128)  # one move for both
     for n in range(len(found)):
-        found[n] = words[np.uintp(labels[2 * n] << width | labels[2 * n + 1]) & last]
-    return found
+        found[n, 0] = words[np.uintp(labels[2 * n] << width | labels[2 * n + 1]) & last, 0]
+    return points
 
 
 @inlined

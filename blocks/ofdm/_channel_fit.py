@@ -5,6 +5,7 @@ Every pilot counts by its `weight`, the inverse of the noise on it.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 from numpy import float32 as f32
@@ -16,38 +17,55 @@ from dstc.blocks.ofdm._numerology import PILOT_CARRIERS, USED_CARRIERS
 from dstc.blocks.ofdm._pilots import TRAINING_PAIRS, Places, Reals, power, scaled, turned
 from dstc.blocks.ofdm._smoothing import ramp_of, smooth_over_carriers
 
+Channel: TypeAlias = tuple[Samples, Samples, Samples]  # gain, response and slope, by antenna
+
 # Until the gain is known, later pilots have an unknown phase. So those of the first 26 pairs count
 # for little in the first guess, unless the training was hit and counts for less still.
 _TRAINING = TRAINING_PAIRS * USED_CARRIERS
 _EARLY, _EARLY_TRUST = _TRAINING + 26 * PILOT_CARRIERS, f32(0.05)
 
 
+@kernel
 def fit_channel(
-    grid: Samples, weight: Reals, places: Places, sent: Samples, turn: float, other_turn: float
-) -> tuple[Samples, Samples, Samples, float, float, float]:
-    """The gain, response and slope of the transmitter of `sent`, with a row for each antenna.
+    grid: Samples,
+    weight: Reals,
+    places: Places,
+    sent: Samples,
+    turn: float,
+    other_turn: float,
+    channel: Channel,
+) -> tuple[float, float, float]:
+    """Fill in the zeroed `channel` of the transmitter of `sent`.
 
-    Then its turn, which refines `turn`; how sure that is, from 0 to 1; and the pilots' energy.
+    Returns its turn, which refines `turn`; how sure that is, from 0 to 1; and the pilots' energy.
     """
-    heard, response, matched, energy = _first_guess(grid, weight, places, sent, turn, other_turn)
-    turn, sureness = mean_turn(matched)
-    gain, strength = track_gain(matched, energy, turn)
-    return gain, response, _regress(heard, weight, places, gain, response), turn, sureness, strength
+    gain, response, slope = channel
+    heard, energy = _first_guess(grid, weight, places, sent, turn, other_turn, response, gain)
+    turn, sureness = mean_turn(gain)
+    strength = track_gain(gain, energy, turn)
+    _regress(heard, weight, places, gain, response, slope)
+    return turn, sureness, strength
 
 
 @kernel
 def _first_guess(
-    grid: Samples, weight: Reals, places: Places, sent: Samples, turn: float, other_turn: float
-) -> tuple[Samples, Samples, Samples, Reals]:
-    """The channel at each pilot; the response at the start; its matched filter at each pair.
+    grid: Samples,
+    weight: Reals,
+    places: Places,
+    sent: Samples,
+    turn: float,
+    other_turn: float,
+    response: Samples,
+    matched: Samples,
+) -> tuple[Samples, Reals]:
+    """Fill in the `response` at the start, and its `matched` filter's output at each pair.
 
-    Last comes the filter's output at unit gain. Two transmitters' signs within a pair are
-    orthogonal only once the other's turn is undone.
+    Returns the channel at each pilot, and that output at unit gain. Two transmitters' signs within
+    a pair are orthogonal only once the other's turn is undone.
     """
     antennas, pairs = len(grid), grid.shape[1] // 2
     heard = np.empty((antennas, len(places)), np.complex64)
-    response = np.zeros((antennas, USED_CARRIERS), np.complex64)
-    matched, energy = np.zeros((antennas, pairs), np.complex64), np.zeros((antennas, pairs), f32)
+    energy = np.zeros((antennas, pairs), f32)
     early = scaled(turned(other_turn / 4), f32(0.5 / math.cos((other_turn - turn) / 4)))
     back = phasors(-turn / (2 * np.pi), pairs)
     for antenna in range(antennas):
@@ -77,19 +95,19 @@ def _first_guess(
                 output += values[n] * scaled(expected, weights[n]).conjugate()
                 unit += power(expected) * weights[n]
             matched[antenna, pair], energy[antenna, pair], start = output, unit, end
-    return heard, response, matched, energy
+    return heard, energy
 
 
 @kernel
 def _regress(
-    heard: Samples, weight: Reals, places: Places, gain: Samples, response: Samples
-) -> Samples:
-    """Renew `response` and return its slope, from a straight line in time for each carrier.
+    heard: Samples, weight: Reals, places: Places, gain: Samples, response: Samples, slope: Samples
+) -> None:
+    """Renew `response` and fill in its `slope`, from a straight line in time for each carrier.
 
     The pilots visit every carrier and hold three times the training's energy, so once the `gain`
     is known they sharpen the response and show how it changes.
     """
-    slope, middle = np.zeros((len(heard), USED_CARRIERS), np.complex64), f32(gain.shape[1] / 2)
+    middle = f32(gain.shape[1] / 2)
     for antenna in range(len(heard)):
         means, slopes = response[antenna], slope[antenna]
         sums = np.zeros((3, USED_CARRIERS), f32)  # of the energy, times 1, time and time squared
@@ -117,4 +135,3 @@ def _regress(
         for k in range(USED_CARRIERS):
             means[k] -= scaled(slopes[k], sums[1, k])
         smooth_over_carriers(means, sums[0], ramp)
-    return slope

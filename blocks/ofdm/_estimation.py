@@ -9,14 +9,13 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from dstc.blocks.base import Samples, StationName, kernel
-from dstc.blocks.ofdm._channel_fit import fit_channel
+from dstc.blocks.ofdm._channel_fit import Channel, fit_channel
 from dstc.blocks.ofdm._images import without_image
 from dstc.blocks.ofdm._noise_map import noise_in_empty_bins, whitening
 from dstc.blocks.ofdm._numerology import DATA_CARRIERS, SYMBOL, USED_CARRIERS
 from dstc.blocks.ofdm._pilots import (
     TINY,
     TRAINING_PAIRS,
-    Pilots,
     Places,
     Reals,
     pilots_of,
@@ -53,17 +52,6 @@ class Reception(NamedTuple):
     paths: list[ChannelEstimate]
 
 
-class _Fit(NamedTuple):
-    """What `fit_channel` gives."""
-
-    gain: Samples
-    response: Samples
-    slope: Samples
-    turn: float
-    sureness: float
-    strength: float
-
-
 def estimate(grid: Samples, stations: tuple[StationName, ...]) -> Reception:
     """Estimate the noise, and the channel of each of the transmitting `stations` separately.
 
@@ -73,50 +61,63 @@ def estimate(grid: Samples, stations: tuple[StationName, ...]) -> Reception:
     grid = np.ascontiguousarray(grid.reshape(-1, *grid.shape[-2:])[:, pilots.first_symbol :])
     if not all(map(cmath.isfinite, grid[:, 0, 0].tolist())):  # DC removal spreads any bad sample
         grid = np.where(np.isfinite(grid[:, :1, :1]), grid, 0)
+    y, h, responses, figures = _estimate(grid, pilots.places, pilots.sent, pilots.data_carriers)
+    paths = []
+    for user, (delay, frequency, snr_db, *each) in enumerate(figures.tolist()):
+        channel = h[user, antennas], responses[user, antennas]
+        paths.append(ChannelEstimate(*channel, snr_db, delay, frequency, tuple(each)))
+    return Reception(y[antennas], paths)
 
-    # Channels need the noise and the turns, and those need the channels.
-    places = pilots.places
+
+@kernel
+def _estimate(
+    grid: Samples, places: Places, sent: Samples, carriers: NDArray[np.uint8]
+) -> tuple[Samples, Samples, Samples, NDArray[np.float64]]:
+    """y; and for each transmitter h, the response, and the delay, frequency and SNRs in a row."""
+    users, antennas, pairs = len(sent), len(grid), grid.shape[1] // 2
     weight, excess, floor = noise_in_empty_bins(grid, places)
-    turns, sureness = [0.0] * len(stations), [0.0] * len(stations)
-    for _ in range(_MOST_FITS):
-        fits, moved, turning, strength = [], 0.0, 0.0, 0.0
-        for user in range(len(stations)):
-            turn = turns[user]
+    turns, sureness, fits = np.zeros(users), np.zeros(users), 0
+    while True:  # channels need the noise and the turns, and those need the channels
+        gain = np.zeros((users, antennas, pairs), np.complex64)
+        response = np.zeros((users, antennas, USED_CARRIERS), np.complex64)
+        slope = np.zeros((users, antennas, USED_CARRIERS), np.complex64)
+        moved = turning = strengths = 0.0
+        for user in range(users):
+            turn, channel = turns[user], (gain[user], response[user], slope[user])
             other_turn = turn + sureness[user - 1] * (turns[user - 1] - turn)
-            fit = _Fit(*fit_channel(grid, weight, places, pilots.sent[user], turn, other_turn))
-            turns[user], sureness[user] = fit.turn, fit.sureness
-            moved = max(moved, fit.sureness * abs(fit.turn - turn))
-            turning, strength = turning + fit.strength * fit.turn, strength + fit.strength
-            fits.append(fit)
+            turns[user], sureness[user], strength = fit_channel(
+                grid, weight, places, sent[user], turn, other_turn, channel
+            )
+            moved = max(moved, sureness[user] * abs(turns[user] - turn))
+            turning, strengths = turning + strength * turns[user], strengths + strength
         # h holds for the middle of a pair, so both symbols are turned there. Two transmitters
         # share the error by their strengths.
-        turn = turning / strength
-        residue, signal = _residue(grid, pilots, fits, turn)
-        if len(fits) == 1:
-            grid, image = without_image(grid, residue, weight, places, *fits[0][:2])
-            if image:
-                moved, (residue, signal) = max(moved, image), _residue(grid, pilots, fits, turn)
+        turn, may_have_image = turning / strengths, users == 1
+        while True:  # what the fits leave of the pilots, and their power on each carrier
+            residue = _symbols_at(grid, places, turn)
+            signal = np.zeros((antennas, USED_CARRIERS), f32)
+            for user in range(users):
+                channel = gain[user], response[user], slope[user]
+                _take_pilots(residue, signal, places, channel, sent[user])
+            if not may_have_image:
+                break
+            grid, image = without_image(grid, residue, weight, places, gain[0], response[0])
+            moved, may_have_image = max(moved, image), False
+            if not image:
+                break
         scale, steady, again = whitening(grid, signal, residue, places, excess, floor, weight)
-        if not again and moved < _SMALL:
+        fits += 1
+        if fits == _MOST_FITS or (not again and moved < _SMALL):
             break
-
-    paths = []
-    for fit in fits:
-        h, response, snr, delay = _whitened_channel(*fit[:3], pilots.data_carriers, scale, steady)
-        snrs, frequency = snr.tolist(), fit.turn / (2 * math.pi * 2 * SYMBOL)
-        total, *each = [10 * math.log10(max(x, _LEAST_SNR)) for x in (sum(snrs), *snrs)]
-        paths.append(
-            ChannelEstimate(h[antennas], response[antennas], total, delay, frequency, tuple(each))
+    h = np.empty((users, antennas, carriers.size), np.complex64)
+    figures = np.empty((users, 3 + antennas))
+    for user in range(users):
+        figures[user, 1] = turns[user] / (2 * np.pi * 2 * SYMBOL)
+        channel = gain[user], response[user], slope[user]
+        figures[user, 0] = _whiten_channel(
+            channel, carriers, scale, steady, h[user], figures[user, 2:]
         )
-    return Reception(_whitened_data(grid, pilots.data_carriers, scale, turn)[antennas], paths)
-
-
-def _residue(grid: Samples, pilots: Pilots, fits: list[_Fit], turn: float) -> tuple[Samples, Reals]:
-    """What the `fits` leave of both symbols of each pilot, and their power on each carrier."""
-    residue, signal = _symbols_at(grid, pilots.places, turn), np.zeros(fits[0].slope.shape, f32)
-    for user, fit in enumerate(fits):
-        _take_pilots(residue, signal, pilots.places, *fit[:3], pilots.sent[user])
-    return residue, signal
+    return _whitened_data(grid, carriers, scale, turn), h, response, figures
 
 
 @kernel
@@ -132,14 +133,9 @@ def _symbols_at(grid: Samples, places: Places, turn: float) -> Samples:
 
 @kernel
 def _take_pilots(
-    values: Samples,
-    signal: Reals,
-    places: Places,
-    gain: Samples,
-    response: Samples,
-    slope: Samples,
-    sent: Samples,
+    values: Samples, signal: Reals, places: Places, channel: Channel, sent: Samples
 ) -> None:
+    gain, response, slope = channel
     middle = f32(gain.shape[1] / 2)
     for antenna in range(len(gain)):
         for k in range(USED_CARRIERS):
@@ -173,32 +169,32 @@ def _whitened_data(
 
 
 @kernel
-def _whitened_channel(
-    gain: Samples,
-    response: Samples,
-    slope: Samples,
+def _whiten_channel(
+    channel: Channel,
     carriers: NDArray[np.uint8],
     scale: Reals,
     steady: Reals,
-) -> tuple[Samples, Samples, Reals, float]:
-    """For each antenna h, the response and the SNR; and the delay."""
-    antennas, pairs = gain.shape
-    h, snr = np.empty((antennas, carriers.size), np.complex64), np.empty(antennas, f32)
-    middle = np.empty((antennas, USED_CARRIERS), np.complex64)
+    h: Samples,
+    snrs_db: NDArray[np.float64],
+) -> float:
+    """Fill `h` and the SNRs, combined and of each antenna; scale the response; return the delay."""
+    gain, response, slope = channel
+    (antennas, pairs), values = gain.shape, np.empty(USED_CARRIERS, np.complex64)
     delay, total = 0.0, TINY
     for antenna in range(antennas):
-        values, energy = middle[antenna], f32(0)
+        middle, energy = response[antenna], f32(0)
         for row in range(len(carriers)):
             pair, out = row + TRAINING_PAIRS, h[antenna, row * DATA_CARRIERS :]
             time, common, factor = f32(pair - pairs / 2), gain[antenna, pair], scale[antenna, pair]
             for k in range(USED_CARRIERS):
-                value = common * (response[antenna, k] + scaled(slope[antenna, k], time))
+                value = common * (middle[k] + scaled(slope[antenna, k], time))
                 values[k] = scaled(value, factor[k])
             for slot in range(DATA_CARRIERS):
                 out[slot] = values[carriers[row, slot]]
         for k in range(USED_CARRIERS):
-            values[k] = scaled(response[antenna, k] * gain[antenna, pairs // 2], steady[antenna, k])
-            energy += power(values[k])
-        snr[antenna] = energy / USED_CARRIERS
-        delay, total = delay + float(energy) * mean_delay(values), total + float(energy)
-    return h, middle, snr, delay / total
+            middle[k] = scaled(middle[k] * gain[antenna, pairs // 2], steady[antenna, k])
+            energy += power(middle[k])
+        snrs_db[1 + antenna] = 10 * math.log10(max(energy / USED_CARRIERS, _LEAST_SNR))
+        delay, total = delay + float(energy) * mean_delay(middle), total + float(energy)
+    snrs_db[0] = 10 * math.log10(max(total / USED_CARRIERS, _LEAST_SNR))
+    return delay / total

@@ -50,8 +50,8 @@ def mean_turn(matched: Samples) -> tuple[float, float]:
 
 
 @kernel
-def track_gain(matched: Samples, energy: Reals, turn: float) -> tuple[Samples, float]:
-    """The gain, whose mean turn is `turn`, in the place of `matched`; and the energy in all.
+def track_gain(matched: Samples, energy: Reals, turn: float) -> float:
+    """Replace `matched` by the gain, whose mean turn is `turn`, and return the energy in all.
 
     The antennas share their oscillator, so first its phase is followed with all of them. What is
     left, each antenna's fading, is far slower, and can be averaged for longer.
@@ -74,7 +74,7 @@ def track_gain(matched: Samples, energy: Reals, turn: float) -> tuple[Samples, f
         _follow(gain, energy[antenna], _FADING_STEPS)
         for pair in range(pairs):
             gain[pair] *= phase[pair]
-    return matched, strength
+    return strength
 
 
 @kernel

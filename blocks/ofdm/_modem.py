@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dstc.blocks.base import InputError, Samples, kernel, read_only
 from dstc.blocks.ofdm._fft import transform_rows
@@ -41,9 +41,14 @@ ALIGNED = Offsets()
 
 def modulate(grid: Samples, offsets: Offsets = ALIGNED) -> Samples:
     """The burst for a (symbols, 52) grid, with `offsets` applied, between two pads of zeros."""
-    rows = _spread(grid, offsets.delay, offsets.drift)
+    return _modulate(grid, *offsets)
+
+
+@kernel
+def _modulate(grid: Samples, frequency: float, delay: float, drift: float) -> Samples:
+    rows = _spread(grid, delay, drift)
     transform_rows(rows)  # between two conjugations, it is the inverse DFT
-    return _add_prefixes(rows, offsets.frequency)
+    return _add_prefixes(rows, frequency)
 
 
 def demodulate(
@@ -54,19 +59,29 @@ def demodulate(
     It is (symbols, 64): the 52 used carriers, the 11 empty bins at the band's edges, and DC.
     With a leading axis of antennas, the grid has it too.
     """
-    count = samples.shape[-1]
-    parts = read_only(
-        np.ascontiguousarray(samples, np.complex64).view(np.float32).reshape(-1, 2 * count)
-    )
-    sums = (image or ReceiverImage()).sums(len(parts))
-    grid = np.empty((len(parts), count // SYMBOL, FFT_SIZE), np.complex64)
-    for n in range(len(parts)):
-        heard, rows = parts[n], grid[n]
-        dc, mu = mixer_faults(heard, sums[n])
-        _strip_prefixes(heard, dc, mu if image else 0j, offsets.frequency, rows)
-        transform_rows(rows)
-        _collect(rows, offsets.delay, offsets.drift)
+    heard = read_only(np.ascontiguousarray(samples, np.complex64).reshape(-1, samples.shape[-1]))
+    sums = (image or ReceiverImage()).sums(len(heard))
+    grid = _demodulate(heard, sums, image is not None, *offsets)
     return grid if samples.ndim > 1 else grid[0]
+
+
+@kernel
+def _demodulate(
+    heard: Samples,
+    sums: NDArray[np.float64],
+    mirrored: bool,
+    frequency: float,
+    delay: float,
+    drift: float,
+) -> Samples:
+    grid = np.empty((len(heard), heard.shape[1] // SYMBOL, FFT_SIZE), np.complex64)
+    for antenna in range(len(heard)):
+        parts, rows = heard[antenna].view(np.float32), grid[antenna]
+        dc, mu = mixer_faults(parts, sums[antenna])
+        _strip_prefixes(parts, dc, mu if mirrored else 0j, frequency, rows)
+        transform_rows(rows)
+        _collect(rows, delay, drift)
+    return grid
 
 
 @kernel

@@ -112,7 +112,9 @@ def relay_seconds(link: Simulation, cycles: int) -> float:
     return _measure(link, cycles, False, ENTRIES)["Relay", REST]
 
 
-def _measure(link: Simulation, cycles: int, sleep: bool, targets: Iterable[str]) -> dict[Account, float]:
+def _measure(
+    link: Simulation, cycles: int, sleep: bool, targets: Iterable[str]
+) -> dict[Account, float]:
     ledger = Ledger()
     with ExitStack() as patches:
         for target in targets:

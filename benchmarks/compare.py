@@ -61,7 +61,11 @@ def receiver_rows(seconds: float) -> Iterator[Row]:
     conditions = seconds, PAYLOAD_BYTES, NODE_SNR_DB, FREQUENCY
     radio = "GNU Radio", gnuradio_rate(*conditions)
     liquid = "liquid-dsp", liquid_rate(*conditions)
-    finding = "Node receiver, no FEC, finding each burst", "samples", node_rate(seconds, search=True)
+    finding = (
+        "Node receiver, no FEC, finding each burst",
+        "samples",
+        node_rate(seconds, search=True),
+    )
     yield Row(*finding, *liquid)
     yield Row(*finding, *radio)
     yield Row("Node receiver, no FEC, locked", "samples", node_rate(seconds, search=False), *liquid)

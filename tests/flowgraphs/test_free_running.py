@@ -18,10 +18,16 @@ def worst_loss(tally):
     return max(tally.loss("a"), tally.loss("b"))
 
 
-def test_the_receiver_is_within_half_a_decibel_of_perfect_knowledge():
+def test_with_ideal_front_ends_the_relay_is_within_0_1_db_of_known_channels():
     link = Link(*CRYSTALS, "link.fec=none", "air.fading=rician:inf", "air.snr_db=16")
-    # Exhaustive ML with known channels has 1.76e-3 at 16 dB, and about 2.8e-3 at 15.5 dB.
-    assert 1.7e-3 < link.measure(800).relay_ber < 2.8e-3
+    # Exhaustive ML with known channels has 1.73e-3 at 16 dB, and 1.91e-3 at 15.9 dB.
+    assert 1.7e-3 < link.measure(800).relay_ber < 1.91e-3
+
+
+def test_with_multipath_and_real_front_ends_it_is_within_0_4_db():
+    link = Link("link.fec=none", "air.snr_db=16", profile="loopback")
+    # Under Rician 10 dB fading it has 4.62e-3 at 16 dB, and 5.95e-3 at 15.6 dB.
+    assert 4.6e-3 < link.measure(1500).relay_ber < 5.95e-3
 
 
 @pytest.mark.parametrize(("snr_db", "most"), [(10, 0.12), (16, 0.03)])

@@ -1,6 +1,5 @@
-"""The one way that hot loops are compiled: by one process at a time, and kept on disk."""
+"""The one way that hot loops are compiled, and kept on disk."""
 
-import fcntl
 import hashlib
 import logging
 import os
@@ -10,21 +9,19 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import IO, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
+from numba.core import caching
 from numpy.typing import NDArray
 
-from dstc.blocks.base._process import lasting_objects, reuse_large_buffers
+from dstc.blocks.base._compiler import Kernel
 
 _log = logging.getLogger(__name__)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
-# Sums may be reordered and fused, which vectorising needs; NaN and infinity keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _SEAL_BYTES = 32
 _DAMAGED = "the cache of compiled kernels is damaged, and is being rebuilt"
 
@@ -34,16 +31,15 @@ def kernel(function: _Function) -> _Function:
 
     A kernel may call the kernels of its own folder, whose files the cache watches, and no others.
     """
-    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "nogil": True}
-    folder = cache_folder(Path(function.__code__.co_filename).parent)
-    if folder is None:
-        return cast(_Function, numba.njit(**options)(function))
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
-    if not numba.config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = Kernel(function)
+    if folder := cache_folder(Path(function.__code__.co_filename).parent):
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = usual
         compiled._cache._cache_file.__class__ = _CheckedFiles
     return cast(_Function, compiled)
 
@@ -148,50 +144,3 @@ def _places(sources: Path) -> Iterator[Path]:
         return
     if status.st_uid == os.getuid() and not status.st_mode & 0o077:
         yield private
-
-
-class _CompilingElsewhere(BaseException):  # Numba would wrap an Exception in its own errors
-    pass
-
-
-class _OneCompiler(event.Listener):  # type: ignore[misc]
-    """On the first miss of the disk cache, takes the lock or gives way to whoever has it."""
-
-    def __init__(self, what: str, lock: IO[bytes]) -> None:
-        self._what, self._lock, self._announced = what, lock, False
-
-    def on_start(self, _: object) -> None:
-        if self._announced:
-            return
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise _CompilingElsewhere from None
-        _log.warning("compiling the %s kernels for this CPU; only a first run does so", self._what)
-        self._announced = True
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
-def _lock_file(what: str) -> IO[bytes]:
-    path = Path(tempfile.gettempdir(), f"dstc-relay-{os.getuid()}-{what}.lock")
-    try:
-        return open(os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600), "rb")
-    except OSError:  # something else has the name; taking turns only saves time
-        return tempfile.TemporaryFile()
-
-
-def load_kernels(what: str, rehearse: Callable[[], object]) -> None:
-    """Run `rehearse`, which calls the kernels of `what`; wait if another process compiles them."""
-    reuse_large_buffers()
-    with (
-        lasting_objects(),
-        _lock_file(what) as lock,
-        event.install_listener("numba:compile", _OneCompiler(what, lock)),
-    ):
-        try:
-            rehearse()
-        except _CompilingElsewhere:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            rehearse()

@@ -1,5 +1,6 @@
 """The gains of a path's taps, which lie one sample apart."""
 
+import cmath
 import copy
 import functools
 import math
@@ -101,7 +102,7 @@ class _BurstTaps:
     ) -> None:
         self._profile, self._still, self._key = profile, still, random_key(stream)
         self._line_of_sight = float(fading.line_of_sight)
-        self._deviations = (fading.scatter * np.sqrt(profile)).astype(np.float32)
+        self._deviations = (fading.scatter * np.sqrt(profile)).tolist()
         self._second: tuple[int, float] | None = None  # a second antenna's key and correlation
 
     def beside(self, correlation: float, stream: np.random.Generator) -> Self:
@@ -124,22 +125,16 @@ class _BurstTaps:
             parts[:, rays] = np.cos(phases), np.sin(phases)
         if self._line_of_sight == 1:
             return _echoes(self._profile, np.arctan2(parts[1, :-1], parts[0, :-1]))
-        return _rician_taps(parts, self._deviations, self._line_of_sight)
+        *scatter, ray = map(complex, *parts.tolist())
+        taps = [each * draw for each, draw in zip(self._deviations, scatter, strict=True)]
+        taps[0] += cmath.rect(self._line_of_sight, cmath.phase(ray))
+        return np.array([taps], np.complex64)
 
     def _draw(self, key: int, time: int) -> Planar:
         count = self._profile.size + 1  # the last draw gives the line of sight its phase
         parts = np.zeros((2, count), np.float32)
         add_noise(parts, key, time * count, 1.0)
         return parts
-
-
-@kernel
-def _rician_taps(draws: Planar, deviations: NDArray[np.float32], line_of_sight: float) -> Gains:
-    taps = np.empty((1, len(deviations)), np.complex64)
-    for tap in range(len(deviations)):
-        taps[0, tap] = deviations[tap] * complex(draws[0, tap], draws[1, tap])
-    taps[0, 0] += line_of_sight * np.exp(1j * math.atan2(draws[1, -1], draws[0, -1]))
-    return taps
 
 
 class _JakesTaps:

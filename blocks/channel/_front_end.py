@@ -136,13 +136,13 @@ def _demodulate(
     ii, iq, i_offset = mixer[0, 0], mixer[0, 1], mixer[0, 2]
     qi, qq, q_offset = mixer[1, 0], mixer[1, 1], mixer[1, 2]
     real, imag = signal[0], signal[1]
+    step, per_step = f32(full_scale / levels), f32(levels / full_scale)
+    lowest, highest = f32(-levels), f32(levels - 1)
     for n in range(real.size):
         i, q = real[n], imag[n]
-        pairs[2 * n], pairs[2 * n + 1] = ii * i + iq * q + i_offset, qi * i + qq * q + q_offset
-    if levels:
-        step, per_step = f32(full_scale / levels), f32(levels / full_scale)
-        lowest, highest = f32(-levels), f32(levels - 1)
-        for n in range(pairs.size):
-            code = np.rint(pairs[n] * per_step)
-            code = code if code > lowest else lowest
-            pairs[n] = step * (code if code < highest else highest)
+        i, q = ii * i + iq * q + i_offset, qi * i + qq * q + q_offset
+        if levels:
+            i, q = np.rint(i * per_step), np.rint(q * per_step)
+            i, q = (i if i > lowest else lowest), (q if q > lowest else lowest)
+            i, q = step * (i if i < highest else highest), step * (q if q < highest else highest)
+        pairs[2 * n], pairs[2 * n + 1] = i, q

@@ -13,7 +13,7 @@ Planar: TypeAlias = NDArray[np.float32]  # (2, n): a row of I and a row of Q
 
 PHASE_HOLD = 8  # samples between two steps of an oscillator's phase
 _SEGMENT = 256  # steps in one Brownian bridge
-_SEGMENTS = 1 << 40  # bridges before the walk repeats: centuries at any sample rate
+_LEVELS = 40  # the walk repeats after 2 ** _LEVELS bridges: centuries at any sample rate
 
 
 def random_stream(seed: int, *labels: str | int) -> np.random.Generator:
@@ -74,13 +74,6 @@ def _normal_pair(key: int, counter: int) -> tuple[Any, Any]:
 @kernel
 def add_noise(signal: Planar, key: int, time: int, variance: float) -> None:
     """Add CN(0, variance) to `signal`, whose first sample is at `time`."""
-    _add_noise(signal, key, time, variance)
-
-
-# Inlined, since a cached kernel that called `add_noise` would bring its own build of it, and the
-# rounding of the noise would then depend on which of the two a process had loaded first.
-@inlined
-def _add_noise(signal: Planar, key: int, time: int, variance: float) -> None:
     deviation = f32(math.sqrt(variance / 2))
     real, imag = signal[0], signal[1]
     for n in range(real.size):
@@ -90,44 +83,16 @@ def _add_noise(signal: Planar, key: int, time: int, variance: float) -> None:
 
 
 @kernel
-def _walk_at(key: int, segment: int, draw: Planar) -> float:
+def _walk_at(key: int, segment: int, draws: NDArray[f32]) -> float:
     """A unit-step random walk at the start of `segment`, by Levy's midpoint construction."""
-    low, width = 0, _SEGMENTS
+    segment &= (1 << _LEVELS) - 1
+    for level in range(len(draws)):  # the steps use the counters from 0 up
+        draws[level] = _normal_pair(key, -((segment >> level | 1) << level))[0]
     at_low = at_high = 0.0
-    segment %= _SEGMENTS
-    while low != segment:
-        width //= 2
-        draw[0, 0] = 0
-        _add_noise(draw, key, -(low + width), 1.0)  # the steps use the counters from 0 up
-        middle = (at_low + at_high) / 2 + draw[0, 0] * math.sqrt(width * _SEGMENT)
-        if segment >= low + width:
-            low, at_low = low + width, middle
-        else:
-            at_high = middle
+    for level in range(_LEVELS - 1, -1, -1):
+        middle = (at_low + at_high) / 2 + draws[level] * math.sqrt((_SEGMENT // 2) << level)
+        at_low, at_high = (middle, at_high) if segment >> level & 1 else (at_low, middle)
     return at_low
-
-
-@kernel
-def _wiener_phasors(key: int, first: int, segments: int, step_turns: float) -> Planar:
-    """exp(j phase) for each step of `segments` Brownian bridges, from number `first`."""
-    phasors = np.zeros((2, segments * _SEGMENT), f32)
-    _add_noise(phasors, key, first * _SEGMENT, 2.0)
-    real, imag = phasors[0], phasors[1]
-    draw = np.zeros((2, 1), f32)
-    walk = np.empty(_SEGMENT)
-    end = _walk_at(key, first, draw)
-    for segment in range(segments):
-        start, end = end, _walk_at(key, first + segment + 1, draw)
-        base = u64(segment * _SEGMENT)
-        total = 0.0
-        for n in range(_SEGMENT):
-            walk[n] = total
-            total += real[base + u64(n)]
-        slope = (end - start - total) / _SEGMENT
-        for n in range(_SEGMENT):
-            turns = (start + walk[n] + slope * n) * step_turns
-            real[base + u64(n)], imag[base + u64(n)] = _phasor(f32(turns - np.rint(turns)))
-    return phasors
 
 
 @kernel
@@ -137,18 +102,28 @@ def turn_by_phase_noise(signal: Planar, key: int, time: int, deviation: float) -
     `signal` starts at `time`. A negative `deviation` undoes a positive one.
     """
     span, count = _SEGMENT * PHASE_HOLD, signal.shape[1]
-    first, skipped = time // span, time % span
+    segment, skipped = time // span, time % span
     step_turns = deviation * math.sqrt(PHASE_HOLD) / (2 * math.pi)
-    phasors = _wiener_phasors(key, first, (skipped + count) // span + 1, step_turns)
-    real, imag = signal[0], signal[1]
+    real, imag, draws = signal[0], signal[1], np.empty(64, f32)  # whole registers of levels
+    steps, walk = np.empty(_SEGMENT, f32), np.empty(_SEGMENT, f32)
     cosine, sine = np.empty(span, f32), np.empty(span, f32)
-    for begin in range(-skipped, count, span):
-        base = u64((begin + skipped) // PHASE_HOLD)
+    end = _walk_at(key, segment, draws)
+    for begin in range(-skipped, count, span):  # a Brownian bridge from `start` to `end`
         for step in range(_SEGMENT):
-            step_cosine, step_sine = phasors[0, base + u64(step)], phasors[1, base + u64(step)]
+            steps[step] = _normal_pair(key, segment * _SEGMENT + step)[0]
+        segment += 1
+        start, end, total = end, _walk_at(key, segment, draws), 0.0
+        for step in range(_SEGMENT):
+            walk[step] = total
+            total += steps[step]
+        slope = (end - start - total) / _SEGMENT
+        for step in range(_SEGMENT):
+            turns = (start + walk[step] + slope * step) * step_turns
+            steps[step], walk[step] = _phasor(f32(turns - np.rint(turns)))
+        for step in range(_SEGMENT):
             for n in range(PHASE_HOLD):
-                cosine[step * PHASE_HOLD + n] = step_cosine
-                sine[step * PHASE_HOLD + n] = step_sine
+                cosine[step * PHASE_HOLD + n] = steps[step]
+                sine[step * PHASE_HOLD + n] = walk[step]
         low = max(begin, 0)
         for n in range(min(begin + span, count) - low):
             at, held = u64(low + n), u64(low - begin + n)

@@ -3,8 +3,9 @@
 import cmath
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from dstc.blocks.channel._noise import Planar
 from dstc.blocks.channel._resampler import REACH, block_size, interpolators, margin_for, resample
 
 _Times = TypeVar("_Times", float, NDArray[np.float64])
+_Rendering = Callable[[Planar, int, int], None]  # `resample`, but for its last three arguments
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class _Arrival:
     burst: Transmission
     start: float  # global times between which the listener hears it
     end: float
-    rendered: Planar | None = None  # in the listener's samples, from the first after `start`
+    rendering: _Rendering | None = None  # for the listener's samples, from the first after `start`
 
 
 class Route(NamedTuple):
@@ -124,13 +126,11 @@ class PropagationPath:
             end = math.ceil(listener.to_local(arrival.end))
             if first >= time + signal.shape[1]:
                 break
-            low, high = max(first, time), min(end, time + signal.shape[1])
-            if low < high:
-                if arrival.rendered is None:
+            if end > max(first, time):
+                if arrival.rendering is None:
                     burst = arrival.burst
-                    arrival.rendered = self._render(burst, listener, receiver, first, end - first)
-                heard = arrival.rendered[:, low - first : high - first]
-                signal[:, low - time : high - time] += heard
+                    arrival.rendering = self._plan(burst, listener, receiver, first, end - first)
+                arrival.rendering(signal, first - time, end - first)
 
     def forget_before(self, global_time: float) -> None:
         while self._arrivals and self._arrivals[0].end < global_time:
@@ -142,19 +142,19 @@ class PropagationPath:
     def drop_renderings(self) -> None:
         """The listener has a new clock, so what was rendered for the old one is of no use."""
         for arrival in self._arrivals:
-            arrival.rendered = None
+            arrival.rendering = None
 
     def _ramp_of(self, turn: float) -> Planar:
         angles = turn * np.arange(self._block)
         return np.array([np.cos(angles), np.sin(angles)], np.float32)
 
-    def _render(
+    def _plan(
         self, burst: Transmission, listener: Clock, receiver: Transceiver, first: int, count: int
-    ) -> Planar:
+    ) -> _Rendering:
         sender, start, blocks = burst.clock, listener.to_global(first), -(-count // self._block)
         sent = sender.to_global(burst.time)
         position = burst.margin + (start - self._delay - sent) * sender.rate
-        sender_rate, rate = (clock.rate_at(start + count / 2) for clock in (sender, listener))
+        sender_rate, rate = sender.rate_at(start + count / 2), listener.rate_at(start + count / 2)
         middle, step = listener.to_global(first + (self._block - 1) / 2), self._block / rate
         gains, ramp = self._taps.gains(burst.time, middle, step, blocks), self._ramp
         if self._holds_phase:
@@ -168,8 +168,8 @@ class PropagationPath:
             gains = gains * np.exp(1j * phases[:, None]).astype(np.complex64)
             warmed = (sender_rate - sender.rate) - (rate - listener.rate)
             ramp = self._ramp_of((self._offset + self._carrier * warmed) / rate)
-        output = np.empty((2, blocks * self._block), np.float32)
-        resample(
+        return partial(
+            resample,
             burst.emitted,
             position,
             sender_rate / rate,
@@ -178,6 +178,4 @@ class PropagationPath:
             cmath.rect(self._gain, self._offset * start),
             ramp,
             cmath.rect(1, self._offset * step),
-            output,
         )
-        return output

@@ -18,6 +18,7 @@ REACH = 10  # samples that the interpolator reads on either side
 LONGEST_BLOCK = 128  # samples between two updates of the filter
 _FRACTIONS = 2048  # tabulated delays to a sample
 _GROUP = 4  # taps applied in one pass over a block
+_LANES = 16  # of the widest registers
 # In turns per sample. The spare carrier is room for a node's frequency pre-correction.
 _BAND_EDGE = (USED_CARRIERS / 2 + 1) / FFT_SIZE
 _LARGEST_STEP = 0.008  # radians between blocks; holding a phase for a block then errs by -53 dB
@@ -58,49 +59,57 @@ def resample(
     ramp: Planar,
     block_turn: complex,
     output: Planar,
+    first: int,
+    count: int,
 ) -> None:
-    """output[n] = carrier exp(j w n) sum over k of gains[k] signal(position + ratio n - k).
+    """output[first + n] += carrier exp(j w n) sum over k of gains[k] signal(position + ratio n - k)
 
-    `ramp` is exp(j w n) over one block and `block_turn` is exp(j w block). `output` holds whole
-    blocks. Delay and gains are those of the middle of each block. `table` is `interpolators()`.
+    for each n below `count` that falls in `output`. `ramp` is exp(j w n) over one block and
+    `block_turn` is exp(j w block). Delay and gains are those of the middle of each block. `table`
+    is `interpolators()`.
     """
     block, taps = ramp.shape[1], gains.shape[1]
-    length = (2 * REACH + taps - 1 + _GROUP - 1) // _GROUP * _GROUP
-    fir_real, fir_imag = np.empty(length, f32), np.empty(length, f32)
+    length = (taps + _GROUP - 1) // _GROUP * _GROUP
+    span = (block + length - 2 + _LANES) // _LANES * _LANES
+    weights = np.empty(2 * REACH, f32)
+    fir_real, fir_imag = np.zeros(length, f32), np.zeros(length, f32)
+    real, imag = np.empty(span, f32), np.empty(span, f32)
     sum_real, sum_imag = np.empty(block, f32), np.empty(block, f32)
-    real, imag, out_real, out_imag = signal[0], signal[1], output[0], output[1]
-    cosine, sine = ramp[0], ramp[1]
-    for index in range(output.shape[1] // block):
-        place = position + ratio * index * block + (ratio - 1) * (block - 1) / 2
+    end = min(count, output.shape[1] - first)
+    for index in range((end + block - 1) // block):
+        begin, turn = index * block, carrier
+        carrier *= block_turn
+        low = max(-first - begin, 0)
+        if low >= block:
+            continue
+        place = position + ratio * begin + (ratio - 1) * (block - 1) / 2
         whole = math.floor(place)
         row = u64((place - whole) * _FRACTIONS + 0.5)
-        for n in range(length):
-            fir_real[n] = fir_imag[n] = 0
+        for n in range(2 * REACH):
+            weights[n] = table[row, n]
+        start = whole - taps - REACH + 2
+        for n in range(span):
+            i = q = f32(0)
+            for k in range(2 * REACH):
+                at = u64(start + n + k)  # unsigned, so that no check for a negative index is made
+                i += weights[k] * signal[0, at]
+                q += weights[k] * signal[1, at]
+            real[n], imag[n] = i, q
+
         for tap in range(taps):
-            gain = np.complex64(carrier * gains[min(index, len(gains) - 1), taps - 1 - tap])
-            for n in range(2 * REACH):
-                fir_real[u64(tap + n)] += gain.real * table[row, n]
-                fir_imag[u64(tap + n)] += gain.imag * table[row, n]
-        carrier *= block_turn
-
-        for n in range(block):
-            sum_real[n] = sum_imag[n] = 0
-        first = whole - taps - REACH + 2
+            gain = turn * gains[min(index, len(gains) - 1), taps - 1 - tap]
+            fir_real[tap], fir_imag[tap] = gain.real, gain.imag
         for tap in range(0, length, _GROUP):
-            a0, a1, a2, a3 = fir_real[tap], fir_real[tap + 1], fir_real[tap + 2], fir_real[tap + 3]
-            b0, b1, b2, b3 = fir_imag[tap], fir_imag[tap + 1], fir_imag[tap + 2], fir_imag[tap + 3]
             for n in range(block):
-                at = u64(first + tap + n)  # unsigned, so that no check for a negative index is made
-                i0, i1, i2, i3 = real[at], real[at + u64(1)], real[at + u64(2)], real[at + u64(3)]
-                q0, q1, q2, q3 = imag[at], imag[at + u64(1)], imag[at + u64(2)], imag[at + u64(3)]
-                sum_real[n] += (a0 * i0 + a1 * i1 + a2 * i2 + a3 * i3) - (
-                    b0 * q0 + b1 * q1 + b2 * q2 + b3 * q3
-                )
-                sum_imag[n] += (a0 * q0 + a1 * q1 + a2 * q2 + a3 * q3) + (
-                    b0 * i0 + b1 * i1 + b2 * i2 + b3 * i3
-                )
+                i, q = (sum_real[n], sum_imag[n]) if tap else (f32(0), f32(0))
+                for k in range(_GROUP):
+                    a, b, at = fir_real[u64(tap + k)], fir_imag[u64(tap + k)], u64(tap + k + n)
+                    i += a * real[at] - b * imag[at]
+                    q += a * imag[at] + b * real[at]
+                sum_real[n], sum_imag[n] = i, q
 
-        for n in range(block):
-            at = u64(index * block + n)
-            out_real[at] = sum_real[n] * cosine[n] - sum_imag[n] * sine[n]
-            out_imag[at] = sum_real[n] * sine[n] + sum_imag[n] * cosine[n]
+        for n in range(min(block, end - begin) - low):
+            held, at = u64(low + n), u64(first + begin + low + n)
+            i, q, cosine, sine = sum_real[held], sum_imag[held], ramp[0, held], ramp[1, held]
+            output[0, at] += i * cosine - q * sine
+            output[1, at] += i * sine + q * cosine

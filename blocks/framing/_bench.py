@@ -1,18 +1,28 @@
 """Synthetic bursts with no radio: to compile the kernels, and to time the chains."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from dstc.blocks.base import NODES, NodeName, Samples
+from dstc.blocks.base import NODES, NodeName, Samples, in_any_order
 from dstc.blocks.fec import CRC_BYTES, seal
+from dstc.blocks.framing._cancellation import Arrival, PacketDecoder
 from dstc.blocks.framing._downlink import DownlinkReceiver, DownlinkTransmitter
 from dstc.blocks.framing._downlink_header import Grant
 from dstc.blocks.framing._format import FrameFormat
 from dstc.blocks.framing._mode import FEWEST_UPLINK_PAIRS, Mode
 from dstc.blocks.framing._uplink import UplinkReceiver, UplinkTransmitter
 from dstc.blocks.mapping import MODULATIONS, Constellation, Demapper
-from dstc.blocks.ofdm import ALIGNED, CARRIER_AMPLITUDE, PAD, Offsets, find_downlink, find_probe
+from dstc.blocks.ofdm import (
+    ALIGNED,
+    CARRIER_AMPLITUDE,
+    DATA_CARRIERS,
+    PAD,
+    Offsets,
+    find_downlink,
+    find_probe,
+)
 
 
 class Bench:
@@ -68,24 +78,53 @@ class Bench:
 
 def rehearse_node(frame: FrameFormat) -> None:
     """Run every path of a node, so that nothing compiles while streaming."""
-    bench = Bench(frame, snr_db=30)
-    bench.node_transmitters["a"].burst(bench.packet("a"))
-    burst = bench.relay_transmitter.burst(bench.packet("a"))
-    find_downlink(burst, 2 * PAD)
-    downlink = bench.node_receiver.receive(burst[PAD:], ALIGNED)
-    assert downlink is not None
-    bench.node_receiver.packet(downlink)
-    for modulation in MODULATIONS:  # the relay may choose any
-        Demapper(Constellation.named(modulation)).llrs(downlink.y[:1])
+    in_any_order(*_node_parts(frame))
 
 
 def rehearse_relay(frame: FrameFormat, modes: Sequence[Mode] = (), antennas: int = 1) -> None:
     """The same for a relay in each of `modes`. Its kernels include nearly all of a node's."""
-    rehearse_node(frame)
-    for mode in modes or [frame.mode]:
-        mode = mode if mode.version == 1 else mode._replace(pairs=FEWEST_UPLINK_PAIRS)
-        bench = Bench(frame, snr_db=30, mode=mode, antennas=antennas)
-        for count in range(1, len(mode.senders) + 1):  # the CRCs fail, which runs the cancelling
-            samples = bench.uplink(dict.fromkeys(NODES[:count], bytes(mode.packet_bytes)))
-            bench.relay_receiver.receive(samples, mode)
-    find_probe(samples, "a")
+    benches = [
+        Bench(frame, snr_db=30, mode=mode, antennas=antennas)
+        for each in modes or [frame.mode]
+        for mode in [each if each.version == 1 else each._replace(pairs=FEWEST_UPLINK_PAIRS)]
+    ]
+
+    def detect(bench: Bench) -> None:
+        decoder = PacketDecoder(frame.in_mode(bench.mode))
+        shape = (antennas, bench.mode.pairs * DATA_CARRIERS)[antennas == 1 :]
+        y, h = np.ones((*shape, 2), np.complex64), np.full(shape, 30, np.complex64)
+        decoder.decode([Arrival(node, y, h, 30, 0) for node in bench.mode.senders])
+
+    def receive(bench: Bench) -> None:
+        for count in range(1, len(bench.mode.senders) + 1):  # the CRCs fail, so it cancels
+            samples = bench.uplink(dict.fromkeys(NODES[:count], bytes(bench.mode.packet_bytes)))
+            bench.relay_receiver.receive(samples, bench.mode)
+        find_probe(samples, "a")
+
+    # First what the nodes' processes will not compile.
+    receiving = (partial(receive, bench) for bench in benches)
+    in_any_order(partial(detect, benches[0]), *_node_parts(frame), *receiving)
+
+
+def _node_parts(frame: FrameFormat) -> list[Callable[[], object]]:
+    """All but the last need few of each other's kernels, so processes can compile side by side."""
+    bench = Bench(frame, snr_db=30)
+    noise = bench.heard(np.zeros(frame.mode.downlink_length, np.complex64))
+
+    def demap() -> None:
+        for modulation in MODULATIONS:  # the relay may choose any
+            Demapper(Constellation.named(modulation)).llrs(noise[:2].reshape(1, 2))
+
+    def receive() -> None:
+        burst = bench.relay_transmitter.burst(bench.packet("a"))
+        find_downlink(burst, 2 * PAD)
+        downlink = bench.node_receiver.receive(burst[PAD:], ALIGNED)
+        assert downlink is not None
+        bench.node_receiver.packet(downlink)
+
+    return [
+        lambda: bench.node_receiver.receive(noise),
+        lambda: bench.node_transmitters["a"].burst(bench.packet("a")),
+        demap,
+        receive,
+    ]

@@ -184,9 +184,9 @@ def test_the_filter_reads_only_within_its_input(monkeypatch, size, spread_us):
         with np.errstate(all="ignore"):
             medium.receive(listener, at(medium, listener, slot * 6000), 500)
     assert len(calls) == 4
-    for signal, position, ratio, table, gains, *_, output in calls:
+    for signal, position, ratio, table, gains, *_, count in calls:
         assert position - gains.shape[1] - table.shape[1] > 0
-        assert position + ratio * output.shape[1] + table.shape[1] < signal.shape[1]
+        assert position + ratio * (count + 128) + table.shape[1] + 20 < signal.shape[1]
 
 
 def test_bursts_are_copied_and_may_be_read_only():

@@ -1,0 +1,77 @@
+"""Numba's compiler, without the work whose results nobody would use.
+
+Numba gives every function two wrappers and makes machine code of it, and again inside each caller.
+Here only what Python calls gets a wrapper and machine code. A callee is still optimised on its
+own, without which the loops around it do not vectorise.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+from numba.core import codegen, compiler, registry, types
+
+# Sums may be reordered and fused, which vectorising needs; NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS = {"error_model": "numpy", "fastmath": _FAST_MATH, "nogil": True, "no_cfunc_wrapper": True}
+_WRAPPER = "_ZN7cpython"  # how the name of a function's wrapper for Python begins
+
+
+class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
+    """A function for Python to call. Other kernels get a copy, which becomes part of them."""
+
+    loaded = 0  # by this process, from the disk or the compiler
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._inner = njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+        options = _OPTIONS | {"nopython": True}
+        super().__init__(function, targetoptions=options, pipeline_class=_Compiler)
+
+    def add_overload(self, result: Any) -> None:
+        super().add_overload(result)
+        Kernel.loaded += 1
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._inner)
+
+
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        """Numba's lock is held, so only this kernel and what it calls meet the changes."""
+        generator = self.state.targetctx.codegen()
+        set_env, is_defined = generator.set_env, generator._engine.is_symbol_defined
+        generator._library_class = _Library
+        generator.set_env = lambda name, env: is_defined(name) and set_env(name, env)
+        try:
+            return super().compile_extra(function)
+        finally:
+            vars(generator).pop("_library_class", None)
+            vars(generator).pop("set_env", None)
+
+
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The code of one function."""
+
+    _for_python = False
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if function.name.startswith(_WRAPPER):
+                self._for_python = True
+            elif not function.is_declaration:
+                manager, builder = self._codegen._function_pass_manager()
+                manager.run(function, builder)
+
+    def _optimize_final_module(self) -> None:
+        # Else the first build of a callee to be loaded would serve all, with its own rounding.
+        for function in self._final_module.functions if self._for_python else ():
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+    def _finalize_final_module(self) -> None:
+        if self._for_python:
+            super()._finalize_final_module()
+        self._finalized = True

@@ -1,0 +1,127 @@
+"""Loading kernels before they are needed. Processes share what has to be compiled, and show it."""
+
+import fcntl
+import logging
+import os
+import tempfile
+import threading
+import time
+import zlib
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from numba.core import event
+
+from dstc.blocks.base._compiler import Kernel
+from dstc.blocks.base._process import lasting_objects, reuse_large_buffers
+
+_log = logging.getLogger(__name__)
+
+_Rehearsal = Callable[[], object]
+
+_USUAL_KERNELS = {"air": 6, "station": 50}  # only to scale the progress
+_STDERR = 2
+_ERASE = "\r\x1b[K"
+_BAR_COLUMNS = 20
+_LINE_PERIOD_S = 5.0
+_POLL_S = 0.03
+
+
+def load_kernels(what: str, rehearse: _Rehearsal) -> None:
+    """Run `rehearse`, which calls the kernels of `what`, and show progress if they compile."""
+    reuse_large_buffers()
+    with (
+        lasting_objects(),
+        closing(_Turns(what)) as turns,
+        event.install_listener("numba:compile", turns),
+    ):
+        in_any_order(rehearse)
+
+
+def in_any_order(*parts: _Rehearsal) -> None:
+    """Run all `parts`. One that needs a kernel which another process is compiling starts again."""
+    waiting: dict[_Rehearsal, Callable[[], bool]] = dict.fromkeys(parts, lambda: True)
+    while waiting:
+        if part := next((part for part, is_free in waiting.items() if is_free()), None):
+            try:
+                part()
+                del waiting[part]
+            except _CompilingElsewhere as elsewhere:
+                waiting[part] = elsewhere.args[0]
+        else:
+            time.sleep(_POLL_S)
+
+
+class _CompilingElsewhere(BaseException):  # Numba would wrap an Exception in its own errors
+    """Holds a function that tells whether that has ended."""
+
+
+class _Turns(event.Listener):  # type: ignore[misc]
+    """On each miss of the disk cache, takes the kernel's lock or gives way to whoever has it."""
+
+    def __init__(self, what: str) -> None:
+        self._what, self._thread, self._file = what, threading.get_ident(), _lock_file()
+        self._held, self._before = "", Kernel.loaded
+        self._next_line, self._drawn = 0.0, False
+
+    def on_start(self, start: Any) -> None:
+        kernel = start.data["dispatcher"]
+        if isinstance(kernel, Kernel) and threading.get_ident() == self._thread:
+            self._show()
+            name = f"{kernel.stats.cache_path or os.getpid()} {kernel.__module__} {kernel.__name__}"
+            if not self._take(name):
+                raise _CompilingElsewhere(lambda: self._take(name))
+
+    def on_end(self, _: object) -> None:
+        pass
+
+    def close(self) -> None:
+        if self._drawn:
+            self._draw("")
+        self._file.close()
+
+    def _take(self, name: str) -> bool:
+        """The kernel before is on disk by now, so its lock is given up."""
+        self._lock(self._held, fcntl.LOCK_UN)
+        self._held = name
+        return self._lock(name)
+
+    def _lock(self, name: str, how: int = fcntl.LOCK_EX | fcntl.LOCK_NB) -> bool:
+        try:
+            fcntl.lockf(self._file, how, 1, zlib.crc32(os.fsencode(name)))
+        except OSError as error:
+            return not isinstance(error, BlockingIOError | PermissionError)
+        return True
+
+    def _show(self) -> None:
+        """Of the processes with one standard error, one at a time does so."""
+        try:
+            stream = os.fstat(_STDERR)
+        except OSError:
+            return
+        terminal = os.isatty(_STDERR) and os.environ.get("TERM") != "dumb"
+        if not self._lock(f"{stream.st_dev} {stream.st_ino} {terminal or self._what}"):
+            return
+        done = min((Kernel.loaded - self._before) / _USUAL_KERNELS.get(self._what, 1), 0.99)
+        text = f"compiling the {self._what} kernels (first run only)"
+        if terminal:
+            self._draw(f"{text} [{'#' * round(done * _BAR_COLUMNS):{_BAR_COLUMNS}}] {done:.0%}")
+        elif time.monotonic() >= self._next_line:
+            self._next_line = time.monotonic() + _LINE_PERIOD_S
+            _log.warning("%s: %.0f%%", text, 100 * done)
+
+    def _draw(self, text: str) -> None:
+        self._drawn = True
+        with suppress(OSError):  # the cursor goes back, so that a line of the log can overwrite it
+            os.write(_STDERR, f"{_ERASE}{text}\r".encode())
+
+
+def _lock_file() -> IO[bytes]:
+    """Each byte of it is a lock."""
+    path = Path(tempfile.gettempdir(), f"dstc-relay-{os.getuid()}.lock")
+    try:
+        return open(os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600), "rb")
+    except OSError:  # something else has the name; taking turns only saves time
+        return tempfile.TemporaryFile()

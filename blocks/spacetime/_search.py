@@ -34,6 +34,10 @@ from dstc.blocks.spacetime._slicing import KERNELS_BY_DEPTH
 from dstc.blocks.spacetime._tiles import Doubles, Floats, store_labels, store_llrs
 
 _BATCH = 8192  # codewords whose tiles stay in the processor's cache
+_UNIT_NOISE = np.ones(1)
+# A short list may lack a bit's nearest rival, and is then too sure. This limit on its LLRs spares
+# about half of the packets that would need the full search.
+_SUREST = np.float32(7)
 
 
 class Search:
@@ -95,8 +99,8 @@ class Search:
         llrs = np.empty((y.shape[1], 2 * self._bits), np.float32)
         for part, tiles, _, energies in self._batches(y, h_own, h_other):
             gaps = weigh_shortlist(tiles, self._units, self._owns[0])
-            store_llrs(gaps, energies, np.ones(1), llrs[part])
-        return llrs
+            store_llrs(gaps, energies, _UNIT_NOISE, llrs[part])
+        return llrs.clip(-_SUREST, _SUREST, out=llrs)
 
     def _batches(
         self, y: Samples, h_own: Samples, h_other: Samples
@@ -163,7 +167,7 @@ def has_shortlist(code: SpaceTimeCode) -> bool:
 
 
 def shortlist_xor_llrs(code: SpaceTimeCode, y: Samples, h_a: Samples, h_b: Samples) -> Llrs:
-    """Nearly `RelayDecoder.xor_llrs` at unit noise power, for one antenna if `has_shortlist`."""
+    """Nearly `RelayDecoder.xor_llrs` at unit noise, up to 7, for one antenna if `has_shortlist`."""
     return _search(code, "a", False).shortlist_llrs(*checked_signals(y, h_a=h_a, h_b=h_b))
 
 

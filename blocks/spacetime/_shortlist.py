@@ -33,7 +33,7 @@ def weigh_shortlist(tiles: Floats, units: Floats, step: Any) -> Floats:
     parts = np.empty((2, 16, 4 * LANES), np.int16)
     steps, nearest = np.empty(LANES, np.int16), np.empty(LANES, np.int16)
     for index in range(len(tiles)):
-        start_tile(tiles[index], work)
+        start_tile(tiles[index], work[:_MOVES])
         _table_parts(work, units, parts)
         for lane in range(LANES):
             steps[lane] = np.int32(work[AMPLITUDE + lane] * step * _SCALE)

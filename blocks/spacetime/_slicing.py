@@ -142,8 +142,9 @@ def start_tile(tile: Floats, work: Floats) -> None:
         work[index] = tile[index]
     for index in range(_SECOND, BEST):
         work[index] = 0
-    for index in range(BEST, len(work)):
-        work[index] = _FAR
+    least = work[BEST:]  # a range that does not start at 0 would not vectorise
+    for index in range(len(least)):
+        least[index] = _FAR
 
 
 @kernel

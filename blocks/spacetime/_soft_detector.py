@@ -15,6 +15,7 @@ from dstc.blocks.base import (
     Samples,
     as_llrs,
     as_noise,
+    as_samples,
     checked_node,
     other_node,
 )
@@ -124,10 +125,9 @@ def signal_to_noise(h_a: Samples, h_b: Samples) -> Doubles:
 
     Gains are ([antennas,] N) over the noise's RMS, and K codewords are sampled. NaN counts as 0.
     """
-    gains = [np.require(np.atleast_2d(h), np.complex64, ["C", "A", "W"]) for h in (h_a, h_b)]
-    if gains[0].shape != gains[1].shape or gains[0].ndim != 2:
+    if (shape := np.shape(h_a)) != np.shape(h_b) or len(shape) not in (1, 2):
         raise InputError("h_a and h_b must have one shape, (N,) or (antennas, N)")
-    return sample_ratios(*gains)
+    return sample_ratios(*(as_samples(np.atleast_2d(h), None) for h in (h_a, h_b)))
 
 
 class _Plan:

@@ -92,7 +92,7 @@ def test_the_short_list_gives_nearly_the_exact_xor_llrs(name, modulation):
     y, labels = receive(code, rng, h_a, h_b, 1.0)
     y[5, 0] = np.nan
     exact, near = RelayDecoder(code).xor_llrs(y, h_a, h_b, 1), shortlist_xor_llrs(code, y, h_a, h_b)
-    assert np.mean(np.abs(near - exact) < 0.01) > 0.75
+    assert np.mean(np.abs(near - exact.clip(-7, 7)) < 0.01) > 0.85
     assert (
         information(near, labels[0] ^ labels[1]) > information(exact, labels[0] ^ labels[1]) - 0.02
     )

@@ -12,6 +12,7 @@ from rich.table import Table
 
 from dstc.blocks.base import NODES, STATIONS, NodeName, other_node
 from dstc.flowgraphs.app.loopback._job import Job
+from dstc.flowgraphs.app.loopback._processes import ROLES
 from dstc.flowgraphs.app.loopback._report import Report
 from dstc.flowgraphs.app.loopback._run import Outcome
 from dstc.flowgraphs.app.shell import Status, mode_text
@@ -30,6 +31,8 @@ def progress_bars(job: Job) -> Iterator[Callable[[Mapping[str, Status]], None]]:
     test = None if job.send else progress.add_task("test traffic", total=job.cycles)
 
     def watch(statuses: Mapping[str, Status]) -> None:
+        if len(statuses) == len(ROLES):  # until then a child may show how its compiling goes
+            progress.start()
         if test is not None and "air" in statuses:
             progress.update(test, completed=job.reported_cycles(statuses["air"]["cycles"]))
         for sender in job.send:
@@ -45,8 +48,10 @@ def progress_bars(job: Job) -> Iterator[Callable[[Mapping[str, Status]], None]]:
     if progress.disable:
         yield lambda _: None
         return
-    with progress:
+    try:
         yield watch
+    finally:
+        progress.stop()
 
 
 def print_report(outcome: Outcome) -> None:

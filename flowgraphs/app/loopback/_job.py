@@ -48,6 +48,7 @@ class Job(BaseModel, frozen=True):
     alternate: tuple[str, ...] = ()
     trace: Path | None = None
     profile: str | None = None
+    pipes: list[int] = []  # a child's descriptors: to the air, or the air's to the stations
 
     @property
     def measurement(self) -> "Measurement":
@@ -58,6 +59,7 @@ class Job(BaseModel, frozen=True):
             record=self.record,
             trace=self.trace,
             full_load=not self.send,
+            watched=self.watched,
             measured=self.measured,
             cycles=None if self.send else self.total_cycles,
         )

@@ -2,13 +2,16 @@
 
 import base64
 import threading
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from dstc.blocks.base import NODES, Bits, NodeName, StationName, other_node
 from dstc.blocks.radio import AirRadio
+from dstc.blocks.transport import Pipe
 from dstc.flowgraphs.app.loopback._job import Job, run_and_tell, tell
 from dstc.flowgraphs.app.shell import (
     NodeProgram,
@@ -17,7 +20,7 @@ from dstc.flowgraphs.app.shell import (
     Status,
     open_air_radio,
 )
-from dstc.flowgraphs.node import NodeStep, Slot
+from dstc.flowgraphs.node import NodeStep, Sent, Slot
 from dstc.flowgraphs.ports import FilePort, TestTrafficPort
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.settings import load_decoder
@@ -26,9 +29,10 @@ from dstc.flowgraphs.traces import Line, encode_line
 _EPOCH = 1  # no process of a loopback restarts, and a random one would change its packets
 
 
-def _tell_bits(cycle: int, nodes: list[NodeName], bits: Bits) -> None:
-    packed = base64.b64encode(np.packbits(bits).tobytes()).decode()
-    tell("bits", {"cycle": cycle, "nodes": nodes, "packed": packed}, flush=False)
+def _tell_bits(cycles: Iterable[tuple[int, list[NodeName], Bits]]) -> None:
+    """Those since the last status, which costs far less than each in its cycle on cold caches."""
+    rows = [(*about, base64.b64encode(np.packbits(bits).data).decode()) for *about, bits in cycles]
+    tell("bits", rows, flush=False)
 
 
 def _tell_line(line: Line) -> None:
@@ -39,13 +43,22 @@ def _tell_line(line: Line) -> None:
 class _ScoredRelay(RelayProgram):
     """Also reports its hard XOR bits, for the parent to compare with what the nodes sent."""
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._untold: list[tuple[int, list[NodeName], Bits]] = []
+
     def step(self) -> RelayStep:
         step = super().step()
         llrs = step.uplink.decision.llrs
         if step.cycle in self._context.measured and llrs is not None:
             nodes = [arrival.node for arrival in step.uplink.arrivals]
-            _tell_bits(step.cycle, nodes, (llrs < 0).view(np.uint8))
+            self._untold.append((step.cycle, nodes, (llrs < 0).view(np.uint8)))
         return step
+
+    def status(self) -> Status:
+        _tell_bits(self._untold)
+        self._untold.clear()
+        return super().status()
 
 
 class _TestNode(NodeProgram):
@@ -53,6 +66,7 @@ class _TestNode(NodeProgram):
 
     def __init__(self, name: NodeName, context: StationContext, job: Job) -> None:
         self._port = TestTrafficPort(2 * job.seed + NODES.index(name))
+        self._untold: list[Sent] = []
         super().__init__(name, context, [self._port], epoch=_EPOCH)
 
     def next_packet(self, slot: Slot) -> bytes | None:
@@ -64,11 +78,15 @@ class _TestNode(NodeProgram):
     def step(self) -> NodeStep:
         step = super().step()
         if step.sent is not None and step.sent.cycle in self._measured:
-            code = self.node.frame.in_mode(step.sent.mode).packet_code
-            _tell_bits(step.sent.cycle, [self._name], code.encode(step.sent.packet))
+            self._untold.append(step.sent)
         return step
 
     def status(self) -> Status:
+        _tell_bits(
+            (cycle, [self._name], self.node.frame.in_mode(mode).packet_code.encode(packet))
+            for cycle, packet, mode in self._untold
+        )
+        self._untold.clear()
         return super().status() | {"received_bytes": self._port.received_bytes}
 
 
@@ -98,7 +116,7 @@ class _FileNode(NodeProgram):
 
 
 def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
-    radio = open_air_radio(job.settings, name, stop)
+    radio = open_air_radio(job.settings, name, stop, Pipe(*job.pipes))
     scored = name == "relay" and not job.send
     trace = _tell_line if scored and job.trace else None
     context = StationContext(name, radio, job.settings, job.measurement, trace)

@@ -1,5 +1,6 @@
 """The air process."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -25,6 +26,7 @@ class AirProgram:
         wait_for_all: bool = False,
         cycles: int | None = None,
         measured: range = EVERY_CYCLE,
+        pipes: Sequence[int] = (),
     ) -> None:
         model, link = settings.air_model(), settings.link
         self._cycle_length = link.cycle.length
@@ -35,7 +37,7 @@ class AirProgram:
             Medium(model, seed),
             link.sample_rate,
             link.frequency,
-            settings.air.address,
+            pipes or settings.air.address,
             realtime=realtime,
             timeout_s=settings.air.timeout_s,
             wait_for_all=wait_for_all,
@@ -50,11 +52,12 @@ class AirProgram:
             raise EndOfStream
 
     def status(self) -> Status:
+        cpu_seconds, wall_seconds = self._stopwatch.seconds()
         return {
             "station": "air",
             "cycles": self.server.now / self._cycle_length,
-            "cpu_seconds": self._stopwatch.cpu_seconds,
-            "wall_seconds": self._stopwatch.wall_seconds,
+            "cpu_seconds": cpu_seconds,
+            "wall_seconds": wall_seconds,
             **asdict(self.server.counters),
             "connections": asdict(self.server.connections),
         }

@@ -67,16 +67,20 @@ class Stopwatch:
     """The CPU and wall time of this process while the link is within the `measured` cycles."""
 
     def __init__(self, measured: range) -> None:
-        self.cpu_seconds = self.wall_seconds = 0.0
         self._measured = measured
         self._start: tuple[float, float] | None = None
-        self._stopped = False
+        self._stop: tuple[float, float] | None = None
 
     def reached(self, cycle: float) -> None:
-        if self._stopped:
-            return
-        now = time.process_time(), time.monotonic()
-        if self._start is None or cycle <= self._measured.start:
-            self._start = now
-        self.cpu_seconds, self.wall_seconds = now[0] - self._start[0], now[1] - self._start[1]
-        self._stopped = cycle >= self._measured.stop
+        if self._stop is None and (self._start is None or cycle <= self._measured.start):
+            self._start = _clocks()
+        if self._stop is None and cycle >= self._measured.stop:
+            self._stop = _clocks()
+
+    def seconds(self) -> tuple[float, float]:
+        cpu, wall = self._stop or _clocks()
+        return (cpu - self._start[0], wall - self._start[1]) if self._start else (0.0, 0.0)
+
+
+def _clocks() -> tuple[float, float]:
+    return time.process_time(), time.monotonic()

@@ -82,7 +82,8 @@ class NodeProgram:
             self._strongest_burst_db = max(self._strongest_burst_db, strength)
         joined = self.node.advance is not None
         self._joins, self._joined = self._joins + (joined and not self._joined), joined
-        self._viewer.note_downlink(self._name, step)
+        if self._context.measurement.watched:
+            self._viewer.note_downlink(self._name, step)
         if self.node.tracker.clock is not None:
             self._sent.reached(self.node.tracker.cycle)
             self._arrived.reached(self.node.tracker.cycle)

@@ -6,6 +6,7 @@ from functools import partial
 from dstc.blocks.base import InputError, StationName, take_turns
 from dstc.blocks.radio import AirRadio, BatchingAirRadio, Radio
 from dstc.blocks.radio.soapy import SoapySetup
+from dstc.blocks.transport import Pipe
 from dstc.flowgraphs.settings import Settings
 
 
@@ -20,7 +21,9 @@ def open_radio(settings: Settings, station: StationName, stop: threading.Event) 
     return SoapyRadio(setup, stop=stop)
 
 
-def open_air_radio(settings: Settings, station: StationName, stop: threading.Event) -> AirRadio:
+def open_air_radio(
+    settings: Settings, station: StationName, stop: threading.Event, pipe: Pipe | None = None
+) -> AirRadio:
     link = settings.link
     take_turns()
     # A long lead is shared between fewer wake-ups and room for a slow cycle.
@@ -28,7 +31,7 @@ def open_air_radio(settings: Settings, station: StationName, stop: threading.Eve
     ahead = spare_cycles * link.cycle.length + link.cycle.guard
     make = partial(BatchingAirRadio, ahead) if spare_cycles else AirRadio
     return make(
-        settings.air.address,
+        pipe or settings.air.address,
         station,
         link.sample_rate,
         link.frequency,

@@ -47,7 +47,8 @@ class RelayProgram:
         grant = self._relay.scheduler.granted(self._relay.cycle) if self._traced else None
         step = self._relay.step()
         self._paths.update(step.uplink.paths)
-        self._viewer.note_uplink(step)
+        if self._context.measurement.watched:
+            self._viewer.note_uplink(step)
         self._decoded.reached(step.cycle)
         if step.mode.senders:
             self._mode = step.mode

@@ -35,6 +35,7 @@ class Measurement:
     trace: Path | None = None
     test_traffic: bool = False  # the nodes send the packets that `Scorer` knows
     full_load: bool = False  # they send in every cycle
+    watched: bool = True  # a monitor may ask for a view
     measured: range = EVERY_CYCLE  # the cycles in which packets and time are counted
     cycles: int | None = None  # the length of the run, if it is known
 
@@ -126,7 +127,7 @@ class StationContext:
         return {
             "station": self._name,
             "profile": self.measurement.profile,
-            "cpu_seconds": self._stopwatch.cpu_seconds,
+            "cpu_seconds": self._stopwatch.seconds()[0],
             **asdict(self.radio.counters),
             "tap": self._tap and asdict(self._tap.tap_counters),
             **self._scores(),

@@ -53,7 +53,7 @@ STAGES = {
     f"{_AT}_uplink.UplinkTransmitter.burst": "Header, mapping and framing",
     f"{_AT}_downlink.modulate": "OFDM modulation",
     f"{_AT}_uplink.modulate": "OFDM modulation",
-    f"{_BLOCKS}channel._medium.Transmission": "Taking in bursts",
+    f"{_BLOCKS}channel._front_end.Transceiver.emit": "Taking in bursts",
     f"{_BLOCKS}channel._path.PropagationPath.carry": "Taking in bursts",
     f"{_BLOCKS}channel._path.PropagationPath.add_to": "Rendering bursts through their paths",
     f"{_BLOCKS}channel._front_end.Transceiver.capture": "Noise and receiver faults",

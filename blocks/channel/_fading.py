@@ -1,6 +1,5 @@
 """The gains of a path's taps, which lie one sample apart."""
 
-import cmath
 import copy
 import functools
 import math
@@ -102,7 +101,7 @@ class _BurstTaps:
     ) -> None:
         self._profile, self._still, self._key = profile, still, random_key(stream)
         self._line_of_sight = float(fading.line_of_sight)
-        self._deviations = (fading.scatter * np.sqrt(profile)).tolist()
+        self._deviations = (fading.scatter * np.sqrt(profile)).astype(np.float32)
         self._second: tuple[int, float] | None = None  # a second antenna's key and correlation
 
     def beside(self, correlation: float, stream: np.random.Generator) -> Self:
@@ -125,16 +124,23 @@ class _BurstTaps:
             parts[:, rays] = np.cos(phases), np.sin(phases)
         if self._line_of_sight == 1:
             return _echoes(self._profile, np.arctan2(parts[1, :-1], parts[0, :-1]))
-        *scatter, ray = map(complex, *parts.tolist())
-        taps = [each * draw for each, draw in zip(self._deviations, scatter, strict=True)]
-        taps[0] += cmath.rect(self._line_of_sight, cmath.phase(ray))
-        return np.array([taps], np.complex64)
+        gains = np.empty((1, self._profile.size), np.complex64)
+        _rician_taps(parts, self._deviations, self._line_of_sight, gains)
+        return gains
 
     def _draw(self, key: int, time: int) -> Planar:
         count = self._profile.size + 1  # the last draw gives the line of sight its phase
         parts = np.zeros((2, count), np.float32)
         add_noise(parts, key, time * count, 1.0)
         return parts
+
+
+@kernel
+def _rician_taps(draws: Planar, deviations: NDArray[np.float32], ray: float, gains: Gains) -> None:
+    for tap in range(len(deviations)):
+        gains[0, tap] = deviations[tap] * complex(draws[0, tap], draws[1, tap])
+    phase = math.atan2(draws[1, -1], draws[0, -1])
+    gains[0, 0] += complex(ray * math.cos(phase), ray * math.sin(phase))
 
 
 class _JakesTaps:

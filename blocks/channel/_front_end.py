@@ -4,15 +4,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy import float32 as f32
+from numpy import float32 as f32, uint64 as u64
 from numpy.typing import NDArray
 
-from dstc.blocks.base import Samples, kernel
+from dstc.blocks.base import Samples, kernel, read_only
 from dstc.blocks.channel._models import AirModel, Antenna, FrontEnd
 from dstc.blocks.channel._noise import Planar, add_noise, random_key, turn_by_phase_noise
 from dstc.blocks.ofdm import CARRIER_AMPLITUDE, FFT_SIZE, USED_CARRIERS
 
 NOMINAL_RMS = CARRIER_AMPLITUDE * math.sqrt(USED_CARRIERS / FFT_SIZE)
+_STRETCH = 512  # samples; few such stretches hold a peak that clips
 
 
 def _level(decibels: float) -> float:
@@ -79,15 +80,15 @@ class Transceiver:
         return complex(*phasor[:, 0])
 
     def emit(self, time: int, burst: Samples, margin: int) -> Planar:
-        """What leaves the antenna, between `margin` zeros. Overwrites the start of `burst`."""
+        """What leaves the antenna, between `margin` zeros."""
+        signal = np.empty((2, burst.size + 2 * margin), f32)
+        signal[:, :margin] = signal[:, margin + burst.size :] = 0
+        hard_limit = math.inf if self._smoothness else self._largest_envelope
+        _modulate(read_only(burst.view(f32)), self._up_mixer, hard_limit, signal, margin)
         if self._corrupt_samples:
             junk = np.zeros((2, min(self._corrupt_samples, burst.size)), f32)
             add_noise(junk, self._start_key, time, NOMINAL_RMS**2)
-            start = burst[: junk.shape[1]]
-            start.real, start.imag = junk
-        signal = np.zeros((2, burst.size + 2 * margin), f32)
-        hard_limit = math.inf if self._smoothness else self._largest_envelope
-        _modulate(burst.view(f32), self._up_mixer, hard_limit, signal, margin)
+            _modulate(read_only(junk.T.ravel()), self._up_mixer, hard_limit, signal, margin)
         if self._smoothness:
             _compress(signal, self._largest_envelope, self._smoothness)
         if self._phase_deviation:
@@ -118,14 +119,21 @@ def _modulate(
     ii, iq, i_offset = mixer[0, 0], mixer[0, 1], mixer[0, 2]
     qi, qq, q_offset = mixer[1, 0], mixer[1, 1], mixer[1, 2]
     real, imag, limit = signal[0, margin:], signal[1, margin:], f32(largest)
-    for n in range(pairs.size // 2):
-        i, q = pairs[2 * n], pairs[2 * n + 1]
-        finite = i * i + q * q < f32(np.inf)  # no DAC can send NaN or infinity
-        i, q = (i if finite else f32(0)), (q if finite else f32(0))
-        i, q = ii * i + iq * q + i_offset, qi * i + qq * q + q_offset
-        envelope = np.sqrt(i * i + q * q)
-        scale = limit / envelope if envelope > limit else f32(1)
-        real[n], imag[n] = scale * i, scale * q
+    for first in range(0, pairs.size // 2, _STRETCH):
+        count, clips = min(_STRETCH, pairs.size // 2 - first), False
+        for n in range(count):
+            at = u64(first + n)
+            i, q = pairs[at + at], pairs[at + at + u64(1)]
+            finite = i * i + q * q < f32(np.inf)  # no DAC can send NaN or infinity
+            i, q = (i if finite else f32(0)), (q if finite else f32(0))
+            real[at], imag[at] = i, q = ii * i + iq * q + i_offset, qi * i + qq * q + q_offset
+            clips |= i * i + q * q > limit * limit
+        for n in range(count if clips else 0):
+            at = u64(first + n)
+            i, q = real[at], imag[at]
+            envelope = np.sqrt(i * i + q * q)
+            scale = limit / envelope if envelope > limit else f32(1)
+            real[at], imag[at] = scale * i, scale * q
 
 
 @kernel

@@ -103,7 +103,7 @@ class Medium:
         rows = as_samples(burst, None)
         if rows.shape[1] != 1:
             raise InputError(f"the burst has shape {rows.shape}: give (count,)")
-        burst = rows.flatten()
+        burst = rows.ravel()
         if not burst.size:
             return
         if sender.sent_until is not None and time < sender.sent_until:
@@ -115,7 +115,8 @@ class Medium:
         if sender.deaf_while_sending:
             sender.sending.append((time, sender.sent_until))
         margin = max((path.margin for path in paths), default=0)
-        sent = Transmission(time, burst, sender.clock, sender.transceiver, margin)
+        emitted = sender.transceiver.emit(time, burst, margin)
+        sent = Transmission(time, burst.size, emitted, sender.clock, sender.transceiver)
         for path in paths:
             path.carry(sent)
 
@@ -128,8 +129,10 @@ class Medium:
         listener, paths, time = self._station(station), self._incoming[station], int(time)
         if count < 0:
             raise InputError(f"count is {count}: give 0 or more")
-        samples = np.zeros((len(listener.amplitudes), count), np.complex64)
-        for start, end in listener.listening(time, time + int(count)):
+        stretches = list(listener.listening(time, time + int(count)))
+        make = np.empty if stretches == [(time, time + count)] else np.zeros
+        samples = make((len(listener.amplitudes), count), np.complex64)
+        for start, end in stretches:
             signals = np.zeros((len(samples), 2, end - start), np.float32)
             for antenna, path in paths:
                 path.add_to(signals[antenna], start, listener.clock, listener.transceiver)

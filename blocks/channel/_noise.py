@@ -104,7 +104,7 @@ def turn_by_phase_noise(signal: Planar, key: int, time: int, deviation: float) -
     span, count = _SEGMENT * PHASE_HOLD, signal.shape[1]
     segment, skipped = time // span, time % span
     step_turns = deviation * math.sqrt(PHASE_HOLD) / (2 * math.pi)
-    real, imag, draws = signal[0], signal[1], np.empty(64, f32)  # whole registers of levels
+    real, imag, draws = signal[0], signal[1], np.empty(48, f32)  # whole registers of levels
     steps, walk = np.empty(_SEGMENT, f32), np.empty(_SEGMENT, f32)
     cosine, sine = np.empty(span, f32), np.empty(span, f32)
     end = _walk_at(key, segment, draws)

@@ -5,13 +5,12 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dstc.blocks.base import Samples
 from dstc.blocks.channel._fading import Taps
 from dstc.blocks.channel._front_end import Transceiver
 from dstc.blocks.channel._models import AirModel
@@ -54,19 +53,14 @@ class Clock:
         return cold + self.gained(global_time) if self.warming else cold
 
 
-@dataclass
-class Transmission:
-    """A burst as it was handed over. Its listeners share the work of the transmitter."""
+class Transmission(NamedTuple):
+    """A burst as it left the antenna. Its listeners share the work of the transmitter."""
 
     time: int
-    samples: Samples
+    size: int
+    emitted: Planar  # between margins of zeros
     clock: Clock
     sender: Transceiver
-    margin: int
-
-    @cached_property
-    def emitted(self) -> Planar:
-        return self.sender.emit(self.time, self.samples, self.margin)
 
 
 @dataclass
@@ -116,7 +110,7 @@ class PropagationPath:
         sent = burst.clock.to_global(burst.time)
         # The interpolator rings ahead of a burst, but nothing may be heard before it is sent.
         start = sent + max(self._delay - REACH, 0)
-        end = burst.clock.to_global(burst.time + burst.samples.size + self._tail) + self._delay
+        end = burst.clock.to_global(burst.time + burst.size + self._tail) + self._delay
         self._arrivals.append(_Arrival(burst, start, end))
 
     def add_to(self, signal: Planar, time: int, listener: Clock, receiver: Transceiver) -> None:
@@ -153,12 +147,13 @@ class PropagationPath:
     ) -> _Rendering:
         sender, start, blocks = burst.clock, listener.to_global(first), -(-count // self._block)
         sent = sender.to_global(burst.time)
-        position = burst.margin + (start - self._delay - sent) * sender.rate
+        margin = (burst.emitted.shape[1] - burst.size) // 2
+        position = margin + (start - self._delay - sent) * sender.rate
         sender_rate, rate = sender.rate_at(start + count / 2), listener.rate_at(start + count / 2)
         middle, step = listener.to_global(first + (self._block - 1) / 2), self._block / rate
         gains, ramp = self._taps.gains(burst.time, middle, step, blocks), self._ramp
         if self._holds_phase:
-            half = burst.samples.size // 2
+            half = burst.size // 2
             turn = receiver.oscillator(first + half) / burst.sender.oscillator(burst.time + half)
             gains = gains * turn
         if self._warming:  # the phase that it has added turns the gains of each block

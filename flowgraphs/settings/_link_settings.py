@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from dstc.blocks.base import NODES, InputError, StationName
+from dstc.blocks.base import NODES, InputError, NodeName, StationName
 from dstc.blocks.mapping import Constellation
 from dstc.blocks.ofdm import MOST_PAIRS, PAYLOAD_PAIRS, Cycle, plan_cycle
 from dstc.blocks.spacetime import SpaceTimeCode
@@ -169,6 +169,7 @@ class LinkSettings(Section):
 
         if frame.mode.version == 1:
             return [frame.mode]
+        uses: list[tuple[str, tuple[NodeName, ...]]]
         uses = [(frame.mode.scheme, NODES[:1])] if self.rate == "auto" else []
         uses += [(scheme, NODES) for scheme in self._schemes(frame, alternate)]
         return [

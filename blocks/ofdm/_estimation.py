@@ -194,7 +194,7 @@ def _whiten_channel(
         for k in range(USED_CARRIERS):
             middle[k] = scaled(middle[k] * gain[antenna, pairs // 2], steady[antenna, k])
             energy += power(middle[k])
-        snrs_db[1 + antenna] = 10 * math.log10(max(energy / USED_CARRIERS, _LEAST_SNR))
+        snrs_db[1 + antenna] = 10 * math.log10(max(float(energy) / USED_CARRIERS, _LEAST_SNR))
         delay, total = delay + float(energy) * mean_delay(middle), total + float(energy)
     snrs_db[0] = 10 * math.log10(max(total / USED_CARRIERS, _LEAST_SNR))
     return delay / total

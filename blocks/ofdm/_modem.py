@@ -41,7 +41,7 @@ ALIGNED = Offsets()
 
 def modulate(grid: Samples, offsets: Offsets = ALIGNED) -> Samples:
     """The burst for a (symbols, 52) grid, with `offsets` applied, between two pads of zeros."""
-    return _modulate(grid, *offsets)
+    return _modulate(grid, *map(float, offsets))
 
 
 @kernel
@@ -61,7 +61,7 @@ def demodulate(
     """
     heard = read_only(np.ascontiguousarray(samples, np.complex64).reshape(-1, samples.shape[-1]))
     sums = (image or ReceiverImage()).sums(len(heard))
-    grid = _demodulate(heard, sums, image is not None, *offsets)
+    grid = _demodulate(heard, sums, image is not None, *map(float, offsets))
     return grid if samples.ndim > 1 else grid[0]
 
 

@@ -8,7 +8,7 @@ received power shows a loud one between the pilots.
 import numpy as np
 from numpy import float32 as f32
 
-from dstc.blocks.base import Samples, inlined, kernel
+from dstc.blocks.base import Samples, kernel
 from dstc.blocks.ofdm._numerology import FFT_SIZE, USED_CARRIERS
 from dstc.blocks.ofdm._pilots import Places, Reals, power
 
@@ -124,7 +124,7 @@ def whitening(
     return scale, steady, again
 
 
-@inlined
+@kernel
 def _steady_noise(powers: Reals, places: Places, added: Reals, noise: Reals) -> f32:
     """Fill in each carrier's `noise` between hits, and return that of those without a spur."""
     calm, sums = np.empty(len(places), f32), np.zeros((3, USED_CARRIERS), f32)
@@ -144,7 +144,7 @@ def _steady_noise(powers: Reals, places: Places, added: Reals, noise: Reals) -> 
     return usual
 
 
-@inlined
+@kernel
 def _mark_hits(
     grid: Samples,
     signal: Reals,

@@ -5,6 +5,7 @@ radio > UplinkReceiver (OFDM > two channel estimates > RelayDecoder > LDPC > XOR
 """
 
 import logging
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -130,7 +131,7 @@ class Relay:
     def _skip(self, cycles: int, read_until: int) -> None:
         """Keep the rhythm, and send the idle downlinks that there is still time for."""
         now = read_until + (self._radio.counters.lag_samples or 0)
-        in_time = round((now - self._time_of(0)) / self._timing.length) + 1
+        in_time = math.ceil((now - self._time_of(0)) / self._timing.length + 0.25)
         unsent, self.cycle = self.cycle + 1 + self._lead, self.cycle + cycles
         for cycle in range(max(unsent, in_time), self.cycle + 1 + self._lead):
             self._broadcast(cycle, NOTHING)

@@ -32,20 +32,25 @@ class RemoteClock:
 class Shedder:
     """Decides how many cycles a station skips, so that its bursts are in time again.
 
-    It goes back to half its lead, which leaves runs of whole cycles between the gaps.
+    After a pause it skips the fewest that will do, and catches up by working. If it soon has to
+    skip again it is too slow for that, and goes back to half its lead.
     """
 
     def __init__(self, cycle_length: int, lead_cycles: int) -> None:
         self.shed_cycles = 0
         self._length, self._lead = cycle_length, lead_cycles
+        self._limit = lead_cycles - min(1, lead_cycles / 4)  # the rest is for the cycle's own work
+        self._calm_cycles = math.inf
         self._warn = RareWarning(_log)
 
     def cycles_to_shed(self, counters: RadioCounters) -> int:
         """Ask once between two reads."""
         behind = (counters.lag_samples or 0) / self._length
-        if behind <= self._lead - min(1, self._lead / 4):  # the rest is for the cycle's own work
+        if behind <= self._limit:
+            self._calm_cycles += 1
             return 0
-        cycles = math.ceil(behind - self._lead / 2)
+        goal = self._limit if self._calm_cycles > 2 * self._lead else self._lead / 2
+        cycles, self._calm_cycles = math.ceil(behind - goal), 0
         self.shed_cycles += cycles
         self._warn(
             "this host is too slow or too busy (%d cycles shed so far); close other programs, "

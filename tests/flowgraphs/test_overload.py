@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from dstc.blocks.radio import Shedder
+from dstc.blocks.radio import RadioCounters, Shedder
 from dstc.blocks.radio._overload import RemoteClock
 from support.link import Link
 
@@ -86,13 +86,17 @@ def test_a_node_falls_silent_as_ever_and_searches_once_no_pause_could_last_so_lo
     assert tracker.clock is None
 
 
+def test_the_fewest_cycles_are_shed_after_a_pause_and_more_if_that_was_not_enough():
+    shedder, lags = Shedder(100, lead_cycles=8), [None, 700, 1700, 701, *[0] * 17, 701]
+    cycles = [shedder.cycles_to_shed(RadioCounters(lag_samples=lag)) for lag in lags]
+    assert (cycles, shedder.shed_cycles) == ([0, 0, 10, 4, *[0] * 17, 1], 15)
+
+
 def test_the_warning_comes_at_once_and_then_every_ten_seconds(caplog, monkeypatch):
-    shedder, counters = Shedder(100, lead_cycles=8), Link().air.radios["a"].counters
-    for lag, cycles in ((None, 0), (700, 0), (701, 4), (1700, 13)):
-        counters.lag_samples = lag
-        for second in range(25):
-            monkeypatch.setattr("dstc.blocks.transport._gate.monotonic", lambda now=second: now)
-            assert shedder.cycles_to_shed(counters) == cycles
+    shedder = Shedder(100, lead_cycles=8)
+    for second in range(25):
+        monkeypatch.setattr("dstc.blocks.transport._gate.monotonic", lambda now=second: now)
+        shedder.cycles_to_shed(RadioCounters(lag_samples=1000))
     assert len(caplog.records) == 3
 
 

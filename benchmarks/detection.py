@@ -42,7 +42,7 @@ RELAYS = (
     ),
     "loopback link.modulation=16qam link.fec=2/3",
 )
-SETTLING_CYCLES = 100  # for the choice of rates
+SETTLING_CYCLES = 200  # the choice of rates takes this long to reach the dearest that works
 WEAKER = np.float32(10 ** (-0.3 / 20))
 
 

@@ -86,9 +86,10 @@ def encode(header: Header, fields: bytes = b"", samples: Samples | None = None) 
 
 def decode(frame: bytes | memoryview) -> tuple[Header, memoryview]:
     """The header of `frame`, and a view of what follows, whose size has been checked."""
-    if len(frame) < _PREFIX.size or frame[: len(MAGIC)] != MAGIC:
+    magic, version = _PREFIX.unpack_from(frame) if len(frame) >= _PREFIX.size else (b"", 0)
+    if magic != MAGIC:
         raise MalformedMessage("not a message of the air protocol")
-    if (version := _PREFIX.unpack_from(frame)[1]) != VERSION:
+    if version != VERSION:
         raise OtherVersion(version)
     if len(frame) < _HEADER.size:
         raise MalformedMessage("truncated header")

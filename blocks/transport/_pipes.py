@@ -35,8 +35,8 @@ class Pipe:
         """Queue it until the next `flush`, so that several can share a wake-up."""
         self.unsent += len(message).to_bytes(_LENGTH_BYTES), message
 
-    def flush(self) -> None:
-        """Send as much as there is room for."""
+    def flush(self) -> bool:
+        """Send as much as there is room for, and say whether that was all."""
         try:
             while self.unsent:
                 sent = self._socket.sendmsg(islice(self.unsent, _PARTS_PER_CALL))
@@ -48,6 +48,7 @@ class Pipe:
             pass
         except OSError:  # the other end has gone, which is for the parent to report
             self.unsent.clear()
+        return not self.unsent
 
     def receive(self) -> memoryview | None:
         """The next message, if all of it has come."""
@@ -72,9 +73,8 @@ class Pipe:
 
 def wait_for_pipes(pipes: Sequence[Pipe], timeout: float) -> list[Pipe]:
     """Flush, and wait for something to read or for more room. Returns those with something."""
-    for pipe in pipes:
-        pipe.flush()
-    return select(pipes, [pipe for pipe in pipes if pipe.unsent], (), timeout)[0]
+    full = [pipe for pipe in pipes if pipe.unsent and not pipe.flush()]
+    return select(pipes, full, (), timeout)[0]
 
 
 class PipeRouter:
@@ -82,12 +82,15 @@ class PipeRouter:
 
     def __init__(self, descriptors: Sequence[int]) -> None:
         self._pipes = [Pipe(descriptor) for descriptor in descriptors]
+        self._ready: list[Pipe] = []
 
     def wait(self, timeout: float) -> bool:
-        return bool(wait_for_pipes(self._pipes, timeout))
+        self._ready = wait_for_pipes(self._pipes, timeout)
+        return bool(self._ready)
 
     def messages(self) -> Iterator[tuple[bytes, memoryview]]:
-        for pipe in wait_for_pipes(self._pipes, 0):
+        ready, self._ready = self._ready or wait_for_pipes(self._pipes, 0), []
+        for pipe in ready:
             while (message := pipe.receive()) is not None:
                 yield bytes([self._pipes.index(pipe)]), message
 

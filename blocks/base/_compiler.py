@@ -1,8 +1,8 @@
 """Numba's compiler, without the work whose results nobody would use.
 
-Numba gives every function two wrappers and makes machine code of it, and again inside each caller.
-Here only what Python calls gets a wrapper and machine code. A callee is still optimised on its
-own, without which the loops around it do not vectorise.
+Numba gives every function two wrappers, optimises it and makes machine code of it, and does the
+last two again inside each caller. Here only what Python calls gets a wrapper and machine code, and
+only a callee that is small enough to be inlined is optimised again.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from numba.core import codegen, compiler, registry, types
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _OPTIONS = {"error_model": "numpy", "fastmath": _FAST_MATH, "nogil": True, "no_cfunc_wrapper": True}
 _WRAPPER = "_ZN7cpython"  # how the name of a function's wrapper for Python begins
+_LONGEST_INLINED = 600  # lines of optimised LLVM code
 
 
 class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
@@ -53,7 +54,7 @@ class _Compiler(compiler.Compiler):  # type: ignore[misc]
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The code of one function."""
 
-    _for_python = False
+    _for_python = _long = False
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -64,14 +65,21 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
                 manager, builder = self._codegen._function_pass_manager()
                 manager.run(function, builder)
 
-    def _optimize_final_module(self) -> None:
-        # Else the first build of a callee to be loaded would serve all, with its own rounding.
-        for function in self._final_module.functions if self._for_python else ():
-            if function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"
-        super()._optimize_final_module()
+    def finalize(self) -> None:
+        callees = dict.fromkeys(self._linking_libraries)
+        self._late = [each for each in callees if getattr(each, "_long", False)]
+        self._linking_libraries: list[Any] = [each for each in callees if each not in self._late]
+        super().finalize()
 
     def _finalize_final_module(self) -> None:
+        module = self._final_module
+        for callee in self._late:
+            module.link_in(callee._get_module_for_linking(), preserve=True)
         if self._for_python:
+            # Else the first build of a callee to be loaded would serve all, with its own rounding.
+            for function in module.functions:
+                if function.linkage.name == "linkonce_odr":
+                    function.linkage = "internal"
             super()._finalize_final_module()
-        self._finalized = True
+        else:
+            self._finalized, self._long = True, str(module).count("\n") > _LONGEST_INLINED

@@ -21,12 +21,12 @@ _log = logging.getLogger(__name__)
 
 _Rehearsal = Callable[[], object]
 
-_USUAL_KERNELS = {"air": 6, "station": 50}  # only to scale the progress
+_USUAL_KERNELS = {"air": 6, "station": 28}  # only to scale the progress
 _STDERR = 2
 _ERASE = "\r\x1b[K"
 _BAR_COLUMNS = 20
 _LINE_PERIOD_S = 5.0
-_POLL_S = 0.03
+_POLL_S = 0.1
 
 
 def load_kernels(what: str, rehearse: _Rehearsal) -> None:
@@ -64,15 +64,17 @@ class _Turns(event.Listener):  # type: ignore[misc]
     def __init__(self, what: str) -> None:
         self._what, self._thread, self._file = what, threading.get_ident(), _lock_file()
         self._held, self._before = "", Kernel.loaded
-        self._next_line, self._drawn = 0.0, False
+        self._since, self._next_line, self._drawn = time.monotonic(), 0.0, False
 
     def on_start(self, start: Any) -> None:
         kernel = start.data["dispatcher"]
-        if isinstance(kernel, Kernel) and threading.get_ident() == self._thread:
-            self._show()
+        if threading.get_ident() != self._thread:
+            return
+        self._show()
+        if isinstance(kernel, Kernel):
             name = f"{kernel.stats.cache_path or os.getpid()} {kernel.__module__} {kernel.__name__}"
             if not self._take(name):
-                raise _CompilingElsewhere(lambda: self._take(name))
+                raise _CompilingElsewhere(lambda: self._wait(name))
 
     def on_end(self, _: object) -> None:
         pass
@@ -81,6 +83,10 @@ class _Turns(event.Listener):  # type: ignore[misc]
         if self._drawn:
             self._draw("")
         self._file.close()
+
+    def _wait(self, name: str) -> bool:
+        self._show()
+        return self._take(name)
 
     def _take(self, name: str) -> bool:
         """The kernel before is on disk by now, so its lock is given up."""
@@ -107,7 +113,8 @@ class _Turns(event.Listener):  # type: ignore[misc]
         done = min((Kernel.loaded - self._before) / _USUAL_KERNELS.get(self._what, 1), 0.99)
         text = f"compiling the {self._what} kernels (first run only)"
         if terminal:
-            self._draw(f"{text} [{'#' * round(done * _BAR_COLUMNS):{_BAR_COLUMNS}}] {done:.0%}")
+            bar, seconds = "#" * round(done * _BAR_COLUMNS), time.monotonic() - self._since
+            self._draw(f"{text} [{bar:{_BAR_COLUMNS}}] {done:.0%} {seconds:.0f} s")
         elif time.monotonic() >= self._next_line:
             self._next_line = time.monotonic() + _LINE_PERIOD_S
             _log.warning("%s: %.0f%%", text, 100 * done)

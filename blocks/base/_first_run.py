@@ -21,11 +21,12 @@ _log = logging.getLogger(__name__)
 
 _Rehearsal = Callable[[], object]
 
-_USUAL_KERNELS = {"air": 6, "station": 28}  # only to scale the progress
+# Only to scale the progress: the kernels that Python calls, and all the functions in them.
+_USUAL_KERNELS, _USUAL_FUNCTIONS = {"air": 6, "station": 28}, 200
 _STDERR = 2
 _ERASE = "\r\x1b[K"
 _BAR_COLUMNS = 20
-_LINE_PERIOD_S = 5.0
+_LINE_STEP = 0.25
 _POLL_S = 0.1
 
 
@@ -63,7 +64,7 @@ class _Turns(event.Listener):  # type: ignore[misc]
 
     def __init__(self, what: str) -> None:
         self._what, self._thread, self._file = what, threading.get_ident(), _lock_file()
-        self._held, self._before = "", Kernel.loaded
+        self._held, self._before, self._compiled = "", Kernel.loaded, 0
         self._since, self._next_line, self._drawn = time.monotonic(), 0.0, False
 
     def on_start(self, start: Any) -> None:
@@ -77,7 +78,7 @@ class _Turns(event.Listener):  # type: ignore[misc]
                 raise _CompilingElsewhere(lambda: self._wait(name))
 
     def on_end(self, _: object) -> None:
-        pass
+        self._compiled += 1
 
     def close(self) -> None:
         if self._drawn:
@@ -110,13 +111,14 @@ class _Turns(event.Listener):  # type: ignore[misc]
         terminal = os.isatty(_STDERR) and os.environ.get("TERM") != "dumb"
         if not self._lock(f"{stream.st_dev} {stream.st_ino} {terminal or self._what}"):
             return
-        done = min((Kernel.loaded - self._before) / _USUAL_KERNELS.get(self._what, 1), 0.99)
+        left = max(1 - (Kernel.loaded - self._before) / _USUAL_KERNELS.get(self._what, 1), 0)
+        done = min(1 - left * max(1 - self._compiled / _USUAL_FUNCTIONS, 0), 0.99)
         text = f"compiling the {self._what} kernels (first run only)"
         if terminal:
             bar, seconds = "#" * round(done * _BAR_COLUMNS), time.monotonic() - self._since
             self._draw(f"{text} [{bar:{_BAR_COLUMNS}}] {done:.0%} {seconds:.0f} s")
-        elif time.monotonic() >= self._next_line:
-            self._next_line = time.monotonic() + _LINE_PERIOD_S
+        elif done >= self._next_line:
+            self._next_line = done + _LINE_STEP
             _log.warning("%s: %.0f%%", text, 100 * done)
 
     def _draw(self, text: str) -> None:

@@ -187,3 +187,9 @@ def test_alternating_schemes_are_traced_and_summarised_apart(tmp_path):
     lost = report["a"]["packet_loss"] * sent["b"] + report["b"]["packet_loss"] * sent["a"]
     assert sum(row["packet_loss"] * row["sent_packets"] for row in rows) == pytest.approx(lost)
     assert lost > 0
+
+
+def test_a_run_that_only_measures_bit_errors_succeeds_and_warns():
+    done = dstc("loopback", "--cycles", 5, "--set", "link.fec=none", "--set", "air.snr_db=8")
+    assert done.returncode == 0
+    assert "no packet crossed the link" in done.stderr

@@ -31,19 +31,16 @@ from dstc.blocks.radio._overload import RemoteClock
 from dstc.blocks.transport import (
     LOCAL_ONLY,
     Connections,
-    Pipe,
     RareWarning,
     Security,
     SocketLimits,
     close_socket,
     connect_socket,
-    wait_for_pipes,
 )
 
 _log = logging.getLogger(__name__)
 
 _REPEAT_S = 0.25  # an unanswered request is repeated: a restarted air has never seen it
-_BLOCK_MS = 50  # between looks at `stop`
 _PATIENCE_S = 2.0  # how long the air may be silent before the log says so
 
 
@@ -67,7 +64,7 @@ class AirRadio:
 
     def __init__(
         self,
-        address: str | Pipe,
+        address: str,
         station: StationName,
         sample_rate: float = AirModel.sample_rate,
         frequency: float = AirModel.frequency,
@@ -81,7 +78,7 @@ class AirRadio:
         if antennas not in (1, 2):
             raise InputError(f"antennas is {antennas!r}: give 1 or 2")
         self.counters = RadioCounters()
-        self._address = address if isinstance(address, str) else "this loopback"
+        self._address = address
         self._station, self._antennas = station, antennas
         self._tuning = TUNING.pack(sample_rate, frequency)
         self._sample_rate, self._clock = sample_rate, RemoteClock(sample_rate)
@@ -94,16 +91,12 @@ class AirRadio:
         self._connections = Connections()
         self._cut_short = 0  # handshakes, as far as the log has been told
         self._warn = RareWarning(_log)
-        self._socket = (
-            address
-            if isinstance(address, Pipe)
-            else connect_socket(
-                zmq.SocketType.DEALER,
-                address,
-                SocketLimits(antennas * MAX_MESSAGE_BYTES, linger_ms=100, block_ms=_BLOCK_MS),
-                security=security.for_the_air(),
-                counts=self._connections,
-            )
+        self._socket = connect_socket(
+            zmq.SocketType.DEALER,
+            address,
+            SocketLimits(antennas * MAX_MESSAGE_BYTES, linger_ms=100, block_ms=50),
+            security=security.for_the_air(),
+            counts=self._connections,
         )
 
     def read(self, start: int | None, count: int) -> Capture:
@@ -139,8 +132,6 @@ class AirRadio:
         self._prepare()
         self._post(encode(self._header(Kind.BURST, len(burst), time), samples=burst))
         self.counters.sent_bursts += 1
-        if isinstance(self._socket, Pipe) and self.counters.lag_samples is not None:
-            self._socket.flush()  # in lockstep it can go with the next read
 
     def finish(self) -> None:
         """Tell the air that this station's work is done. Keep reading until `EndOfStream`."""
@@ -150,12 +141,9 @@ class AirRadio:
 
     def close(self) -> None:
         """Leave the air, so that nobody waits for this station."""
-        if self._session:
+        if self._session and not self._socket.closed:
             self._offer(encode(self._header(Kind.LEAVE)))
-        if isinstance(self._socket, Pipe):
-            self._socket.close()
-        else:
-            close_socket(self._socket)
+        close_socket(self._socket)
 
     def _header(self, kind: Kind, length: int = 0, time: int = 0) -> Header:
         return Header(kind, self._station, self._session, self._sequence, length, time)
@@ -237,14 +225,7 @@ class AirRadio:
     def _receive(self) -> tuple[Header, memoryview] | None:
         """Wait briefly for a message, and return it if it answers the current request."""
         try:
-            if not isinstance(self._socket, Pipe):
-                header, body = decode(self._socket.recv(copy=False).buffer)
-            elif wait_for_pipes([self._socket], _BLOCK_MS / 1e3) and (
-                frame := self._socket.receive()
-            ):
-                header, body = decode(frame)
-            else:
-                return None
+            header, body = decode(self._socket.recv(copy=False).buffer)
         except OtherVersion as error:
             raise RunError(f"cannot attach to the air at {self._address}: {error}") from None
         except (zmq.Again, MalformedMessage):
@@ -267,11 +248,8 @@ class AirRadio:
 
     def _offer(self, frame: bytes) -> None:
         """Send `frame` only if the queue has room."""
-        if isinstance(self._socket, Pipe):
-            self._socket.send(frame)
-        elif not self._socket.closed:
-            with contextlib.suppress(zmq.Again):
-                self._socket.send(frame, zmq.DONTWAIT)
+        with contextlib.suppress(zmq.Again):
+            self._socket.send(frame, zmq.DONTWAIT)
 
     def _note_lag(self, end: int) -> None:
         self.counters.lag_samples = self._clock.since(end, monotonic())

@@ -8,7 +8,6 @@ if TYPE_CHECKING:
     from ._gate import RareWarning as RareWarning
     from ._keys import write_key_pairs as write_key_pairs
     from ._peers import Connections as Connections
-    from ._pipes import Pipe as Pipe, PipeRouter as PipeRouter, wait_for_pipes as wait_for_pipes
     from ._security import LOCAL_ONLY as LOCAL_ONLY, Security as Security
     from ._sockets import (
         Socket as Socket,

@@ -1,9 +1,6 @@
 """The emulated air on a ZeroMQ socket and the wall clock."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from itertools import islice
 from select import select
 from time import monotonic
 
@@ -14,7 +11,6 @@ from dstc.blocks.radio import MAX_MESSAGE_BYTES
 from dstc.blocks.transport import (
     LOCAL_ONLY,
     Connections,
-    PipeRouter,
     RareWarning,
     Security,
     SocketLimits,
@@ -37,7 +33,7 @@ class AirServer:
     """Serves `medium` to the stations that attach at `address`, one step at a time.
 
     With `wait_for_all`, time starts when all three have attached, and in lockstep none is ever
-    detached. `duration` is in global samples. A loopback gives its pipes' descriptors as `address`.
+    detached. `duration` is in global samples.
     """
 
     def __init__(
@@ -45,7 +41,7 @@ class AirServer:
         medium: Medium,
         sample_rate: float,
         frequency: float,
-        address: str | Sequence[int],
+        address: str,
         *,
         realtime: bool = False,
         timeout_s: float = DEFAULT_TIMEOUT_S,
@@ -61,16 +57,21 @@ class AirServer:
             wait_for_all=wait_for_all,
             duration=duration,
         )
+        self._sessions = Sessions(self._schedule, sample_rate, frequency, self._send)
         self.connections = Connections()
-        self._router: _Router | PipeRouter
-        if isinstance(address, str):
-            self._router = _Router(address, security, self.connections)
-            self.address = self._router.address
-        else:
-            self._router = PipeRouter(address)
-        self._sessions = Sessions(self._schedule, sample_rate, frequency, self._router.send)
         self._mismatched = 0  # handshakes, as far as the log has been told
         self._warn = RareWarning(_log)
+        self._socket = bind_socket(
+            zmq.SocketType.ROUTER,
+            address,
+            _LIMITS,
+            security=security.for_the_air(),
+            counts=self.connections,
+        )
+        # Readable when messages may have come since the last drain. Unlike ZeroMQ's own poll,
+        # select can wait for a fraction of a millisecond.
+        self._signals = [self._socket.fileno()]
+        self.address = bound_address(self._socket)
 
     @property
     def now(self) -> float:
@@ -92,7 +93,7 @@ class AirServer:
         # own slowness makes no burst late.
         if not self._drain():
             wait = min(timeout, self._schedule.next_deadline() - monotonic())
-            if wait > 0 and self._router.wait(wait):
+            if wait > 0 and select(self._signals, (), (), wait)[0]:
                 self._schedule.follow_clock(monotonic())
                 self._drain()
         wall = monotonic()
@@ -103,18 +104,23 @@ class AirServer:
 
     def close(self) -> None:
         """Deliver the last answers, and free the address."""
-        self._router.close()
+        close_socket(self._socket)
 
     def _drain(self) -> int:
         """Handle the messages that have arrived, and return their number."""
-        handled = 0
-        for route, frame in islice(self._router.messages(), _MESSAGES_PER_STEP):
-            handled += 1
-            if frame is None:
+        for handled in range(_MESSAGES_PER_STEP):
+            try:
+                route = self._socket.recv(zmq.DONTWAIT)
+            except zmq.Again:
+                return handled
+            frame = self._socket.recv(copy=False)
+            if frame.more:
+                while frame.more:
+                    frame = self._socket.recv(copy=False)
                 self._sessions.drop_malformed("more than one frame")
             else:
-                self._sessions.handle(route, frame)
-        return handled
+                self._sessions.handle(route, frame.buffer)
+        return _MESSAGES_PER_STEP
 
     def _log_mismatches(self) -> None:
         if self.connections.mismatched > self._mismatched:
@@ -125,34 +131,7 @@ class AirServer:
                 self._mismatched,
             )
 
-
-class _Router:
-    def __init__(self, address: str, security: Security, counts: Connections) -> None:
-        self._socket = bind_socket(
-            zmq.SocketType.ROUTER, address, _LIMITS, security=security.for_the_air(), counts=counts
-        )
-        # Readable when messages may have come since the last drain. Unlike ZeroMQ's own poll,
-        # select can wait for a fraction of a millisecond.
-        self._signals = [self._socket.fileno()]
-        self.address = bound_address(self._socket)
-
-    def wait(self, timeout: float) -> bool:
-        return bool(select(self._signals, (), (), timeout)[0])
-
-    def messages(self) -> Iterator[tuple[bytes, memoryview | None]]:
-        """Those that have arrived, with their routes. None stands for one of several frames."""
-        with suppress(zmq.Again):
-            while True:
-                route, frame = self._socket.recv(zmq.DONTWAIT), self._socket.recv(copy=False)
-                alone = None if frame.more else frame.buffer
-                while frame.more:
-                    frame = self._socket.recv(copy=False)
-                yield route, alone
-
-    def send(self, route: bytes, frame: bytes) -> None:
+    def _send(self, route: bytes, frame: bytes) -> None:
         # A ROUTER never blocks: it drops what a peer has no room for, and the peer asks again.
         self._socket.send(route, zmq.SNDMORE)
         self._socket.send(frame)
-
-    def close(self) -> None:
-        close_socket(self._socket)

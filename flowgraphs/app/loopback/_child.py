@@ -27,7 +27,6 @@ def _run_air(job: Job, stop: threading.Event) -> Status:
         wait_for_all=True,
         cycles=job.total_cycles,
         measured=job.measured,
-        pipes=job.pipes,
     )
     with closing(air):
         return run_and_tell(air, stop, watched=job.watched)

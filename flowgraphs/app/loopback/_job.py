@@ -48,7 +48,6 @@ class Job(BaseModel, frozen=True):
     alternate: tuple[str, ...] = ()
     trace: Path | None = None
     profile: str | None = None
-    pipes: list[int] = []  # a child's descriptors: to the air, or the air's to the stations
 
     @property
     def measurement(self) -> "Measurement":

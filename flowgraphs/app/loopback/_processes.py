@@ -5,17 +5,15 @@ import math
 import os
 import selectors
 import signal
-import socket
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 from typing import Any
 
-from dstc.blocks.base import STATIONS, InputError, RunError, take_turns
+from dstc.blocks.base import InputError, RunError, take_turns
 from dstc.flowgraphs.app.loopback._job import Job
 
 ROLES = ("air", "relay", "a", "b")
@@ -30,8 +28,6 @@ class Children:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
-        # Kept open here, so that a child that dies is reported by this process and not by its peer.
-        self._pairs = {station: socket.socketpair() for station in STATIONS}
         self._deadline = math.inf  # for the last words of children that were told to stop
 
     @property
@@ -85,16 +81,10 @@ class Children:
                     process.kill()
                     process.communicate()
         finally:
-            for end in chain(*self._pairs.values()):
-                end.close()
             signal.pthread_sigmask(signal.SIG_SETMASK, interrupts)
 
     def _start(self) -> None:
         take_turns()
-        pipes: dict[str, list[int]] = {
-            name: [end.fileno()] for name, (end, _) in self._pairs.items()
-        }
-        pipes["air"] = [end.fileno() for _, end in self._pairs.values()]
         # The children inherit the blocked signal, so Ctrl-C reaches only this process.
         interrupts = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
@@ -103,15 +93,14 @@ class Children:
                     [sys.executable, "-P", "-m", "dstc.flowgraphs.app.loopback._child", role],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
-                    pass_fds=pipes[role],
                 )
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, interrupts)
-        for role, process in self._processes.items():
-            job = self._job.model_dump() | {"pipes": pipes[role]}
+        line = json.dumps(self._job.model_dump(), default=os.fspath).encode() + b"\n"
+        for process in self._processes.values():
             assert process.stdin is not None
             with suppress(BrokenPipeError):  # its closed output will tell
-                process.stdin.write(json.dumps(job, default=os.fspath).encode() + b"\n")
+                process.stdin.write(line)
                 process.stdin.flush()
 
     def _how_it_died(self, role: str) -> str:

@@ -3,10 +3,11 @@
 import base64
 import json
 import sys
+import tempfile
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from dstc.flowgraphs.settings import load_decoder
 from dstc.flowgraphs.traces import Line, TraceWriter
 
 _STALLED_CYCLES = 1000  # with files and no limit of the user's: this long with no byte delivered
+_SOCKET_FOLDER_CHARS = 70  # a socket's whole path must fit in about 100
 
 
 class Outcome(NamedTuple):
@@ -45,6 +47,7 @@ def run_loopback(
     stall = _StallWatch()
     with (
         closing(_Umpire(None if job.send else job.trace)) as umpire,
+        _private_air(job) as job,
         closing(Children(job)) as children,
     ):
         for role, kind, content in children.messages(interrupt):
@@ -124,6 +127,15 @@ class _Umpire:
         if self.writer:
             self.write_scored(at_end=True)
             self.writer.close()
+
+
+@contextmanager
+def _private_air(job: Job) -> Iterator[Job]:
+    """`job` with an air address of its own, so that loopbacks can run side by side."""
+    parent = None if len(tempfile.gettempdir().encode()) <= _SOCKET_FOLDER_CHARS else "/tmp"
+    with tempfile.TemporaryDirectory(prefix="dstc-", dir=parent) as folder:
+        air = job.settings.air.model_copy(update={"address": f"ipc://{folder}/air"})
+        yield job.model_copy(update={"settings": job.settings.model_copy(update={"air": air})})
 
 
 class _StallWatch:

@@ -11,7 +11,6 @@ import numpy as np
 
 from dstc.blocks.base import NODES, Bits, NodeName, StationName, other_node
 from dstc.blocks.radio import AirRadio
-from dstc.blocks.transport import Pipe
 from dstc.flowgraphs.app.loopback._job import Job, run_and_tell, tell
 from dstc.flowgraphs.app.shell import (
     NodeProgram,
@@ -116,7 +115,7 @@ class _FileNode(NodeProgram):
 
 
 def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
-    radio = open_air_radio(job.settings, name, stop, Pipe(*job.pipes))
+    radio = open_air_radio(job.settings, name, stop)
     scored = name == "relay" and not job.send
     trace = _tell_line if scored and job.trace else None
     context = StationContext(name, radio, job.settings, job.measurement, trace)

@@ -1,6 +1,5 @@
 """The air process."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -26,7 +25,6 @@ class AirProgram:
         wait_for_all: bool = False,
         cycles: int | None = None,
         measured: range = EVERY_CYCLE,
-        pipes: Sequence[int] = (),
     ) -> None:
         model, link = settings.air_model(), settings.link
         self._cycle_length = link.cycle.length
@@ -37,7 +35,7 @@ class AirProgram:
             Medium(model, seed),
             link.sample_rate,
             link.frequency,
-            pipes or settings.air.address,
+            settings.air.address,
             realtime=realtime,
             timeout_s=settings.air.timeout_s,
             wait_for_all=wait_for_all,

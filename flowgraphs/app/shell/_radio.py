@@ -6,7 +6,6 @@ from functools import partial
 from dstc.blocks.base import InputError, StationName, take_turns
 from dstc.blocks.radio import AirRadio, BatchingAirRadio, Radio
 from dstc.blocks.radio.soapy import SoapySetup
-from dstc.blocks.transport import Pipe
 from dstc.flowgraphs.settings import Settings
 
 
@@ -21,9 +20,7 @@ def open_radio(settings: Settings, station: StationName, stop: threading.Event) 
     return SoapyRadio(setup, stop=stop)
 
 
-def open_air_radio(
-    settings: Settings, station: StationName, stop: threading.Event, pipe: Pipe | None = None
-) -> AirRadio:
+def open_air_radio(settings: Settings, station: StationName, stop: threading.Event) -> AirRadio:
     link = settings.link
     take_turns()
     # A long lead is shared between fewer wake-ups and room for a slow cycle.
@@ -31,7 +28,7 @@ def open_air_radio(
     ahead = spare_cycles * link.cycle.length + link.cycle.guard
     make = partial(BatchingAirRadio, ahead) if spare_cycles else AirRadio
     return make(
-        pipe or settings.air.address,
+        settings.air.address,
         station,
         link.sample_rate,
         link.frequency,

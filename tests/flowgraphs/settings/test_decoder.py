@@ -70,4 +70,4 @@ def test_a_sweep_gives_the_class_the_same_channels_and_remembers_it():
     sweep = ("sweep", "--cycles", 5, "--snr", 8, "--workers", 1)
     own = dstc_json(*sweep, "--decoder", "own_detector:Chatty", "--resume", "state")
     assert own == dstc_json(*sweep, "--decoder", "dstc.blocks:RelayDecoder")
-    assert_clear_error(dstc(*sweep, "--resume", "state"), 2, "--decoder is own_detector:Chatty")
+    assert_clear_error(dstc(*sweep, "--resume", "state"), 2, "its decoder is own_detector:Chatty")

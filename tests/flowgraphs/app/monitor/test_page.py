@@ -80,7 +80,10 @@ def run(browser, tmp_path_factory):
             requested_urls(browser)
             browser.get(url)
             first = read_when(browser, shows_a_live_ratio)
-            second = read_when(browser, lambda page: page.plots["map"] != first.plots["map"])
+            # A flat channel's response, rounded to 0.1 dB, can be the same in two bursts.
+            second = read_when(
+                browser, lambda page: all(page.plots[plot] != first.plots[plot] for plot in PLOTS)
+            )
             last = read_at_notice(browser, "finished")
             output, errors = process.communicate()
         finally:

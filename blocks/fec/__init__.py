@@ -7,7 +7,7 @@ from dstc.blocks.base import export_lazily
 if TYPE_CHECKING:
     from ._crc import CRC_BYTES as CRC_BYTES, crc_passes as crc_passes, seal as seal
     from ._ldpc import LdpcCode as LdpcCode
-    from ._packet_code import PacketCode as PacketCode
+    from ._packet_code import ByteCode as ByteCode, PacketCode as PacketCode
     from ._whitening import WHITENING_PHASES as WHITENING_PHASES, Whitener as Whitener
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from dstc.blocks.base import Bits, InputError, Llrs, as_bits, as_llrs
 from dstc.blocks.fec import _ldpc_kernels as kernels
+from dstc.blocks.fec._ldpc_bytes import NO_STATE, encode_bytes
 from dstc.blocks.fec._ldpc_tables import BASE_MATRICES
-
-_UNKEPT = np.zeros((0, 0), np.int16), np.zeros((0, 0), np.float32)  # no state to resume from
 
 
 class LdpcState(NamedTuple):
@@ -42,30 +41,24 @@ class LdpcCode:
         z = length // kernels.BLOCK_COLUMNS
         self.length = length
         self.info_length = length - len(base) * z
-        self._layers = np.append(0, np.cumsum(np.count_nonzero(base >= 0, axis=1)))
-        self._edges, self._rest = _edge_table(base, z)
+        layers = np.append(0, np.cumsum(np.count_nonzero(base >= 0, axis=1)))
+        self.tables = layers, *_edge_table(base, z)  # for the kernels
 
     def encode(self, bits: ArrayLike) -> Bits:
         """Codewords (B, length) for `bits` (B, info_length), each 0 or 1."""
         bits = as_bits(bits)
         _check_rows(bits.shape, self.info_length, "bits")
-        return self._encode(bits)
+        codewords = np.empty((len(bits), self.length), np.uint8)
+        kernels.encode(bits, self.tables, codewords)
+        return codewords
 
     def encode_bytes(self, data: bytes, rows: int = 1) -> Bits:
         """`rows` codewords that share the bits of `data` evenly, each filled up with zeros."""
-        bits = np.unpackbits(np.frombuffer(data, np.uint8))
-        if len(bits) == rows * self.info_length:
-            return self._encode(bits.reshape(rows, -1))
-        info = np.zeros((rows, self.info_length), np.uint8)
-        longer, shorter = _shares(info, len(bits))
-        longer[:] = bits[: longer.size].reshape(longer.shape)
-        shorter[:] = bits[longer.size :].reshape(shorter.shape)
-        return self._encode(info)
-
-    def _encode(self, bits: Bits) -> Bits:
-        codewords = np.empty((len(bits), self.length), np.uint8)
-        kernels.encode(bits, self._layers, self._edges, codewords)
-        return codewords
+        if rows < 1 or 8 * len(data) > rows * self.info_length:
+            raise InputError(f"{len(data)} bytes do not fit: {rows} x {self.info_length} bits do")
+        places = np.arange(rows * self.length, dtype=np.uint32)
+        shape = rows, self.info_length, self.length
+        return encode_bytes(bytes(data), shape, self.tables, places).reshape(rows, -1)
 
     def decode(self, llrs: ArrayLike, *, give_up: bool = False) -> tuple[Bits, NDArray[np.bool_]]:
         """Bits (B, info_length) and `ok` (B,) for `llrs` (B, length), by layered offset min-sum.
@@ -81,7 +74,7 @@ class LdpcCode:
         llrs = as_llrs(llrs)
         _check_rows(llrs.shape, self.length, "LLRs")
         bits, ok = np.zeros((len(llrs), self.info_length), np.uint8), np.zeros(len(llrs), np.bool_)
-        kernels.decode(llrs, self._layers, self._edges, self._rest, give_up, bits, ok, *_UNKEPT)
+        kernels.decode(llrs, self.tables, give_up, (bits, ok, *NO_STATE[2:]))
         return bits, ok
 
     def start(self, rows: int) -> LdpcState:
@@ -89,7 +82,7 @@ class LdpcCode:
         return LdpcState(
             np.zeros((rows, self.info_length), np.uint8),
             np.zeros(rows, np.bool_),
-            np.zeros((rows, self._edges.shape[1] * kernels.LANES), np.int16),
+            np.zeros((rows, self.tables[1].shape[1] * kernels.LANES), np.int16),
             np.zeros((rows, self.length), np.float32),
         )
 
@@ -102,20 +95,7 @@ class LdpcCode:
         shapes = llrs.shape, state.extrinsic.shape, state.bits.shape
         if shapes != (*[(len(state.ok), self.length)] * 2, (len(state.ok), self.info_length)):
             raise InputError(f"LLRs {llrs.shape} and the state do not both match this LDPC code")
-        return kernels.decode(llrs, self._layers, self._edges, self._rest, False, *state)
-
-
-def packed(bits: Bits, size: int) -> bytes:
-    """The `size` bytes that `encode_bytes` shared among these rows of information bits."""
-    whole = bits.size == 8 * size
-    return np.packbits(bits if whole else np.concatenate(_shares(bits, 8 * size), None)).tobytes()
-
-
-def _shares(rows: Bits, count: int) -> tuple[Bits, Bits]:
-    """The parts of `rows` that hold `count` bits. The first rows have one more than the rest."""
-    width, longer = divmod(count, len(rows))
-    return rows[:longer, : width + 1], rows[longer:, :width]
-
+        return kernels.decode(llrs, self.tables, False, state[:])
 
 def _base_matrix(length: int, rate: str) -> kernels.Indices:
     """The shift of each block, with -1 for a zero block."""

@@ -15,6 +15,9 @@ from dstc.blocks.fec._ldpc_lanes import LANES as LANES, Lanes
 
 Indices: TypeAlias = NDArray[np.int64]
 _Words: TypeAlias = NDArray[np.int16]
+# Where each layer's edges start; the edge table; and each column's rotation after an iteration.
+Tables: TypeAlias = tuple[Indices, Indices, Indices]
+State: TypeAlias = tuple[Bits, NDArray[np.bool_], _Words, Llrs]  # the fields of an `LdpcState`
 
 BLOCK_COLUMNS = 24
 COLUMN_STRIDE = 2 * LANES
@@ -69,8 +72,9 @@ def _parity(columns: _Words, starts: Indices, first: int, stop: int) -> Lanes:
 
 
 @kernel
-def encode(bits: Bits, layers: Indices, edges: Indices, codewords: Bits) -> None:
-    """Fill `codewords` (B, n) from `bits` (B, k). Layer i has edges layers[i]..layers[i + 1]."""
+def encode(bits: Bits, tables: Tables, codewords: Bits) -> None:
+    """Fill `codewords` (B, n) from `bits` (B, k)."""
+    layers, edges, _ = tables
     z = codewords.shape[1] // BLOCK_COLUMNS
     info_columns = bits.shape[1] // z
     starts = edges[UNROTATED]
@@ -182,23 +186,14 @@ def _iterate(beliefs: _Words, messages: _Words, layers: Indices, edges: Indices,
 
 
 @kernel
-def decode(
-    llrs: Llrs,
-    layers: Indices,
-    edges: Indices,
-    rest: Indices,
-    give_up: bool,
-    bits: Bits,
-    ok: NDArray[np.bool_],
-    kept: _Words,
-    extrinsic: Llrs,
-) -> float:
-    """Fill the zeroed `bits` (B, k) where not `ok` (B,). `rest` is each column's rotation at rest.
+def decode(llrs: Llrs, tables: Tables, give_up: bool, state: State) -> float:
+    """Fill the state's zeroed `bits` (B, k) where not `ok` (B,).
 
     If `kept` (B, edges * LANES) and `extrinsic` (B, n) have rows, they hold the checks' messages
     and their sums from call to call, and a row rests as soon as it stops gaining. Returns the mean
     strength of the checks, from 0 to 1.
     """
+    (layers, edges, rest), (bits, ok, kept, extrinsic) = tables, state
     length, resumes = llrs.shape[1], len(kept) > 0
     z, checks = length // BLOCK_COLUMNS, length - bits.shape[1]
     beliefs = _aligned_zeros(BLOCK_COLUMNS * COLUMN_STRIDE)

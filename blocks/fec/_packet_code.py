@@ -1,17 +1,34 @@
 """Error correction of one packet: LDPC codewords, interleaved over the whole burst."""
 
 from functools import cache
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks.base import Bits, InputError, Llrs, as_llrs, kernel, known_permutation
-from dstc.blocks.fec._ldpc import LdpcCode, LdpcState, packed
+from dstc.blocks.fec._ldpc import LdpcCode, LdpcState
+from dstc.blocks.fec._ldpc_bytes import NO_STATE, Places, decode_bytes, encode_bytes
+from dstc.blocks.fec._ldpc_kernels import State
 
-_Places: TypeAlias = NDArray[np.uint32]  # in the codewords, laid end to end
 _CODEWORD_BITS, _BLOCK_BITS = 1944, 81
-_SHORTENED_LLR = 1e3
+_SHORTENED_LLR = np.float32(1e3)
+
+
+class ByteCode:
+    """`size` bytes in the fewest codewords of `ldpc`, of whose bits those at `places` are sent."""
+
+    def __init__(self, ldpc: LdpcCode, size: int, places: Places) -> None:
+        self.ldpc, self.places, self.rows = ldpc, places, -(-8 * size // ldpc.info_length)
+        self._size, self._shape = size, (self.rows, ldpc.info_length, ldpc.length)
+
+    def encode(self, data: bytes) -> Bits:
+        return encode_bytes(data, self._shape, self.ldpc.tables, self.places)
+
+    def decode(self, llrs: Llrs, give_up: bool, state: State = NO_STATE) -> tuple[bytes, float]:
+        """From the LLRs (rows, length) of whole codewords. Also how sure the checks are."""
+        ldpc = self.ldpc
+        data, sure = decode_bytes(llrs, ldpc.info_length, self._size, ldpc.tables, give_up, state)
+        return data.tobytes(), sure
 
 
 class PacketCode:
@@ -24,76 +41,72 @@ class PacketCode:
 
     def __init__(self, coded_bits: int, fec: str, packet_bytes: int) -> None:
         self.coded_bits, self.packet_bytes = coded_bits, packet_bytes
-        self._ldpc = None if fec == "none" else _ldpc_code(fec)
-        if self._ldpc is None:
+        self.corrects_errors = fec != "none"
+        if not self.corrects_errors:
             return
-        info_length, info_bits = self._ldpc.info_length, 8 * packet_bytes
+        info_length, info_bits = _ldpc_code(fec).info_length, 8 * packet_bytes
         rows = -(-info_bits // info_length)
         # Counting down the columns shares both shortening and puncturing evenly between the rows.
         info = info_bits > np.arange(info_length * rows).reshape(-1, rows).T
         parity = _parity_order(info_length)[:, None] * rows + np.arange(rows)
         sent = np.flatnonzero(np.hstack([info, coded_bits - info_bits > parity.T]))
-        self._rows, self._sent = rows, min(len(sent), coded_bits)
         order = sent[known_permutation("interleaver", len(sent))].astype(np.uint32)
-        self._interleave = np.resize(order, coded_bits)  # a few repeats may fill the burst
-        self._shortened = np.flatnonzero(np.pad(~info, ((0, 0), (0, len(parity))))).astype(
-            np.uint32
-        )
-
-    @property
-    def corrects_errors(self) -> bool:
-        return self._ldpc is not None
+        # A few repeats may fill the burst.
+        self._code = ByteCode(_ldpc_code(fec), packet_bytes, np.resize(order, coded_bits))
+        # For each bit of the codewords, its place in the burst. Past the end are the punctured
+        # bits, which are unknown, and then the shortened ones, which are surely 0.
+        self._sources = np.full((rows, _CODEWORD_BITS), coded_bits, np.uint32)
+        self._sources[:, :info_length] += ~info
+        self._sources.put(order[:coded_bits], np.arange(coded_bits, dtype=np.uint32))
 
     def encode(self, packet: bytes) -> Bits:
         if len(packet) != self.packet_bytes:
             raise InputError(f"the packet has {len(packet)} bytes: give {self.packet_bytes}")
-        if self._ldpc is None:
+        if not self.corrects_errors:
             return np.resize(np.unpackbits(np.frombuffer(packet, np.uint8)), self.coded_bits)
-        return _gather(self._ldpc.encode_bytes(packet, self._rows).ravel(), self._interleave)
+        return self._code.encode(bytes(packet))
 
     def decode(self, llrs: Llrs) -> bytes:
         """The likeliest packet, for its CRC to judge."""
-        if self._ldpc is None:
+        if not self.corrects_errors:
             return np.packbits(llrs < 0).tobytes()[: self.packet_bytes]
-        return packed(self._ldpc.decode(self._codewords(llrs), give_up=True)[0], self.packet_bytes)
+        return self._code.decode(self._codewords(llrs, NO_STATE[1]), True)[0]
 
     def start(self) -> LdpcState:
         """For decoding in turns with a detector, by `refine` and `extrinsic`."""
-        assert self._ldpc is not None
-        return self._ldpc.start(self._rows)
+        return self._code.ldpc.start(self._code.rows)
 
     def refine(self, llrs: Llrs, state: LdpcState) -> tuple[bytes | None, float]:
         """The packet once every check holds, and how sure the checks are, from 0 to 1."""
-        assert self._ldpc is not None
-        sureness = self._ldpc.refine(self._codewords(llrs), state)
-        return packed(state.bits, self.packet_bytes) if state.ok.all() else None, sureness
+        packet, sureness = self._code.decode(self._codewords(llrs, state.ok), False, state[:])
+        return packet if state.ok.all() else None, sureness
 
     def extrinsic(self, state: LdpcState) -> Llrs:
         """What the code adds to the LLR of each coded bit."""
-        return state.extrinsic.take(self._interleave)
+        return _interleave(state.extrinsic.ravel(), self._code.places)
 
-    def _codewords(self, llrs: Llrs) -> Llrs:
-        """Punctured bits are unknown, and shortened ones are surely 0."""
-        codewords = np.zeros((self._rows, _CODEWORD_BITS), np.float32)
-        heard = as_llrs(llrs).reshape(self.coded_bits)[: self._sent]
-        _scatter(heard, self._interleave, self._shortened, codewords.ravel())
-        return codewords
+    def _codewords(self, llrs: Llrs, done: NDArray[np.bool_]) -> Llrs:
+        return _deinterleave(as_llrs(llrs).reshape(self.coded_bits), self._sources, done)
 
 
 @kernel
-def _gather(bits: Bits, places: _Places) -> Bits:
-    found = np.empty(len(places), np.uint8)
+def _interleave(llrs: Llrs, places: Places) -> Llrs:
+    found = np.empty(len(places), np.float32)
     for n in range(len(places)):
-        found[n] = bits[places[n]]
+        found[n] = llrs[places[n]]
     return found
 
 
 @kernel
-def _scatter(llrs: Llrs, places: _Places, shortened: _Places, codewords: Llrs) -> None:
-    for n in range(len(llrs)):
-        codewords[places[n]] = llrs[n]
-    for n in range(len(shortened)):
-        codewords[shortened[n]] = _SHORTENED_LLR
+def _deinterleave(llrs: Llrs, sources: Places, done: NDArray[np.bool_]) -> Llrs:
+    """Rows that are `done` are left unset."""
+    codewords, end = np.empty(sources.shape, np.float32), np.uint32(len(llrs))
+    for row in range(len(sources)):
+        for n in range(0 if len(done) and done[row] else sources.shape[1]):
+            source = sources[row, n]
+            unsent = _SHORTENED_LLR if source > end else np.float32(0)
+            codewords[row, n] = llrs[source] if source < end else unsent
+    return codewords
 
 
 @cache

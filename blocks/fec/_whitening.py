@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dstc.blocks.base import Bits, Llrs, StationName, as_llrs, kernel, known_bits
+from dstc.blocks.base import Bits, Llrs, StationName, kernel, known_bits
 
 WHITENING_PHASES = 16
 _PHASE_STEP = 61  # bits
@@ -16,23 +16,22 @@ class Whitener:
     """
 
     def __init__(self, station: StationName, length: int) -> None:
-        self._bits = known_bits(f"whitening {station}", length + WHITENING_PHASES * _PHASE_STEP)
+        bits = known_bits(f"whitening {station}", length + WHITENING_PHASES * _PHASE_STEP)
+        self._sequences = [bits[phase * _PHASE_STEP :] for phase in range(WHITENING_PHASES)]
 
-    def apply(self, bits: Bits, cycle: int) -> Bits:
-        return bits ^ self._bits[_start(cycle) :][: bits.size]
+    def sequence(self, cycle: int) -> Bits:
+        """What a transmitter XORs its bits with."""
+        return self._sequences[cycle % WHITENING_PHASES]
 
     def undo(self, llrs: Llrs, cycle: int) -> Llrs:
-        """The flat LLRs of the bits before whitening."""
-        return _flipped(as_llrs(llrs).ravel(), self._bits[_start(cycle) :])
+        """The flat LLRs of the bits before whitening. They take the place of `llrs`."""
+        flat = llrs.ravel()
+        _flip(flat, self._sequences[cycle % WHITENING_PHASES])
+        return flat
 
 
 @kernel
-def _flipped(llrs: Llrs, bits: Bits) -> Llrs:
-    flipped = np.empty(min(len(llrs), len(bits)), np.float32)
-    for n in range(len(flipped)):
-        flipped[n] = -llrs[n] if bits[n] else llrs[n]
-    return flipped
-
-
-def _start(cycle: int) -> int:
-    return cycle % WHITENING_PHASES * _PHASE_STEP
+def _flip(llrs: Llrs, bits: Bits) -> None:
+    signs = llrs.view(np.uint32)
+    for n in range(min(len(llrs), len(bits))):
+        signs[n] ^= np.uint32(bits[n]) << 31

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstc.blocks.base import NODES, Labels, Llrs, NodeName, Samples
+from dstc.blocks.base import NODES, Labels, Llrs, NodeName, Samples, as_llrs
 from dstc.blocks.fec import crc_passes
 from dstc.blocks.framing._format import ModeFormat
 from dstc.blocks.mapping import xor_remap
@@ -89,11 +89,11 @@ class PacketDecoder:
         return llrs_a * llrs_b, _combine(*results)  # only the signs are of use
 
     def _decode_plainly(self, a: Arrival, b: Arrival) -> tuple[Llrs, Decision]:
-        llrs, result = self._decode_xor(a, b, self._decoder.xor_llrs(a.y, a.h, b.h, 1.0))
+        llrs, result = self._decode_xor(a, b, _copy(self._decoder.xor_llrs(a.y, a.h, b.h, 1.0)))
         if result.packet is not None:
             return llrs, result
         for first, second in _turns(a, b):
-            joint = self._decoder.node_llrs(first.node, a.y, a.h, b.h, 1.0)
+            joint = _copy(self._decoder.node_llrs(first.node, a.y, a.h, b.h, 1.0))
             result = self._decode(self._unwhiten(first, joint), (first.node,), "joint")
             if result.packet is not None:
                 return llrs, self._cancel(result, first, second)
@@ -188,6 +188,11 @@ def _made(decoder: DecoderClass, code: SpaceTimeCode) -> RelayDecoder:
 
 
 _default_decoder = lru_cache(maxsize=32)(RelayDecoder)
+
+
+def _copy(llrs: Llrs) -> Llrs:
+    """Whitening is undone in place, and a user's decoder may keep its array."""
+    return as_llrs(llrs).copy()
 
 
 class _Outlook(NamedTuple):

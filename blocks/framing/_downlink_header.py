@@ -18,7 +18,7 @@ from dstc.blocks.base import (
     known_bits,
     known_permutation,
 )
-from dstc.blocks.fec import LdpcCode
+from dstc.blocks.fec import ByteCode, LdpcCode
 from dstc.blocks.framing._mode import (
     MODE_WIDTHS,
     Mode,
@@ -91,17 +91,17 @@ class DownlinkHeaderCode:
     """CRC-32, the rate-1/2 LDPC code of length 648 shortened and repeated, and QPSK."""
 
     def __init__(self) -> None:
-        self._ldpc = LdpcCode(_CODEWORD_BITS, "1/2")
+        ldpc = LdpcCode(_CODEWORD_BITS, "1/2")
         points = Constellation.named("qpsk").points
         self._codebook = np.array(list(product(points, points)), np.complex64)
-        kept = np.r_[:_INFO_BITS, self._ldpc.info_length : self._ldpc.length]
-        self._sources = np.resize(kept, _SENT_BITS)[known_permutation("header order", _SENT_BITS)]
+        kept = np.r_[:_INFO_BITS, ldpc.info_length : ldpc.length]
+        places = np.resize(kept, _SENT_BITS)[known_permutation("header order", _SENT_BITS)]
+        self._code = ByteCode(ldpc, _INFO_BITS // 8, places.astype(np.uint32))
         self._whitening = known_bits("header whitening", _SENT_BITS)
 
     def encode(self, header: DownlinkHeader) -> Samples:
         """The header's (240, 2) points."""
-        bits = self._ldpc.encode_bytes(_pack(header)).take(self._sources)
-        return map_pairs(bits ^ self._whitening, self._codebook)
+        return map_pairs(self._code.encode(_pack(header)), self._whitening, self._codebook)
 
     def decode(
         self, y: Samples, h: Samples, likely: DownlinkHeader | None = None
@@ -111,21 +111,17 @@ class DownlinkHeaderCode:
         The fields of `likely` fill in for what interference has wiped out. The CRC gets no such
         help, so a header is never taken on trust.
         """
-        llrs = _combine(y, h, self._sources, self._whitening)
-        header = self._decode(llrs)
+        llrs = _combine(y, h, self._code.places, self._whitening)
+        header = _unpack(self._code.decode(llrs, False)[0])
         if header is None and likely is not None:
             bits = np.unpackbits(np.frombuffer(_pack(likely)[: _FIELDS.size], np.uint8))
             llrs[0, : len(bits)] += np.where(bits, -_LIKELY, _LIKELY)
-            header = self._decode(llrs)
+            header = _unpack(self._code.decode(llrs, False)[0])
         return header
-
-    def _decode(self, llrs: Llrs) -> DownlinkHeader | None:
-        bits, _ = self._ldpc.decode(llrs)
-        return _unpack(np.packbits(bits).tobytes()[: _INFO_BITS // 8])
 
 
 @kernel
-def _combine(y: Samples, h: Samples, sources: NDArray[np.intp], whitening: Bits) -> Llrs:
+def _combine(y: Samples, h: Samples, sources: NDArray[np.uint32], whitening: Bits) -> Llrs:
     """The codeword's (1, 648) LLRs, each the sum over its repeats."""
     llrs = np.zeros((1, _CODEWORD_BITS), np.float32)
     llrs[0, _INFO_BITS : _CODEWORD_BITS // 2] = _CERTAIN

@@ -40,7 +40,7 @@ class ModeFormat:
             words = _codebook(_named_code("xor", self.mode.downlink.modulation), "a")
         else:
             bits, words = self.packet_code.encode(packet), _codebook(self.code, station)
-        return map_pairs(self.whiteners[station].apply(bits, cycle), words)
+        return map_pairs(bits, self.whiteners[station].sequence(cycle), words)
 
 
 class FrameFormat(ModeFormat):

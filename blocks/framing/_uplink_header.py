@@ -66,8 +66,10 @@ class UplinkHeaderCode:
     def encode(self, header: UplinkHeader) -> Samples:
         """The header's (codewords, 2) points."""
         phase = _IDLE if header.whitening_phase is None else header.whitening_phase
-        letters = [phase] if self._version == 1 else _spell(phase, header)
-        return self._points.take(letters, axis=0).swapaxes(0, 1).reshape(-1, 2)
+        if self._version == 1:
+            points: Samples = self._points[phase]
+            return points
+        return self._points.take(_spell(phase, header), axis=0).swapaxes(0, 1).reshape(-1, 2)
 
     def decode(
         self,

@@ -39,11 +39,14 @@ class Mapper:
 
 
 @kernel
-def map_pairs(bits: Bits, codebook: Samples) -> Samples:
+def map_pairs(bits: Bits, whitening: Bits, codebook: Samples) -> Samples:
     """The codewords (N, 2) that flat `bits` choose from the 4^k of `codebook`, 2 k bits at a time.
 
-    It is a mapper and a space-time encoder in one, for a transmitter's own bits, unchecked.
+    The bits are first XORed with `whitening`, in place. It is a mapper and a space-time encoder in
+    one, for a transmitter's own bits, unchecked.
     """
+    for n in range(len(bits)):
+        bits[n] ^= whitening[n]
     width = round(math.log2(len(codebook))) // 2
     labels, last = _labels(bits, width), np.uintp(len(codebook) - 1)
     points = np.empty((len(labels) // 2, 2), np.complex64)

@@ -22,6 +22,7 @@ _TRAINING_SIGNS = {"relay": (1, 1, 1, -1, 1), "a": (1, 1, 1, 1), "b": (1, -1, -1
 _PAIR_SIGNS = {"relay": (1, 1), "a": (1, 1), "b": (1, -1)}
 _PILOT_SPACING = USED_CARRIERS // PILOT_CARRIERS
 _PILOT_HOP = 5  # carriers from pair to pair: the pilots visit every carrier in 13 pairs
+_NONE = np.zeros((0, 2), np.complex64)
 
 
 class BurstLayout:
@@ -47,19 +48,13 @@ class BurstLayout:
         values = known_points(f"pilots {station}", self.pairs, PILOT_CARRIERS)
         self.pilots: Samples = values[:, :, None] * self.pair_signs  # (pair, pilot, symbol)
 
-        self._empty = np.zeros((self.symbols, USED_CARRIERS), np.complex64)
-        self._empty[: len(signs)] = self.training
-        _place(self._empty[len(signs) :], self.pilot_carriers, self.pilots.reshape(-1, 2))
+        trained = np.zeros((self.symbols, USED_CARRIERS), np.complex64)
+        trained[: len(signs)] = self.training
+        self._empty = _fill(trained, self.pilot_carriers, self.pilots.reshape(-1, 2), _NONE)
 
     def grid(self, header: Samples, payload: Samples | None) -> Samples:
         """The burst with these (N, 2) codewords. With no payload its data carriers stay empty."""
-        grid = self._empty.copy()
-        body = grid[len(self.training) :]
-        _place(body, self.data_carriers, header)
-        if payload is not None:
-            skipped = len(header) // DATA_CARRIERS
-            _place(body[2 * skipped :], self.data_carriers[skipped:], payload)
-        return grid
+        return _fill(self._empty, self.data_carriers, header, _NONE if payload is None else payload)
 
 
 @lru_cache(maxsize=128)
@@ -73,11 +68,14 @@ def _carriers_where(mask: NDArray[np.bool_]) -> NDArray[np.uint8]:
 
 
 @kernel
-def _place(body: Samples, carriers: NDArray[np.uint8], codewords: Samples) -> None:
-    width = carriers.shape[1]
-    for pair in range(len(codewords) // width):
-        source = codewords[pair * width : (pair + 1) * width]
-        first, second = body[2 * pair], body[2 * pair + 1]
+def _fill(grid: Samples, carriers: NDArray[np.uint8], header: Samples, payload: Samples) -> Samples:
+    """A copy of `grid`, with the codewords on the `carriers` of the pairs that end it."""
+    filled, (pairs, width) = grid.copy(), carriers.shape
+    for pair in range(min(pairs, (len(header) + len(payload)) // width)):
+        start, symbol = pair * width, len(grid) - 2 * (pairs - pair)
+        source = header[start:] if start < len(header) else payload[start - len(header) :]
+        first, second = filled[symbol], filled[symbol + 1]
         for slot in range(width):
             first[carriers[pair, slot]] = source[slot, 0]
             second[carriers[pair, slot]] = source[slot, 1]
+    return filled

@@ -39,11 +39,10 @@ def test_interleaving_spreads_a_gap_longer_than_a_codeword():
 
 
 def test_whitening_differs_by_station_and_cycle_and_can_be_undone():
-    zeros = np.zeros(BITS, np.uint8)
     a, b = Whitener("a", BITS), Whitener("b", BITS)
-    for other in (zeros, b.apply(zeros, 3), a.apply(zeros, 4)):
-        assert np.mean(a.apply(zeros, 3) ^ other) == pytest.approx(0.5, abs=0.02)
-    assert (a.undo(certain(a.apply(zeros, 19)), 3) > 0).all()
+    for other in (0, b.sequence(3)[:BITS], a.sequence(4)[:BITS]):
+        assert np.mean(a.sequence(3)[:BITS] ^ other) == pytest.approx(0.5, abs=0.02)
+    assert (a.undo(certain(a.sequence(19)[:BITS]), 3) > 0).all()
 
 
 @pytest.mark.parametrize(("fec", "snr_db"), [("1/2", -0.3), ("3/4", 2.5), ("5/6", 3.7)])

@@ -111,10 +111,10 @@ class _BurstTaps:
 
     def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
         time = 0 if self._still else burst_time
-        parts = self._draw(self._key, time)
+        parts = _draw(self._key, time, len(self._profile))
         if self._second:
             key, correlation = self._second
-            own = self._draw(key, time)
+            own = _draw(key, time, len(self._profile))
             # Scatter is mixed. A ray keeps its strength, so only its phase can differ.
             rays = slice(0 if self._line_of_sight == 1 else -1, None)
             phases = np.arctan2(parts[1, rays], parts[0, rays])
@@ -124,23 +124,25 @@ class _BurstTaps:
             parts[:, rays] = np.cos(phases), np.sin(phases)
         if self._line_of_sight == 1:
             return _echoes(self._profile, np.arctan2(parts[1, :-1], parts[0, :-1]))
-        gains = np.empty((1, self._profile.size), np.complex64)
-        _rician_taps(parts, self._deviations, self._line_of_sight, gains)
-        return gains
-
-    def _draw(self, key: int, time: int) -> Planar:
-        count = self._profile.size + 1  # the last draw gives the line of sight its phase
-        parts = np.zeros((2, count), np.float32)
-        add_noise(parts, key, time * count, 1.0)
-        return parts
+        return _rician_taps(parts, self._deviations, self._line_of_sight)
 
 
 @kernel
-def _rician_taps(draws: Planar, deviations: NDArray[np.float32], ray: float, gains: Gains) -> None:
+def _draw(key: int, time: int, taps: int) -> Planar:
+    """One value for each tap, and a last that gives the line of sight its phase."""
+    parts = np.zeros((2, taps + 1), np.float32)
+    add_noise(parts, key, time * (taps + 1), 1.0)
+    return parts
+
+
+@kernel
+def _rician_taps(draws: Planar, deviations: NDArray[np.float32], ray: float) -> Gains:
+    gains = np.empty((1, len(deviations)), np.complex64)
     for tap in range(len(deviations)):
         gains[0, tap] = deviations[tap] * complex(draws[0, tap], draws[1, tap])
     phase = math.atan2(draws[1, -1], draws[0, -1])
     gains[0, 0] += complex(ray * math.cos(phase), ray * math.sin(phase))
+    return gains
 
 
 class _JakesTaps:

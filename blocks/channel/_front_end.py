@@ -7,7 +7,7 @@ import numpy as np
 from numpy import float32 as f32, uint64 as u64
 from numpy.typing import NDArray
 
-from dstc.blocks.base import Samples, kernel, read_only
+from dstc.blocks.base import Samples, kernel
 from dstc.blocks.channel._models import AirModel, Antenna, FrontEnd
 from dstc.blocks.channel._noise import Planar, add_noise, random_key, turn_by_phase_noise
 from dstc.blocks.ofdm import CARRIER_AMPLITUDE, FFT_SIZE, USED_CARRIERS
@@ -48,12 +48,12 @@ class Transceiver:
         stream: np.random.Generator,
         antennas: Sequence[Antenna] = (Antenna(),),
     ) -> None:
-        noise_key, self._phase_key, self._start_key = (random_key(stream) for _ in range(3))
+        noise_key, phase_key, start_key = (random_key(stream) for _ in range(3))
         self._noise_keys = [noise_key]
         self._noise_figures_db = [faults.noise_figure_db + each.noise_db for each in antennas]
         self.set_snr(model.snr_db)
-        self._phase_deviation = math.sqrt(2 * math.pi * faults.phase_noise_hz / model.sample_rate)
-        self._corrupt_samples = round(faults.burst_start_us * model.sample_rate / 1e6)
+        self._phase = phase_key, math.sqrt(2 * math.pi * faults.phase_noise_hz / model.sample_rate)
+        self._start = start_key, round(faults.burst_start_us * model.sample_rate / 1e6)
         transmit_phase, *receive_phases = stream.uniform(0, 2 * math.pi, 1 + len(antennas))
         self._noise_keys += [random_key(stream) for _ in antennas[1:]]
         self._up_mixer = _mixer(_imbalance(faults), faults.dc_offset_db, transmit_phase)
@@ -63,8 +63,8 @@ class Transceiver:
         ]
         clip_db, self._smoothness = faults.amplifier_clip_db, faults.amplifier_smoothness
         self._largest_envelope = math.inf if clip_db is None else _level(clip_db)
-        self._full_scale = _level(faults.adc_clip_db)
-        self._levels = 0.0 if faults.adc_bits is None else 2.0 ** (faults.adc_bits - 1)
+        levels = 0.0 if faults.adc_bits is None else 2.0 ** (faults.adc_bits - 1)
+        self._adc = _level(faults.adc_clip_db), levels
 
     def set_snr(self, snr_db: float) -> None:
         self._noise_variances = [
@@ -74,35 +74,24 @@ class Transceiver:
 
     def oscillator(self, time: int) -> complex:
         """The phasor by which phase noise turns what is sent at `time`."""
-        phasor = np.array([[1], [0]], f32)
-        if self._phase_deviation:
-            turn_by_phase_noise(phasor, self._phase_key, time, self._phase_deviation)
+        phasor, (key, deviation) = np.array([[1], [0]], f32), self._phase
+        if deviation:
+            turn_by_phase_noise(phasor, key, time, deviation)
         return complex(*phasor[:, 0])
 
     def emit(self, time: int, burst: Samples, margin: int) -> Planar:
-        """What leaves the antenna, between `margin` zeros."""
-        signal = np.empty((2, burst.size + 2 * margin), f32)
-        signal[:, :margin] = signal[:, margin + burst.size :] = 0
-        hard_limit = math.inf if self._smoothness else self._largest_envelope
-        _modulate(read_only(burst.view(f32)), self._up_mixer, hard_limit, signal, margin)
-        if self._corrupt_samples:
-            junk = np.zeros((2, min(self._corrupt_samples, burst.size)), f32)
-            add_noise(junk, self._start_key, time, NOMINAL_RMS**2)
-            _modulate(read_only(junk.T.ravel()), self._up_mixer, hard_limit, signal, margin)
-        if self._smoothness:
+        """What leaves the antenna, between `margin` zeros. `burst` is as `as_samples` gives."""
+        limit = math.inf if self._smoothness else self._largest_envelope
+        signal = _emit(burst, time, margin, self._up_mixer, limit, *self._start, *self._phase)
+        if self._smoothness:  # it keeps the phase, so it may as well follow the oscillator
             _compress(signal, self._largest_envelope, self._smoothness)
-        if self._phase_deviation:
-            turn_by_phase_noise(signal, self._phase_key, time - margin, self._phase_deviation)
         return signal
 
     def capture(self, time: int, signal: Planar, samples: Samples, antenna: int = 0) -> None:
         """Fill `samples` with what the ADC makes of `signal` at the antenna, which is used up."""
-        if self._phase_deviation:
-            turn_by_phase_noise(signal, self._phase_key, time, -self._phase_deviation)
-        if variance := self._noise_variances[antenna]:
-            add_noise(signal, self._noise_keys[antenna], time, variance)
+        noise = self._noise_keys[antenna], self._noise_variances[antenna]
         mixer = self._down_mixers[antenna]
-        _demodulate(signal, mixer, self._full_scale, self._levels, samples.view(f32))
+        _capture(signal, time, *self._phase, *noise, mixer, *self._adc, samples)
 
 
 def _compress(signal: Planar, largest: float, p: float) -> None:
@@ -110,6 +99,55 @@ def _compress(signal: Planar, largest: float, p: float) -> None:
     drive = f32(p) * np.log((signal[0] ** 2 + signal[1] ** 2) / f32(largest**2) + f32(1e-30))
     excess = np.maximum(drive, 0) + np.log(1 + np.exp(-np.minimum(np.abs(drive), 30)))
     signal *= np.exp(excess * f32(-0.5 / p))
+
+
+@kernel
+def _emit(
+    burst: Samples,
+    time: int,
+    margin: int,
+    mixer: NDArray[f32],
+    limit: float,
+    start_key: int,
+    corrupt_samples: int,
+    phase_key: int,
+    deviation: float,
+) -> Planar:
+    count = burst.size
+    signal = np.empty((2, count + 2 * margin), f32)
+    for row in range(2):
+        for n in range(margin):
+            signal[row, n] = signal[row, margin + count + n] = 0
+    junk = np.zeros((2, min(corrupt_samples, count)), f32)
+    add_noise(junk, start_key, time, NOMINAL_RMS**2)
+    start = np.empty(junk.size, f32)
+    for n in range(junk.size):
+        start[n] = junk[n & 1, n >> 1]
+    _modulate(burst.view(f32), mixer, limit, signal, margin)
+    _modulate(start, mixer, limit, signal, margin)
+    if deviation:
+        turn_by_phase_noise(signal, phase_key, time - margin, deviation)
+    return signal
+
+
+@kernel
+def _capture(
+    signal: Planar,
+    time: int,
+    phase_key: int,
+    deviation: float,
+    noise_key: int,
+    variance: float,
+    mixer: NDArray[f32],
+    full_scale: float,
+    levels: float,
+    samples: Samples,
+) -> None:
+    if deviation:
+        turn_by_phase_noise(signal, phase_key, time, -deviation)
+    if variance:
+        add_noise(signal, noise_key, time, variance)
+    _demodulate(signal, mixer, full_scale, levels, samples.view(f32))
 
 
 @kernel

@@ -29,4 +29,6 @@ def known_points(label: str, *shape: int) -> Samples:
 
 def known_permutation(label: str, count: int) -> NDArray[np.intp]:
     """The indices that sort the sequence's first `count` big-endian 32-bit words."""
-    return np.argsort(np.frombuffer(_stream(label, 4 * count), ">u4"), kind="stable")
+    words = np.frombuffer(_stream(label, 4 * count), ">u4").astype(np.uint64)
+    keys = words << 32 | np.arange(count, dtype=np.uint64)  # far faster than a stable argsort
+    return (np.sort(keys) & 0xFFFFFFFF).astype(np.intp)

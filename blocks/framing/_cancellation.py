@@ -1,11 +1,11 @@
 """The relay's decision on a burst: joint detection, and then interference cancellation."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from dstc.blocks.base import NODES, Labels, Llrs, NodeName, Samples, as_llrs
+from dstc.blocks.base import NODES, Labels, Llrs, NodeName, Samples, as_llrs, kernel
 from dstc.blocks.fec import crc_passes
 from dstc.blocks.framing._format import ModeFormat
 from dstc.blocks.mapping import xor_remap
@@ -24,6 +24,7 @@ from dstc.blocks.spacetime import (
 # Min-sum checks are too sure of weak bits, and feeding that back stalls the turns.
 _TRUST = np.float32(0.7)
 _PROGRESS = 1.15  # the least growth of the checks' sureness in a round that earns another
+_HOPELESS = 0.06  # if neither code is surer than this after its first turn, neither ever decodes
 # The limit on a burst's search, in pairs tried for each codeword; a turn counts for at least 256.
 _TURN_CANDIDATES, _MOST_CANDIDATES = 256, 12 * 256
 
@@ -46,6 +47,7 @@ class Decision(NamedTuple):
     # What decoded each of `nodes`: "xor" (their XOR, directly), "joint" (with the other unknown),
     # "iteration" (with priors), "cancellation" (the other subtracted) or "alone" (in its own slot).
     steps: tuple[str, ...] = ()
+    turns: int = 0  # of the soft detector with the LDPC decoders, until a packet was decoded
 
 
 NOTHING = Decision()
@@ -142,13 +144,13 @@ class PacketDecoder:
             joint *= _TRUST
             packet, sure = code.refine(self._unwhiten(first, joint), state)
             if packet is not None and crc_passes(packet, (first.node,)):
-                return self._cancel(
-                    Decision(packet, (first.node,), True, None, (step,)), first, second
-                )
+                known = Decision(packet, (first.node,), True, None, (step,))
+                return self._cancel(known, first, second)._replace(turns=len(sureness) + 1)
             sureness.append(sure)
             work += max(detector.candidates(first.node), _TURN_CANDIDATES)
             stalled = len(sureness) >= 4 and sum(sureness[-2:]) <= _PROGRESS * sum(sureness[-4:-2])
-            if stalled or (len(sureness) >= 2 and work >= _MOST_CANDIDATES):
+            spent = work >= _MOST_CANDIDATES or max(sureness) < _HOPELESS
+            if stalled or (len(sureness) >= 2 and spent):
                 return NOTHING
             priors[first.node] = self._unwhiten(first, code.extrinsic(state)).reshape(joint.shape)
             first, second, step = second, first, "iteration"
@@ -216,17 +218,18 @@ def _turns(a: Arrival, b: Arrival) -> list[tuple[Arrival, Arrival]]:
     return [(a, b), (b, a)] if a.snr_db >= b.snr_db else [(b, a), (a, b)]
 
 
+@kernel
 def _with_signs_of(labels: Labels, llrs: Llrs) -> Llrs:
     """The sizes of `llrs` with the bits of `labels`: an XOR is about as sure as one node's bit."""
-    signed: Llrs = _signs(llrs.shape[1] // 2).take(labels, axis=0).reshape(llrs.shape)
-    signed *= np.maximum(np.abs(llrs), np.float32(1e-6))
+    bits, signed = llrs.shape[1] // 2, np.empty(llrs.size, np.float32)
+    symbols, sizes = labels.reshape(labels.size), llrs.reshape(llrs.size)
+    for bit in range(bits):
+        for n in range(len(symbols)):
+            sign = 1 - 2 * (symbols[n] >> (bits - 1 - bit) & 1)
+            signed[np.uintp(n * bits + bit)] = sign
+    for n in range(len(signed)):
+        signed[n] *= max(abs(sizes[n]), np.float32(1e-6))
     return signed
-
-
-@cache
-def _signs(bits: int) -> Llrs:
-    ones = np.arange(1 << bits)[:, None] >> np.arange(bits)[::-1] & 1
-    return (1 - 2 * ones).astype(np.float32)
 
 
 def _combine(first: Decision, second: Decision) -> Decision:

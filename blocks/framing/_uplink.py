@@ -3,6 +3,8 @@
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from dstc.blocks.base import NODES, NodeName, Samples, checked_node
 from dstc.blocks.fec import WHITENING_PHASES
 from dstc.blocks.framing._cancellation import NOTHING, Arrival, Decision, PacketDecoder
@@ -111,13 +113,14 @@ class UplinkReceiver:
         for start, nodes in slots.items():
             slot = burst_window(samples, start, mode.uplink_length)
             y, heard = self._listen(slot, nodes, mode, cycle)
+            y = np.ascontiguousarray(y[..., split:, :])  # or each step would copy two antennas'
             for node, (path, header) in heard.items():
                 paths[node], self._idle[node] = path, header.whitening_phase is None
                 if header.report is not None:
                     reports[node] = header.report
                 if (phase := header.whitening_phase) is not None and node in mode.senders:
-                    h = path.h[..., split:]
-                    arrivals.append(Arrival(node, y[..., split:, :], h, path.snr_db, phase))
+                    h = np.ascontiguousarray(path.h[..., split:])
+                    arrivals.append(Arrival(node, y, h, path.snr_db, phase))
         return Uplink(paths, arrivals, self._packet_decoder(mode).decode(arrivals), reports)
 
     def stated_mode(self, samples: Samples) -> Mode | None:

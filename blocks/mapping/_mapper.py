@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from dstc.blocks.base import Bits, InputError, Labels, Samples, as_bits, inlined, kernel
 from dstc.blocks.mapping._constellation import Constellation, checked_constellation
 
+_GATHER = np.uint64(0x8040201008040201)  # times eight bytes of 0 or 1, its top byte has their bits
+
 
 class Mapper:
     """x = points[label], where k bits, most significant first, spell label = sum b_i 2^(k-1-i).
@@ -43,16 +45,20 @@ def map_pairs(bits: Bits, whitening: Bits, codebook: Samples) -> Samples:
     """The codewords (N, 2) that flat `bits` choose from the 4^k of `codebook`, 2 k bits at a time.
 
     The bits are first XORed with `whitening`, in place. It is a mapper and a space-time encoder in
-    one, for a transmitter's own bits, unchecked.
+    one, for a transmitter's own bits, which come in whole bytes, unchecked.
     """
     for n in range(len(bits)):
         bits[n] ^= whitening[n]
-    width = round(math.log2(len(codebook))) // 2
-    labels, last = _labels(bits, width), np.uintp(len(codebook) - 1)
-    points = np.empty((len(labels) // 2, 2), np.complex64)
+    eights, packed = bits.view(np.uint64), np.zeros(len(bits) // 8 + 2, np.uint8)
+    for n in range(len(eights)):
+        packed[n] = eights[n] * _GATHER >> np.uint64(56)
+    width, last = round(math.log2(len(codebook))), np.uintp(len(codebook) - 1)
+    points = np.empty((len(bits) // width, 2), np.complex64)
     found, words = points.view(np.complex128), codebook.view(np.complex128)  # one move for both
     for n in range(len(found)):
-        found[n, 0] = words[np.uintp(labels[2 * n] << width | labels[2 * n + 1]) & last, 0]
+        at = np.uintp(n * width >> 3)
+        window = packed[at] << 16 | packed[at + np.uintp(1)] << 8 | packed[at + np.uintp(2)]
+        found[n, 0] = words[np.uintp(window >> (24 - width - (n * width & 7))) & last, 0]
     return points
 
 

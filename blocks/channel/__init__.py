@@ -6,6 +6,7 @@ from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
     from ._flat import FlatChannel as FlatChannel
+    from ._front_end import all_finite as all_finite
     from ._measured import LEAD as LEAD, MeasuredChannels as MeasuredChannels
     from ._medium import Medium as Medium
     from ._models import (

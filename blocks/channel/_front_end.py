@@ -102,6 +102,15 @@ def _compress(signal: Planar, largest: float, p: float) -> None:
 
 
 @kernel
+def all_finite(burst: Samples) -> bool:
+    """Whether no sample has NaN or infinity in it."""
+    parts, total = burst.view(f32), f32(0)
+    for n in range(len(parts)):
+        total += parts[n] * f32(0)
+    return bool(total == 0)
+
+
+@kernel
 def _emit(
     burst: Samples,
     time: int,

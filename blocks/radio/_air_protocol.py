@@ -41,12 +41,23 @@ class Kind(IntEnum):
     SAMPLES_2 = 135  # for a station that attached with a length of 2: both antennas, in turn
 
 
-_KINDS = {kind.value: kind for kind in Kind}
-_ANTENNAS = {Kind.BURST: 1, Kind.SAMPLES: 1, Kind.SAMPLES_2: 2}
-_COUNTED = frozenset({Kind.READ_AT, Kind.READ_NEXT, *_ANTENNAS})
-_FIXED_BYTES = {Kind.ATTACH: TUNING.size} | dict.fromkeys(
-    (Kind.SAMPLES, Kind.SAMPLES_2, Kind.END), COUNTERS.size
-)
+class _Body(NamedTuple):
+    fields: int = 0  # bytes
+    antennas: int = 0  # each adds `length` samples
+    counted: bool = False  # whether `length` is that of a window or burst
+
+
+_BODIES = dict.fromkeys(Kind, _Body()) | {
+    Kind.ATTACH: _Body(TUNING.size),
+    Kind.READ_AT: _Body(counted=True),
+    Kind.READ_NEXT: _Body(counted=True),
+    Kind.BURST: _Body(0, 1, counted=True),
+    Kind.SAMPLES: _Body(COUNTERS.size, 1, counted=True),
+    Kind.SAMPLES_2: _Body(COUNTERS.size, 2, counted=True),
+    Kind.END: _Body(COUNTERS.size),
+}
+_KINDS = {kind.value: (kind, *body) for kind, body in _BODIES.items()}
+_START = _PREFIX.pack(MAGIC, VERSION)
 
 
 class MalformedMessage(ValueError):
@@ -86,33 +97,30 @@ def encode(header: Header, fields: bytes = b"", samples: Samples | None = None) 
 
 def decode(frame: bytes | memoryview) -> tuple[Header, memoryview]:
     """The header of `frame`, and a view of what follows, whose size has been checked."""
-    magic, version = _PREFIX.unpack_from(frame) if len(frame) >= _PREFIX.size else (b"", 0)
-    if magic != MAGIC:
-        raise MalformedMessage("not a message of the air protocol")
-    if version != VERSION:
-        raise OtherVersion(version)
-    if len(frame) < _HEADER.size:
-        raise MalformedMessage("truncated header")
-    _, _, kind, station, session, sequence, length, time = _HEADER.unpack_from(frame)
-    if kind not in _KINDS or station >= len(STATIONS):
+    if len(frame) < _HEADER.size or frame[: _PREFIX.size] != _START:
+        raise _fault_of_header(frame)
+    _, _, number, station, session, sequence, length, time = _HEADER.unpack_from(frame)
+    if number not in _KINDS or station >= len(STATIONS):
         raise MalformedMessage("unknown kind or station")
-    header = Header(_KINDS[kind], STATIONS[station], session, sequence, length, time)
+    kind, fields, antennas, counted = _KINDS[number]
     body = memoryview(frame)[_HEADER.size :]
-    if not _sizes_agree(header, len(body)):
+    if len(body) == fields + antennas * length * _SAMPLE.itemsize:
+        fits = not counted or 0 < length <= MAX_SAMPLES
+    else:
+        fits = kind is Kind.REFUSED and len(body) <= MAX_REASON_BYTES
+    if not fits:
         raise MalformedMessage("wrong size")
-    return header, body
+    return Header(kind, STATIONS[station], session, sequence, length, time), body
+
+
+def _fault_of_header(frame: bytes | memoryview) -> MalformedMessage:
+    if len(frame) < _PREFIX.size or frame[: len(MAGIC)] != MAGIC:
+        return MalformedMessage("not a message of the air protocol")
+    version = _PREFIX.unpack_from(frame)[1]
+    return MalformedMessage("truncated header") if version == VERSION else OtherVersion(version)
 
 
 def samples_in(data: memoryview) -> Samples:
     """`data` as samples, copied only if unaligned, as ZeroMQ's short frames may be."""
     samples = np.frombuffer(data, _SAMPLE)
     return samples if samples.flags.aligned else samples.copy()
-
-
-def _sizes_agree(header: Header, body_bytes: int) -> bool:
-    if header.kind is Kind.REFUSED:
-        return body_bytes <= MAX_REASON_BYTES
-    if header.kind in _COUNTED and not 0 < header.length <= MAX_SAMPLES:
-        return False
-    samples = header.length * _ANTENNAS.get(header.kind, 0)
-    return body_bytes == _FIXED_BYTES.get(header.kind, 0) + samples * _SAMPLE.itemsize

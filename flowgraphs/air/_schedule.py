@@ -4,10 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from dstc.blocks.base import NODES, STATIONS, Samples, StationName
-from dstc.blocks.channel import Medium
+from dstc.blocks.channel import Medium, all_finite
 from dstc.blocks.radio import Capture
 from dstc.flowgraphs.air._attachment import MAX_AHEAD, Attachment
 
@@ -96,7 +94,7 @@ class Schedule:
         if time < max(present, state.burst_end):
             self.counters.late_bursts += 1
             state.counters.late_bursts += 1
-        elif state.has_room(end, present) and np.isfinite(burst.view(np.float32)).all():
+        elif state.has_room(end, present) and all_finite(burst):
             self.medium.transmit(station, time, burst)
             state.queue_burst(end)
         else:
@@ -141,7 +139,9 @@ class Schedule:
 
     def detach_overdue(self, wall: float) -> list[StationName]:
         """Detach and name the stations that the air has awaited for the whole time-out."""
-        overdue = []
+        overdue: list[StationName] = []
+        if self._timeout_s == math.inf:
+            return overdue
         for station, state in self.attached.items():
             if not self._awaits(state):
                 state.awaited_since = None

@@ -1,10 +1,12 @@
 """The emulated air on a ZeroMQ socket and the wall clock."""
 
 import logging
+from functools import partial
 from select import select
 from time import monotonic
 
 import zmq
+from zmq.backend import zmq_poll
 
 from dstc.blocks.channel import Medium
 from dstc.blocks.radio import MAX_MESSAGE_BYTES
@@ -71,6 +73,7 @@ class AirServer:
         # Readable when messages may have come since the last drain. Unlike ZeroMQ's own poll,
         # select can wait for a fraction of a millisecond.
         self._signals = [self._socket.fileno()]
+        self._has_message = partial(zmq_poll, [(self._socket, zmq.POLLIN)], 0)
         self.address = bound_address(self._socket)
 
     @property
@@ -91,7 +94,9 @@ class AirServer:
         """Wait up to `timeout` seconds for something to do, and do all that is due."""
         # What came while the air was busy is judged by the clock as it was before: the air's
         # own slowness makes no burst late.
-        if not self._drain():
+        if self._has_message():
+            self._drain()
+        else:
             wait = min(timeout, self._schedule.next_deadline() - monotonic())
             if wait > 0 and select(self._signals, (), (), wait)[0]:
                 self._schedule.follow_clock(monotonic())
@@ -106,21 +111,18 @@ class AirServer:
         """Deliver the last answers, and free the address."""
         close_socket(self._socket)
 
-    def _drain(self) -> int:
-        """Handle the messages that have arrived, and return their number."""
-        for handled in range(_MESSAGES_PER_STEP):
-            try:
-                route = self._socket.recv(zmq.DONTWAIT)
-            except zmq.Again:
-                return handled
-            frame = self._socket.recv(copy=False)
+    def _drain(self) -> None:
+        """Handle the messages that have arrived."""
+        for _ in range(_MESSAGES_PER_STEP):
+            if not self._has_message():
+                return
+            route, frame = self._socket.recv(), self._socket.recv(copy=False)
             if frame.more:
                 while frame.more:
                     frame = self._socket.recv(copy=False)
                 self._sessions.drop_malformed("more than one frame")
             else:
                 self._sessions.handle(route, frame.buffer)
-        return _MESSAGES_PER_STEP
 
     def _log_mismatches(self) -> None:
         if self.connections.mismatched > self._mismatched:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from dstc.blocks.base import STATIONS, load_kernels, take_turns
-from dstc.blocks.channel import AirModel, Medium
+from dstc.blocks.channel import AirModel, Medium, all_finite
 from dstc.blocks.radio import EndOfStream
 from dstc.flowgraphs.air import AirServer
 from dstc.flowgraphs.app.monitor import Document, message
@@ -69,8 +69,9 @@ class AirProgram:
 
 def _rehearse(model: AirModel) -> None:
     medium, length = Medium(model, seed=0), 1000
+    all_finite(burst := np.ones(length, np.complex64))
     for turn, station in enumerate(STATIONS):
         time = int(medium.to_local(station, 2 * turn * length))
-        medium.transmit(station, time, np.ones(length, np.complex64))
+        medium.transmit(station, time, burst)
     for station in STATIONS:
         medium.receive(station, int(medium.to_local(station, 0)), 100 * length)

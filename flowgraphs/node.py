@@ -117,7 +117,7 @@ class Node:
         if (clock := self.tracker.clock) is None:
             self.advance = None
         elif self.advance is not None and (grant := self.tracker.grant(self.uplink_cycle)):
-            report = self._report(downlink, broadcast) if grant.mode.version > 1 else Report()
+            report = self._report(downlink, broadcast) if grant.mode.version > 1 else None
             sent = self._send_uplink(clock, self.advance, grant, report, capture)
         elif NODES[self.uplink_cycle % 2] == self._name:
             self._send_probe(clock, capture)
@@ -139,7 +139,7 @@ class Node:
         return Report(quality_db(downlink.path.response), decoded, lead=self._lead)
 
     def _send_uplink(
-        self, clock: RelayClock, advance: int, grant: Grant, report: Report, capture: Capture
+        self, clock: RelayClock, advance: int, grant: Grant, report: Report | None, capture: Capture
     ) -> Sent | None:
         cycle, mode = self.uplink_cycle, grant.mode
         start = self.frame.in_mode(mode).cycle.uplink_start(self._name)
@@ -150,7 +150,7 @@ class Node:
         if self._name in mode.senders:
             packet = self._traffic.next_packet(Slot(cycle, mode))
             self._saturated = packet is not None and getattr(self._traffic, "saturated", True)
-        report = report._replace(saturated=self._saturated)
+        report = report and report._replace(saturated=self._saturated)
         burst = self._transmitter.burst(packet, cycle, offsets, mode=mode, report=report)
         if attenuation_db := grant.attenuation_db(self._name):
             burst *= 10 ** (-attenuation_db / 20)

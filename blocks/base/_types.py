@@ -46,12 +46,14 @@ def as_samples(y: ArrayLike, width: int | None = 2) -> Samples:
 
 def as_gains(name: str, gains: ArrayLike, count: int) -> Samples:
     """One gain for each of `count` rows; a scalar is repeated."""
-    array = _per_row(name, _as_array(name, gains, np.complex64), count)
-    return array if array.ndim else np.full(count, array)
+    array = _as_array(name, gains, np.complex64)
+    return array if array.shape == (count,) else np.full(count, _per_row(name, array, count))
 
 
 def as_noise(noise_var: ArrayLike, count: int) -> NDArray[np.float64]:
     """One variance, shape (1,), or one for each of `count` rows."""
+    if isinstance(noise_var, float) and noise_var > 0:  # the usual case, at a third of the cost
+        return np.array([noise_var])
     array = _per_row("noise_var", _as_array("noise_var", noise_var, np.float64), count)
     if (array <= 0).any() if array.ndim else float(array) <= 0:
         raise InputError("noise_var is zero or negative: give the noise power E|n|^2, above 0")

@@ -97,6 +97,7 @@ class LdpcCode:
             raise InputError(f"LLRs {llrs.shape} and the state do not both match this LDPC code")
         return kernels.decode(llrs, self.tables, False, state[:])
 
+
 def _base_matrix(length: int, rate: str) -> kernels.Indices:
     """The shift of each block, with -1 for a zero block."""
     if (length, rate) not in BASE_MATRICES:

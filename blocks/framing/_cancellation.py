@@ -83,7 +83,8 @@ class PacketDecoder:
             llrs, result = self._decode_apart(*arrivals)
         else:
             llrs, result = (self._decode_tuned if self._tuned else self._decode_plainly)(*arrivals)
-        return result._replace(llrs=llrs)
+        packet, nodes, intact, _, steps, turns = result
+        return Decision(packet, nodes, intact, llrs, steps, turns)
 
     def _decode_apart(self, a: Arrival, b: Arrival) -> tuple[Llrs, Decision]:
         llrs_a, llrs_b = self._llrs_alone(a), self._llrs_alone(b)

@@ -1,6 +1,6 @@
 """The broadcast phases: the relay's transmitter and a node's receiver."""
 
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 from dstc.blocks.base import NODES, Llrs, NodeName, Samples
@@ -55,11 +55,10 @@ class DownlinkTransmitter:
         frame, combined = self._frame, () if packet is None else combined
         advances = advances or dict.fromkeys(NODES)
         mode, notice, grant = plan or (frame.mode, 1, Grant(frame.mode))
-        header = DownlinkHeader(frame.signature, cycle, age, combined, advances)
+        planned = None
         if mode.version > 1:
-            header = header._replace(
-                plan=Plan(mode, notice, grant, frame.checks(cycle, grant.mode))
-            )
+            planned = Plan(mode, notice, grant, frame.checks(cycle, grant.mode))
+        header = DownlinkHeader(frame.signature, cycle, age, combined, advances, planned)
         payload = None if packet is None else frame.in_mode(mode).codewords("relay", packet, cycle)
         layout = layout_of("relay", DOWNLINK_HEADER_PAIRS + mode.downlink_pairs)
         return modulate(layout.grid(self._header_code.encode(header), payload))
@@ -105,15 +104,14 @@ class DownlinkReceiver:
         the header names no packets. Noise and NaN give None. Too few samples for a header raise
         ValueError, and another format RuntimeError.
         """
-        read = partial(self._read, samples, offsets, likely)
         length = (expected or self._frame.mode).downlink_length
-        downlink = read(length) if length <= len(samples) else None
+        downlink = self._read(samples, length, offsets, likely) if length <= len(samples) else None
         if downlink is None:
-            downlink = read(length := _SHORTEST)
+            downlink = self._read(samples, length := _SHORTEST, offsets, likely)
         if downlink is None or downlink.mode.downlink_length == length:
             return downlink
         whole = downlink.mode.downlink_length
-        again = read(whole) if whole <= len(samples) else None
+        again = self._read(samples, whole, offsets, likely) if whole <= len(samples) else None
         return again or downlink._replace(header=downlink.header._replace(combined=()))
 
     def llrs(self, downlink: Downlink) -> Llrs:
@@ -128,7 +126,7 @@ class DownlinkReceiver:
         return code.decode(self.llrs(downlink) if llrs is None else llrs)
 
     def _read(
-        self, samples: Samples, offsets: Offsets, likely: DownlinkHeader | None, length: int
+        self, samples: Samples, length: int, offsets: Offsets, likely: DownlinkHeader | None
     ) -> Downlink | None:
         grid = demodulate(burst_window(samples, 0, length), offsets, self._image)
         y, (path,) = estimate(grid, ("relay",))

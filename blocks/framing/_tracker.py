@@ -3,7 +3,7 @@
 import logging
 
 from dstc.blocks.framing._downlink import Downlink, DownlinkReceiver
-from dstc.blocks.framing._downlink_header import DownlinkHeader, Grant
+from dstc.blocks.framing._downlink_header import DownlinkHeader, Grant, Plan
 from dstc.blocks.framing._format import FrameFormat
 from dstc.blocks.framing._mode import IDLE
 from dstc.blocks.ofdm import DOWNLINK, SYMBOL, RelayClock, find_downlink
@@ -37,7 +37,7 @@ class DownlinkTracker:
         self._warn = RareWarning(_log)
         self._read_until = 0
         self._grants: dict[int, Grant] | None = None  # None in version 1, which has one mode
-        self._age = 0
+        self._fixed, self._age = Grant(frame.mode), 0
         self._header: DownlinkHeader | None = None  # the last that was read
 
     @property
@@ -61,7 +61,7 @@ class DownlinkTracker:
 
     def grant(self, cycle: int) -> Grant | None:
         """What may be sent in `cycle`. None if the one header that says so was missed."""
-        return Grant(self._frame.mode) if self._grants is None else self._grants.get(cycle)
+        return self._fixed if self._grants is None else self._grants.get(cycle)
 
     def _search(self) -> tuple[Capture, Downlink | None]:
         # One whole downlink starts somewhere in the first cycle of this window.
@@ -116,12 +116,13 @@ class DownlinkTracker:
 
     def _likely(self, carried: Grant | None) -> DownlinkHeader | None:
         """This cycle's header, if nothing has changed since the last but what is known to."""
-        if (header := self._header) is None:
+        if self._header is None:
             return None
-        if (plan := header.plan) is not None:
+        signature, _, age, combined, advances, plan = self._header
+        if plan is not None:
             checks = self._frame.checks(self.cycle, plan.grant.mode)
-            plan = plan._replace(mode=carried.mode if carried else plan.mode, checks=checks)
-        return header._replace(cycle=self.cycle, plan=plan)
+            plan = Plan(carried.mode if carried else plan.mode, plan.notice, plan.grant, checks)
+        return DownlinkHeader(signature, self.cycle, age, combined, advances, plan)
 
     def _room(self) -> int:
         """The longest that this cycle's downlink can be."""

@@ -190,6 +190,8 @@ class Scheduler:
 
     def note(self, cycle: int, uplink: Uplink, pipelines: dict[NodeName, int]) -> None:
         """Learn from the uplink of `cycle`. `pipelines` are those of the nodes that have joined."""
+        if self._frame.mode.version == 1:  # nothing is granted
+            return
         grant, self._present = self.granted(cycle), list(pipelines)
         self.leads |= {node: report.lead for node, report in uplink.reports.items()}
         self.leads = {node: lead for node, lead in self.leads.items() if node in pipelines}

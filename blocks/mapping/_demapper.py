@@ -1,12 +1,15 @@
 """Max-log LLRs of one transmitter heard alone."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dstc.blocks.base import Llrs, Samples, as_gains, as_noise, as_samples, inlined, kernel
 from dstc.blocks.mapping._constellation import Constellation, checked_constellation, find_grid
+
+_Axes: TypeAlias = tuple[complex, complex, float]  # a grid's two directions, and its step
 
 LARGEST = float(np.finfo(np.float32).max)
 TINY = 1e-150  # far below the square of any float32
@@ -26,7 +29,9 @@ class Demapper:
 
     def __init__(self, constellation: Constellation) -> None:
         self._bits = checked_constellation(constellation).bits_per_symbol
-        self._points, self._grid = constellation.points.copy(), find_grid(constellation)
+        self._points, self._axes = constellation.points.copy(), None
+        if grid := find_grid(constellation):
+            self._axes = complex(grid.directions[0]), complex(grid.directions[1]), float(grid.step)
 
     def llrs(self, y: ArrayLike, h: ArrayLike = 1.0, noise_var: float = 1.0) -> Llrs:
         """float32 (N, K * bits), in order and most significant bit first, for `y` (N,) or (N, K).
@@ -34,27 +39,20 @@ class Demapper:
         The K symbols of a row share one gain, so `h` is a scalar or (N,).
         """
         samples = as_samples(y, width=None)
-        rows, width = samples.shape
-        gains, flat = as_gains("h", h, rows), samples.reshape(-1)
-        gains = gains if width == 1 else _repeat(gains, width)
-        precision = 1 / max(as_noise(noise_var, 1).item(), TINY)
-        if (grid := self._grid) is None:
-            llrs = _list_points(flat, gains, self._points, self._bits, precision)
+        gains, variance = as_gains("h", h, len(samples)), max(as_noise(noise_var, 1).item(), TINY)
+        if self._axes is None:
+            llrs = _list_points(samples, gains, self._points, self._bits, 1 / variance)
         else:
-            scale = 4 * grid.step * precision
-            leading, trailing = (
-                scale * complex(grid.directions[0]),
-                scale * complex(grid.directions[1]),
-            )
-            llrs = _SLICERS[self._bits](flat, gains, leading, trailing, scale * grid.step)
-        return llrs.reshape(rows, width * self._bits)
+            llrs = _SLICERS[self._bits](samples, gains, self._axes, 1 / variance)
+        return llrs.reshape(len(samples), samples.shape[1] * self._bits)
 
 
 @kernel
 def _list_points(
-    y: Samples, h: Samples, points: NDArray[np.complex128], bits: int, precision: float
+    rows: Samples, gains: Samples, points: NDArray[np.complex128], bits: int, precision: float
 ) -> Llrs:
     """Tries every point on a batch of samples abreast, so that the inner loops vectorise."""
+    y, h = _by_symbol(rows, gains)
     llrs = np.empty((len(y), bits), np.float32)
     work = np.empty((3 + 2 * bits, 256))
     real, imag, energy, least = work[0], work[1], work[2], work[3:]
@@ -79,15 +77,17 @@ def _list_points(
 
 
 @kernel
-def _repeat(h: Samples, times: int) -> Samples:
-    repeated = np.empty(len(h) * times, np.complex64)
+def _by_symbol(y: Samples, h: Samples) -> tuple[Samples, Samples]:
+    """Both flat, with a gain for each sample."""
+    times, repeated = y.shape[1], np.empty(y.size, np.complex64)
     if times == 2:  # a codeword's two symbols: the usual case, and it vectorises
         for row in range(len(h)):
             repeated[2 * row] = repeated[2 * row + 1] = h[row]
     else:
         for row in range(len(h)):
-            repeated[row * times : (row + 1) * times] = h[row]
-    return repeated
+            for column in range(times):
+                repeated[row * times + column] = h[row]
+    return y.reshape(y.size), repeated
 
 
 @kernel
@@ -118,10 +118,10 @@ def _store_axis(llrs: Llrs, at: int, value: float, step: float, depth: int) -> N
 
 
 @inlined
-def _slice(
-    y: Samples, h: Samples, leading: complex, trailing: complex, spacing: float, bits: int
-) -> Llrs:
+def _slice(rows: Samples, gains: Samples, axes: _Axes, precision: float, bits: int) -> Llrs:
     """Folds Gray PAM as the relay's search does, but on y conj(h): no root or division."""
+    (y, h), scale = _by_symbol(rows, gains), 4 * axes[2] * precision
+    leading, trailing, spacing = scale * axes[0], scale * axes[1], scale * axes[2]
     llrs = np.empty(len(y) * bits, np.float32)
     depth = (bits + 1) // 2
     for index in range(len(y)):
@@ -139,23 +139,23 @@ def _slice(
 
 
 @kernel
-def _slice_1(y: Samples, h: Samples, leading: complex, trailing: complex, spacing: float) -> Llrs:
-    return _slice(y, h, leading, trailing, spacing, 1)
+def _slice_1(y: Samples, h: Samples, axes: _Axes, precision: float) -> Llrs:
+    return _slice(y, h, axes, precision, 1)
 
 
 @kernel
-def _slice_2(y: Samples, h: Samples, leading: complex, trailing: complex, spacing: float) -> Llrs:
-    return _slice(y, h, leading, trailing, spacing, 2)
+def _slice_2(y: Samples, h: Samples, axes: _Axes, precision: float) -> Llrs:
+    return _slice(y, h, axes, precision, 2)
 
 
 @kernel
-def _slice_4(y: Samples, h: Samples, leading: complex, trailing: complex, spacing: float) -> Llrs:
-    return _slice(y, h, leading, trailing, spacing, 4)
+def _slice_4(y: Samples, h: Samples, axes: _Axes, precision: float) -> Llrs:
+    return _slice(y, h, axes, precision, 4)
 
 
 @kernel
-def _slice_6(y: Samples, h: Samples, leading: complex, trailing: complex, spacing: float) -> Llrs:
-    return _slice(y, h, leading, trailing, spacing, 6)
+def _slice_6(y: Samples, h: Samples, axes: _Axes, precision: float) -> Llrs:
+    return _slice(y, h, axes, precision, 6)
 
 
 _SLICERS = {1: _slice_1, 2: _slice_2, 4: _slice_4, 6: _slice_6}  # by bits per symbol

@@ -61,31 +61,30 @@ class Ranging:
     def __init__(self, pipeline_cycles: int) -> None:
         self.pipeline_cycles = self._shortest = pipeline_cycles
         self.waited = 0  # cycles since the node's first probe, or its last uplink
-        self._advance: float | None = None
+        self.advance: int | None = None
+        self._exact = 0.0  # before rounding
         self._silent_cycles = 0
-
-    @property
-    def advance(self) -> int | None:
-        return None if self._advance is None else round(self._advance)
 
     def probed(self, round_trip: int) -> None:
         """A node goes on probing until the advance has reached it."""
-        if self._advance is None:
-            self._advance, self.waited, self.pipeline_cycles = round_trip, 0, self._shortest
+        if self.advance is None:
+            self.advance = self._exact = round_trip
+            self.waited, self.pipeline_cycles = 0, self._shortest
         self._waited_for_a_sign()
 
     def heard(self, delay: float) -> None:
         """An uplink came `delay` samples late."""
         self._waited_for_a_sign()
         self.waited = 0
-        if self._advance is not None:
-            self._advance += _GAIN_PER_PIPELINE / self.pipeline_cycles * delay
+        if self.advance is not None:
+            self._exact += _GAIN_PER_PIPELINE / self.pipeline_cycles * delay
+            self.advance = round(self._exact)
 
     def missed(self) -> None:
         self.waited += 1
         self._silent_cycles += 1
         if self._silent_cycles > _PATIENCE + 2 * self.pipeline_cycles:
-            self._advance = None
+            self.advance = None
 
     def _waited_for_a_sign(self) -> None:
         self.pipeline_cycles = min(max(self.pipeline_cycles, self.waited + 1), _LONGEST_PIPELINE)

@@ -156,10 +156,7 @@ class AirRadio:
     def _check_running(self) -> None:
         if self._ended or self._stop.is_set():
             raise EndOfStream("the radio has stopped")
-        self._check_admitted()
-
-    def _check_admitted(self) -> None:
-        """ZeroMQ tries again after a handshake that was cut short, but not after a refusal."""
+        # ZeroMQ tries again after a handshake that was cut short, but not after a refusal.
         if self._connections.refused:
             raise self._refusal(
                 "its key is not listed. Copy this host's .key file into the air's "
@@ -255,11 +252,13 @@ class AirRadio:
         self.counters.lag_samples = self._clock.since(end, monotonic())
 
     def _update_counters(self, body: memoryview) -> None:
-        late, overflows, lost = COUNTERS.unpack_from(body)
+        if (totals := COUNTERS.unpack_from(body)) == self._reported:
+            return
+        late, overflows, lost = totals
         self.counters.late_bursts += late - self._reported[0]
         self.counters.overflows += overflows - self._reported[1]
         self.counters.lost_samples += lost - self._reported[2]
-        self._reported = (late, overflows, lost)
+        self._reported = totals
 
 
 def _check_length(what: str, length: int) -> None:

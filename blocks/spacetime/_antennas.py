@@ -20,7 +20,7 @@ def checked_signals(y: ArrayLike, **gains: ArrayLike) -> tuple[Samples, ...]:
     """`y` as (antennas, N, 2) and then the gains as (antennas, N), even for one antenna."""
     if _dimensions(y) != 3:
         samples = as_samples(y)
-        return samples[None], *(as_gains(name, h, len(samples))[None] for name, h in gains.items())
+        return samples[None], *[as_gains(name, h, len(samples))[None] for name, h in gains.items()]
     antennas, count, width = np.shape(y)
     if not antennas or width != 2:
         raise InputError(f"y has shape {np.shape(y)}: give (N, 2), or (antennas, N, 2)")

@@ -53,7 +53,7 @@ def run_loopback(
         for role, kind, content in children.messages(interrupt):
             if kind == "bits":
                 for cycle, nodes, packed in content:
-                    umpire.scorer.add(role, cycle, nodes, base64.b64decode(packed))
+                    umpire.scorer.add(role, cycle, list(nodes), base64.b64decode(packed))
             elif kind == "line":
                 umpire.add_line(content)
             elif kind == "monitor":

@@ -1,7 +1,7 @@
 """The stations of a loopback: the usual programs, which also report what the parent scores."""
 
-import base64
 import threading
+from base64 import b64encode
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import asdict
@@ -30,8 +30,11 @@ _EPOCH = 1  # no process of a loopback restarts, and a random one would change i
 
 def _tell_bits(cycles: Iterable[tuple[int, list[NodeName], Bits]]) -> None:
     """Those since the last status, which costs far less than each in its cycle on cold caches."""
-    rows = [(*about, base64.b64encode(np.packbits(bits).data).decode()) for *about, bits in cycles]
-    tell("bits", rows, flush=False)
+    rows = (
+        b'[%d,"%s","%s"]' % (cycle, "".join(nodes).encode(), b64encode(np.packbits(bits).data))
+        for cycle, nodes, bits in cycles
+    )
+    tell("bits", b"[%s]" % b",".join(rows), flush=False)  # `json` would search them for escapes
 
 
 def _tell_line(line: Line) -> None:

@@ -82,18 +82,16 @@ class NodeProgram:
             self._strongest_burst_db = max(self._strongest_burst_db, strength)
         joined = self.node.advance is not None
         self._joins, self._joined = self._joins + (joined and not self._joined), joined
-        if self._context.measurement.watched:
-            self._viewer.note_downlink(self._name, step)
-        if self.node.tracker.clock is not None:
-            self._sent.reached(self.node.tracker.cycle)
-            self._arrived.reached(self.node.tracker.cycle)
+        sent = received = 0
         if step.sent is not None:
-            self._sent.add(step.sent.cycle, self._sent_packets.add(step.sent.cycle))
+            sent = self._sent_packets.add(step.sent.cycle)
             self._last_sent_cycle, self._mode = step.sent.cycle, step.sent.mode
         elif step.downlink is not None and step.broadcast is not None:
             self._mode = step.downlink.mode
         if step.received is not None:
-            self._arrived.add(step.received.cycle, self._received_packets.add(step.received.cycle))
+            received = self._received_packets.add(step.received.cycle)
+        if self._context.measurement.watched:
+            self._note_for_monitor(step, sent, received)
         self._context.after(step, self.node.tracker.cycle)
         return step
 
@@ -121,3 +119,13 @@ class NodeProgram:
         sent, arrived = self._sent.closed_blocks(), self._arrived.closed_blocks()
         link, view = self._context.link_description, self._viewer.view()
         return message(status, link=link, sent=sent, arrived=arrived, downlink=view)
+
+    def _note_for_monitor(self, step: NodeStep, sent: int, received: int) -> None:
+        self._viewer.note_downlink(self._name, step)
+        if self.node.tracker.clock is not None:
+            self._sent.reached(self.node.tracker.cycle)
+            self._arrived.reached(self.node.tracker.cycle)
+        if step.sent is not None:
+            self._sent.add(step.sent.cycle, sent)
+        if step.received is not None:
+            self._arrived.add(step.received.cycle, received)

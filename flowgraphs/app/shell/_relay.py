@@ -47,16 +47,16 @@ class RelayProgram:
         grant = self._relay.scheduler.granted(self._relay.cycle) if self._traced else None
         step = self._relay.step()
         self._paths.update(step.uplink.paths)
-        if self._context.measurement.watched:
-            self._viewer.note_uplink(step)
-        self._decoded.reached(step.cycle)
         if step.mode.senders:
             self._mode = step.mode
             self._cycles_by_mode[step.mode] += step.cycle in self._context.measured
         decision = step.uplink.decision
         self._heard_packets.add(step.cycle, len(step.uplink.arrivals))
         decoded = self._decoded_packets.add(step.cycle, len(decision.nodes) * decision.intact)
-        self._decoded.add(step.cycle, decoded)
+        if self._context.measurement.watched:
+            self._viewer.note_uplink(step)
+            self._decoded.reached(step.cycle)
+            self._decoded.add(step.cycle, decoded)
         for node, ranging in self._relay.ranging.items():
             joined = ranging.advance is not None
             self._joins[node] += joined and not self._joined[node]

@@ -91,7 +91,7 @@ class Summary:
             tally.next_cycle(first["modulation"], first["fec"])
             if (
                 len(self._tallies) > _MOST_GROUPS
-                or max(map(len, tally.rates.values())) > _MOST_RATES
+                or len(tally.rates) > _MOST_RATES
             ):
                 raise InputError(
                     f"{place} names more schemes, rates or SNRs than a link has; "
@@ -164,7 +164,7 @@ def _row(scheme: str, snr_db: int | None, tally: Tally, place: str) -> Row:
     return {
         "scheme": scheme,
         "snr_db": snr_db,
-        **{key: names.most_common(1)[0][0] for key, names in tally.rates.items()},
+        **dict(zip(("modulation", "fec"), tally.rates.most_common(1)[0][0], strict=True)),
         "measured_at": "relay" if place == "relay" else "nodes",
         "cycles": tally.cycles,
         "sent_packets": tally.total(f"{place}_sent"),

@@ -19,7 +19,7 @@ class Tally:
 
     def __init__(self) -> None:
         self.cycles = 0
-        self.rates: dict[str, Counter[str]] = {"modulation": Counter(), "fec": Counter()}
+        self.rates: Counter[tuple[str, str]] = Counter()  # cycles, by modulation and FEC
         self._batches: list[Counter[str]] = [Counter()]
         self._batch_cycles = 1
 
@@ -34,8 +34,7 @@ class Tally:
                 self._batch_cycles *= 2
             self._batches.append(Counter())
         self.cycles += 1
-        self.rates["modulation"][modulation] += 1
-        self.rates["fec"][fec] += 1
+        self.rates[modulation, fec] += 1
 
     def total(self, key: str) -> int:
         return sum(batch[key] for batch in self._batches)

@@ -26,7 +26,7 @@ class RecordKind(IntEnum):
     ABORT = 4  # why the sender gave up
     STORED = 5  # receipt, with no body
     FAILED = 6  # receipt: why the file was not stored
-    # Release 0.1 ignores the rest, and so takes a file whole and without its folders.
+    # An older peer ignores the rest, and so takes a file whole and without its folders.
     OFFER = 7  # flags; it comes before BEGIN
     FOLDER = 8  # name; one for each level, between OFFER and BEGIN
     HAVE = 9  # the receiver's claim to a beginning of the file: its size and SHA-256

@@ -31,7 +31,7 @@ class MessageSource(MessagePort):
         super().__init__(sender, socket)
         self._packer = FramePacker(self._fetch, self._counters)
         self._sent = MessageQueue()  # with no receipt yet; the last may be half sent
-        self._confirmed: int | None = None  # None until a receipt; release 0.1 gives none
+        self._confirmed: int | None = None  # None until a receipt; an older peer gives none
         self._forgotten = 0  # sent to such a peer, and no longer kept
         self._token: bytes | None = None  # of a sink that has stopped; empty once it is echoed
         self._quiet = False  # whether the socket's last wait brought nothing

@@ -26,8 +26,9 @@ class RecordingRadio:
     """Wraps `radio`, recording to ``folder/station.sigmf-*`` also between the station's reads.
 
     `link` holds the link's settings, and `full_load` says that the nodes send in every cycle. Two
-    antennas are two channels. The metadata is written with the first samples and again on
-    closing, so a killed process leaves a recording that lacks only annotations and checksum.
+    antennas are two channels. The metadata is written with the first samples, after gaps and on
+    closing. So a killed process leaves a recording that lacks only annotations, checksum, and the
+    marks of any gaps within a second of the last that was marked.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class RecordingRadio:
         self._next_time: int | None = None
         self._lost = 0  # samples, in all gaps so far
         self._segments: list[dict[str, Any]] = []
+        self._marked = (0, 0)  # the segments on disk, and the samples when they were put
         self._annotations: list[dict[str, Any]] = []
         require_room(folder, station)
         self._data = self._data_path.open("xb", buffering=0)
@@ -71,7 +73,8 @@ class RecordingRadio:
             # A failed write leaves a part.
             self._data.truncate(self._samples * self._channels * _SAMPLE_BYTES)
         if self._samples:
-            self._write_metadata(sha512=self._hash.hexdigest(), samples=self._samples)
+            totals = {"sha512": self._hash.hexdigest(), "samples": self._samples}
+            self._write_metadata(self._annotations, **totals)
         else:
             self._data_path.unlink()
 
@@ -82,6 +85,10 @@ class RecordingRadio:
         try:
             if capture.time != self._next_time:
                 self._start_segment(capture.time)
+            segments, since = self._marked
+            if len(self._segments) > segments and self._may_mark(segments, since):
+                self._write_metadata([])
+                self._marked = len(self._segments), self._samples
             unwritten = data
             while unwritten:
                 unwritten = unwritten[self._data.write(unwritten) :]
@@ -102,10 +109,12 @@ class RecordingRadio:
         segment = CaptureSegment(self._samples, self._link["frequency"], 0, index, time)
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
         self._segments.append(segment.to_sigmf() | {"core:datetime": now})
-        if not self._samples:
-            self._write_metadata()
 
-    def _write_metadata(self, **totals: Any) -> None:
+    def _may_mark(self, segments: int, since: int) -> bool:
+        """A host that overflows again and again has no time to write after each."""
+        return segments < 2 or bool(self._samples - since >= self._link["sample_rate"])
+
+    def _write_metadata(self, annotations: list[dict[str, Any]], **totals: Any) -> None:
         about = Global(
             "cf32_le",
             self._link["sample_rate"],
@@ -117,7 +126,7 @@ class RecordingRadio:
             **totals,
         ).to_sigmf()
         about |= {"core:recorder": "dstc-relay", "core:extensions": [EXTENSION]}
-        document = {"global": about, "captures": self._segments, "annotations": self._annotations}
+        document = {"global": about, "captures": self._segments, "annotations": annotations}
         draft = self._meta_path.with_suffix(".partial")  # a full disk must not cost the earlier one
         try:
             with draft.open("w") as file:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dstc.blocks.base import NODES, StationName, load_kernels
-from dstc.blocks.framing import Bench
+from dstc.blocks.framing import Bench, Rate, split_cycle
 from dstc.blocks.ofdm import PAD
 from dstc.flowgraphs.app.doctor._finding import Finding
 from dstc.flowgraphs.settings import MIN_SAMPLE_RATE, SAMPLES_PER_SECOND, LinkSettings
@@ -27,6 +27,10 @@ def measure_work(settings: LinkSettings) -> Work:
     frame = settings.frame_format()
     load_kernels("station", lambda: settings.rehearse("relay"))
     mode = settings.relay_modes(frame)[-1]
+    if settings.rate == "auto":  # it may choose the fastest code, which the detector works most for
+        uplink = Rate(mode.uplink.modulation, "5/6")
+        downlink = Rate(settings.max_modulation, "5/6")
+        mode = split_cycle(frame.cycle, mode.scheme, uplink, downlink)
     bits = frame.code_of(mode).constellation.bits_per_symbol
     snr_db = 10 + 4 * bits  # a working link, but not a clean one
     bench = Bench(frame, snr_db, mode=mode, antennas=settings.relay_antennas)

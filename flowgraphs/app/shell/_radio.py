@@ -8,6 +8,8 @@ from dstc.blocks.radio import AirRadio, BatchingAirRadio, Radio
 from dstc.blocks.radio.soapy import SoapySetup
 from dstc.flowgraphs.settings import Settings
 
+_LONG_CYCLE = 100_000  # samples; carrying those between two windows then costs more than a wake-up
+
 
 def open_radio(settings: Settings, station: StationName, stop: threading.Event) -> Radio:
     """The radio of `station`, on the back end that `radio.backend` names."""
@@ -24,7 +26,7 @@ def open_air_radio(settings: Settings, station: StationName, stop: threading.Eve
     link = settings.link
     take_turns()
     # A long lead is shared between fewer wake-ups and room for a slow cycle.
-    spare_cycles = (link.lead_cycles - 1) // 3
+    spare_cycles = (link.lead_cycles - 1) // 3 if link.cycle.length < _LONG_CYCLE else 0
     ahead = spare_cycles * link.cycle.length + link.cycle.guard
     make = partial(BatchingAirRadio, ahead) if spare_cycles else AirRadio
     return make(

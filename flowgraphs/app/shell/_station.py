@@ -90,15 +90,16 @@ class StationContext:
         self.link_description = describe_link(settings.link)
         self._name = name
         self._stopwatch = Stopwatch(self.measured)
-        self._tap = self._recorder = self._writer = self._scorer = None
+        self._taps: list[TappedRadio] = []
+        self._recorder = self._writer = self._scorer = None
         with ExitStack() as on_failure:
             on_failure.callback(lambda: self.radio.close())
-            if (address := settings.tap.of(name)) is not None:
-                self.radio = self._tap = TappedRadio(self.radio, address, settings.security())
-            if name == "relay" and (address := settings.tap.relay_antennas) is not None:
-                security = settings.security()
-                self.radio = TappedRadio(self.radio, address, security, all_antennas=True)
-                self._tap = self._tap or self.radio
+            both = settings.tap.relay_antennas if name == "relay" else None
+            for address, all_antennas in ((settings.tap.of(name), False), (both, True)):
+                if address is not None:
+                    security = settings.security()
+                    tap = TappedRadio(self.radio, address, security, all_antennas=all_antennas)
+                    self.radio, self._taps = tap, [*self._taps, tap]
             if measurement.record is not None:
                 self.radio = self._recorder = self._open_recorder(measurement.record)
             if measurement.trace is not None and trace is None:
@@ -124,12 +125,13 @@ class StationContext:
         self._stopwatch.reached(cycle)
 
     def status(self) -> Status:
+        taps = [asdict(tap.tap_counters) for tap in self._taps]
         return {
             "station": self._name,
             "profile": self.measurement.profile,
             "cpu_seconds": self._stopwatch.seconds()[0],
             **asdict(self.radio.counters),
-            "tap": self._tap and asdict(self._tap.tap_counters),
+            "tap": {key: sum(tap[key] for tap in taps) for key in taps[0]} if taps else None,
             **self._scores(),
         }
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from bisect import bisect_left, bisect_right
 
 import numpy as np
 import scipy.fft
@@ -33,21 +34,21 @@ class Interference:
         end, span = time + signal.shape[1], _SLOTS * self._length
         for stretch in range(time // span, (end - 1) // span + 1):
             starts, draws = self._bursts_in(stretch)
-            for n in range(*np.searchsorted(starts, (time - self._length + 1, end))):
-                start = int(starts[n])
+            for n in range(bisect_right(starts, time - self._length), bisect_left(starts, end)):
+                start = starts[n]
                 turn = np.complex64(amplitude * np.exp(2j * np.pi * antenna * draws[n, 0]))
                 low, high = max(start, time), min(start + self._length, end)
                 heard = (turn * self._burst(start, draws[n, 1]))[low - start : high - start]
                 signal[0, low - time : high - time] += heard.real
                 signal[1, low - time : high - time] += heard.imag
 
-    def _place(self, stretch: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    def _place(self, stretch: int) -> tuple[list[int], NDArray[np.float64]]:
         """The bursts' starts, and for each two uniform draws: its bearing and its frequency."""
         stream = np.random.default_rng([self._key, stretch % (1 << 64)])
         count = stream.binomial(_SLOTS, self._share)
         idle = np.sort(stream.integers((_SLOTS - count) * self._length + 1, size=count))
         starts = idle + (stretch * _SLOTS + np.arange(count)) * self._length
-        return starts, stream.random((count, 2))
+        return starts.tolist(), stream.random((count, 2))
 
     def _burst(self, start: int, place: float) -> Samples:
         """White noise, or noise in a band whose lower edge is `place` of the way up its range."""

@@ -36,8 +36,10 @@ class Clock:
 
     def gained(self, global_time: _Times) -> _Times:
         """The samples that warming has added since time 0."""
-        since = np.maximum(global_time, 0)
-        gained: _Times = self.warming * (since + self.warm_up * np.expm1(-since / self.warm_up))
+        several = isinstance(global_time, np.ndarray)  # NumPy is ten times slower for one
+        since = global_time * (global_time > 0)
+        settled = (np if several else math).expm1(-since / self.warm_up)
+        gained: _Times = self.warming * (since + self.warm_up * settled)
         return gained
 
     def to_global(self, time: float) -> float:

@@ -36,7 +36,7 @@ _HOPELESS = 0.05  # a path with less chance at the slowest rate no longer holds 
 _HYSTERESIS = 1.01  # a change of mode leaves part of a cycle or two unused
 # Near its threshold a dense rate needs more turns of the detector than real time allows, and gains
 # only a few per cent. So a burst that took more than these counts as lost.
-_EASY_TURNS = {"16qam": 3, "64qam": 2}
+_EASY_TURNS = {"16qam": 3, "64qam": 3}
 _LONE_AFTER = 4  # reports in a row in which one node has a queue and the other has not
 _LONE_PERIOD = 8  # cycles, of which one is for both nodes, so that acknowledgements flow
 _UNHEARD_DB = -6.0  # the most that a node can have, which has joined and is not heard

@@ -89,10 +89,7 @@ class Summary:
         tallies = [self._tallies[first["scheme"], snr] for snr in {None, self._snr_db(cycle)}]
         for tally in tallies:
             tally.next_cycle(first["modulation"], first["fec"])
-            if (
-                len(self._tallies) > _MOST_GROUPS
-                or len(tally.rates) > _MOST_RATES
-            ):
+            if len(self._tallies) > _MOST_GROUPS or len(tally.rates) > _MOST_RATES:
                 raise InputError(
                     f"{place} names more schemes, rates or SNRs than a link has; "
                     "give a folder that --trace wrote"

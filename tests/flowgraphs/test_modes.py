@@ -60,6 +60,14 @@ def test_auto_finds_a_fast_mode(snr_db, least_bps):
     assert tally.goodput_bps > least_bps
 
 
+@pytest.mark.parametrize("snr_db", [24, 25])
+def test_auto_keeps_to_rates_that_take_the_detector_few_turns(snr_db):
+    link = Link(f"air.snr_db={snr_db}", profile="fastest")
+    link.run(100)
+    decisions = [step.uplink.decision for name, step in link.steps(200) if name == "relay"]
+    assert 0 < sum(each.turns > 2 or not each.nodes for each in decisions) < 0.1 * len(decisions)
+
+
 def test_auto_keeps_to_the_densest_uplink_allowed():
     mode = commonest(Link(AUTO, "link.max_modulation=qpsk").measure(10))
     assert (mode.uplink, mode.downlink) == (Rate("qpsk", "5/6"), Rate("64qam", "5/6"))

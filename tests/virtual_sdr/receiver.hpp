@@ -51,7 +51,8 @@ public:
 
 private:
     static constexpr size_t BLOCK = 254;
-    static constexpr size_t TRANSFER = 8192;  // in real time, to spare the air a request a packet
+    // In real time. One request is outstanding, so a transfer must outlast its trip to the air.
+    static constexpr size_t TRANSFER = 32768;
 
     bool inStep() const { return quirks.timedPairs && channels.size() == 2; }
     size_t heldCount() const { return held.empty() ? 0 : held[0].size(); }

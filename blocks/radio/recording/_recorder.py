@@ -28,7 +28,7 @@ class RecordingRadio:
     `link` holds the link's settings, and `full_load` says that the nodes send in every cycle. Two
     antennas are two channels. The metadata is written with the first samples, after gaps and on
     closing. So a killed process leaves a recording that lacks only annotations, checksum, and the
-    marks of any gaps within a second of the last that was marked.
+    marks of gaps in its last second.
     """
 
     def __init__(

@@ -8,7 +8,8 @@ from dstc.blocks.radio import AirRadio, BatchingAirRadio, Radio
 from dstc.blocks.radio.soapy import SoapySetup
 from dstc.flowgraphs.settings import Settings
 
-_LONG_CYCLE = 100_000  # samples; carrying those between two windows then costs more than a wake-up
+# In samples. Reading such a cycle ahead saves next to no CPU, and takes much of the lead.
+_LONG_CYCLE = 50_000
 
 
 def open_radio(settings: Settings, station: StationName, stop: threading.Event) -> Radio:

@@ -78,6 +78,7 @@ def test_iterating_rescues_what_cancelling_loses(modulation, fec, snr_db):
         xor_remap(*packets.values()),
         {"iteration", "cancellation"},
     )
+    assert result.turns > 1
 
 
 @pytest.mark.parametrize("modulation", ["qpsk", "8psk"])

@@ -52,6 +52,18 @@ def test_a_recording_whose_process_was_killed_opens(tmp_path):
     recorder.close()
 
 
+def test_a_killed_recorder_has_marked_all_but_the_gaps_of_its_last_second(tmp_path):
+    def marked():
+        return len(json.loads((tmp_path / "a.sigmf-meta").read_text())["captures"])
+
+    with closing(RecordingRadio(Jumping(), tmp_path, "a", LINK)) as recorder:
+        captures(recorder)
+        assert marked() == 2
+        recorder.read(None, 1_000_000)
+        recorder.read(None, 1)
+        assert marked() == 3
+
+
 def test_header_and_trailing_bytes_of_a_foreign_data_file_are_skipped(tmp_path):
     (tmp_path / "x.dat").write_bytes(b"HEAD" + bytes([64, 192]) + b"hd" + bytes([0, 32]) + b"end")
     (tmp_path / "x.sigmf-meta").write_text(

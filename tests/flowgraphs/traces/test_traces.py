@@ -41,6 +41,16 @@ def test_stored_traces_give_the_report_of_their_run(tmp_path):
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_rate_of_a_summary_is_one_that_ran(tmp_path):
+    rates = [("qpsk", "5/6")] * 4 + [("8psk", "1/2"), ("16qam", "1/2")] * 3
+    with (tmp_path / "relay.jsonl").open("w") as file:
+        for text, (modulation, fec) in zip(RELAY.splitlines(), rates, strict=False):
+            line = json.loads(text) | {"modulation": modulation, "fec": fec}
+            print(json.dumps(line), file=file)
+    (row,) = summary_of(tmp_path)
+    assert (row["modulation"], row["fec"]) == ("qpsk", "5/6")
+
+
 def test_one_host_gives_what_it_saw():
     (whole,), (relay,) = summary_of(STORED), summary_of(STORED / "relay.jsonl")
     assert (relay["measured_at"], relay["packet_loss"]) == ("relay", whole["relay_loss"])

@@ -96,6 +96,13 @@ def test_the_timed_relay_decodes_both_nodes(scheme, monkeypatch):
     assert all(each.decision.intact and len(each.decision.nodes) == 2 for each in results[-50:])
 
 
+def test_with_auto_the_fastest_rates_are_timed(monkeypatch):
+    modes = []
+    monkeypatch.setattr(_speed, "_time_cycle", lambda bench, _: modes.append(bench.mode) or (1, 1))
+    measure_work(LinkSettings(rate="auto"))
+    assert (modes[-1].uplink, modes[-1].downlink) == (("16qam", "5/6"), ("64qam", "5/6"))
+
+
 def test_a_missing_package_is_named(monkeypatch):
     monkeypatch.setattr(metadata, "requires", lambda _: ["lost>=1", 'spare; extra == "test"'])
     finding = check_packages()

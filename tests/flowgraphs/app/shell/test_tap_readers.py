@@ -66,3 +66,15 @@ def test_a_stalled_reader_holds_up_no_file_and_its_drops_are_reported(tmp_path):
     assert (tmp_path / "received/b/file").read_bytes() == content
     assert (report["late_bursts"], report["lost_samples"], report["a"]["tap"]) == (0, 0, None)
     assert report["b"]["tap"]["dropped_samples"] > report["b"]["tap"]["sent_samples"] > 0
+
+
+def test_a_stalled_reader_of_the_relays_second_tap_is_counted_too(tmp_path):
+    address = f"ipc://{tmp_path}/both"
+    reader = connect_socket(zmq.SUB, address, SocketLimits(-1, queued_messages=1))
+    try:
+        reader.subscribe(b"")
+        taps = settings(f"tap.relay=ipc://{tmp_path}/first", f"tap.relay_antennas={address}")
+        report = dstc_json("loopback", "--cycles", 400, *taps, cwd=tmp_path)
+    finally:
+        close_socket(reader)
+    assert report["relay"]["tap"]["dropped_samples"] > 0

@@ -124,15 +124,15 @@ def test_a_users_decoder_does_all_the_joint_detection():
     assert decode(frame_format(), {"a": 20, "b": 10}, Deaf)[1].packet is None
 
 
-@pytest.mark.parametrize(("snr_db", "most"), [(12, 0), (20.5, 5)])
-def test_a_hopeless_burst_is_given_up_early(monkeypatch, snr_db, most):
+@pytest.mark.parametrize(("snr_db", "later_turns"), [(12, 0), (20.5, 1)])
+def test_a_hopeless_burst_is_given_up_early(monkeypatch, snr_db, later_turns):
     searches, llrs = [], _cancellation.SoftDetector.llrs
     monkeypatch.setattr(
         _cancellation.SoftDetector, "llrs", lambda *given: searches.append(1) or llrs(*given)
     )
     result = decode(link_of("searched", "16qam", "5/6"), {"a": snr_db, "b": snr_db})[1]
     assert (result.packet, result.steps) == (None, ())
-    assert most / 2 <= len(searches) <= most
+    assert len(searches) == later_turns
 
 
 @pytest.mark.parametrize("snr_db", [{"a": -3, "b": 12}, {"b": 12}])

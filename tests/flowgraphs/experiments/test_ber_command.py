@@ -207,6 +207,13 @@ def test_the_paper_command_draws_three_figures(tmp_path):
     assert [row["paper_gain_db"] for row in found] == [2, 2, 5.5]
 
 
+def test_the_code_gains_5_7_db_and_the_adaptive_baseline_is_0_4_behind():
+    chosen = "--scheme xor,adaptive,dstc2 --fading rician:5 --snr 30,36 --errors 12000 --workers 2"
+    found = gains(dstc_json("ber", *chosen.split()))
+    gain_db = {row["scheme"]: row["gain_db"] for row in found if row["fading"] == "rician:5"}
+    assert (gain_db["dstc2"], gain_db["adaptive"]) == pytest.approx((5.7, 5.3), abs=0.15)
+
+
 def test_a_gain_is_the_horizontal_distance_between_curves():
     rows = [
         {"fading": "rayleigh", "scheme": scheme, "snr_db": snr, "ber": 10 ** (-(snr + gain) / 5)}

@@ -3,7 +3,7 @@
 Usage: PYTHONPATH=tests python benchmarks/radios.py [--realtime [SECTION.KEY=VALUE ...]]
 
 Losses are measured in lockstep. With --realtime, files cross on `office` by the wall clock, which
-needs idle cores.
+needs idle cores. Every station then hears the whole stream, so the default is 2.5 MS/s.
 """
 
 import sys
@@ -18,6 +18,7 @@ from support import virtual_link as air
 from support.virtual_link import DENSE, STATIONS, VirtualLink
 
 CYCLES = 500
+REAL_TIME = ("link.sample_rate=2.5 MS/s", "link.lead_ms=50")
 # A name, settings, flags of the stations, and device arguments of node B.
 CASES = [
     ("QPSK 1/2, 25 dB, bursts 10 dB above the signal", air.interference(10), (), ""),
@@ -71,7 +72,7 @@ def main() -> None:
     print(machine())
     if sys.argv[1:2] == ["--realtime"]:
         headings = ["Profile", "Files", "Bursts", "Late", "Overflows"]
-        print_table(headings, files_in_real_time(sys.argv[2:]))
+        print_table(headings, files_in_real_time([*REAL_TIME, *sys.argv[2:]]))
     else:
         headings = ["Case", "Loss at A", "Loss at B", "Fewest packets", "RX gains, dB"]
         print_table(headings, losses())

@@ -14,10 +14,10 @@ from dstc.blocks.spacetime import (
     RelayDecoder,
     SoftDetector,
     SpaceTimeCode,
+    capacities,
     has_shortlist,
     lone_llrs,
     shortlist_xor_llrs,
-    signal_to_noise,
     unitary_gain,
 )
 
@@ -206,12 +206,11 @@ class _Outlook(NamedTuple):
 def _outlook(a: Arrival, b: Arrival, packet_bytes: int, bits: int) -> _Outlook:
     """Compares the code's rate with what Gaussian signals could carry, in bits a symbol."""
     rate = 4 * packet_bytes / a.h.shape[-1]
-    ratios = signal_to_noise(a.h, b.h)
-    alone, jammed = (np.log2(1 + ratios).sum(axis=2) / ratios.shape[2]).tolist()
-    each = (alone[0] + jammed[1]) / 2  # of the sum capacity
+    a_alone, b_alone, a_jammed, b_jammed = capacities(a.h, b.h)
+    each = (a_alone + b_jammed) / 2  # of the sum capacity
     # Measured: both packets need over twice this margin, and one needs more than it has jammed.
-    hopeful = each > rate + 0.15 * (bits - 1) or max(jammed) > rate - 0.2
-    return _Outlook(hopeful, each > 2.7 + 0.6 * rate and min(alone) > rate + 0.5)
+    hopeful = each > rate + 0.15 * (bits - 1) or max(a_jammed, b_jammed) > rate - 0.2
+    return _Outlook(hopeful, each > 2.7 + 0.6 * rate and min(a_alone, b_alone) > rate + 0.5)
 
 
 def _turns(a: Arrival, b: Arrival) -> list[tuple[Arrival, Arrival]]:

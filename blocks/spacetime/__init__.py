@@ -24,6 +24,6 @@ if TYPE_CHECKING:
         lone_llrs as lone_llrs,
         shortlist_xor_llrs as shortlist_xor_llrs,
     )
-    from ._soft_detector import SoftDetector as SoftDetector, signal_to_noise as signal_to_noise
+    from ._soft_detector import SoftDetector as SoftDetector, capacities as capacities
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

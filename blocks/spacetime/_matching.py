@@ -1,5 +1,6 @@
 """Matched filters for any number of antennas, and the costs that they and the priors give."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -158,3 +159,14 @@ def sample_ratios(h_a: Samples, h_b: Samples) -> Doubles:
             ratios[1, 0, sample] = max(0.0, energy_a - power(overlap) / (1 + energy_b))
             ratios[1, 1, sample] = max(0.0, energy_b - power(overlap) / (1 + energy_a))
     return ratios
+
+
+@kernel
+def mean_capacities(h_a: Samples, h_b: Samples) -> tuple[float, float, float, float]:
+    """The mean of log2(1 + ratio) for each row of `sample_ratios`."""
+    ratios, sums = sample_ratios(h_a, h_b), np.zeros(4)
+    for row in range(4):
+        for sample in range(ratios.shape[2]):
+            sums[row] += math.log(1 + ratios[row >> 1, row & 1, sample])
+    scale = 1 / (math.log(2) * max(1, ratios.shape[2]))
+    return sums[0] * scale, sums[1] * scale, sums[2] * scale, sums[3] * scale

@@ -31,13 +31,13 @@ from dstc.blocks.spacetime._listing import listing_kernels
 from dstc.blocks.spacetime._matching import isolate
 from dstc.blocks.spacetime._shortlist import weigh_shortlist
 from dstc.blocks.spacetime._slicing import KERNELS_BY_DEPTH
-from dstc.blocks.spacetime._tiles import Doubles, Floats, store_labels, store_llrs
+from dstc.blocks.spacetime._tiles import LARGEST, Doubles, Floats, store_labels, store_llrs
 
 _BATCH = 8192  # codewords whose tiles stay in the processor's cache
 _UNIT_NOISE = np.ones(1)
 # A short list may lack a bit's nearest rival, and is then too sure. This limit on its LLRs spares
 # about half of the packets that would need the full search.
-_SUREST = np.float32(7)
+_SUREST = 7.0
 
 
 class Search:
@@ -91,7 +91,7 @@ class Search:
         for part, tiles, second, energies in self._batches(y, h_own, h_other):
             gaps = self._weigh(tiles, second, self._others, self._owns, xor)
             noise = noise_var if len(noise_var) == 1 else noise_var[part]
-            store_llrs(gaps, energies, noise, llrs[part])
+            store_llrs(gaps, energies, noise, LARGEST, llrs[part])
         return llrs
 
     def shortlist_llrs(self, y: Samples, h_own: Samples, h_other: Samples) -> Llrs:
@@ -99,8 +99,8 @@ class Search:
         llrs = np.empty((y.shape[1], 2 * self._bits), np.float32)
         for part, tiles, _, energies in self._batches(y, h_own, h_other):
             gaps = weigh_shortlist(tiles, self._units, self._owns[0])
-            store_llrs(gaps, energies, _UNIT_NOISE, llrs[part])
-        return llrs.clip(-_SUREST, _SUREST, out=llrs)
+            store_llrs(gaps, energies, _UNIT_NOISE, _SUREST, llrs[part])
+        return llrs
 
     def _batches(
         self, y: Samples, h_own: Samples, h_other: Samples

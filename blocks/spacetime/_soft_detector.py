@@ -15,16 +15,14 @@ from dstc.blocks.base import (
     Samples,
     as_llrs,
     as_noise,
-    as_samples,
     checked_node,
     other_node,
 )
 from dstc.blocks.mapping import find_grid
 from dstc.blocks.spacetime._antennas import checked_signals
 from dstc.blocks.spacetime._code import SpaceTimeCode, checked_code, generator_of, unitary_gain
-from dstc.blocks.spacetime._matching import match, sample_ratios
+from dstc.blocks.spacetime._matching import match, mean_capacities, sample_ratios
 from dstc.blocks.spacetime._soft_kernels import search
-from dstc.blocks.spacetime._tiles import Doubles
 
 # Loose bounds on how often the level that was sent may lie outside the narrow window. The first
 # keeps it within 0.3 dB of exact max-log, and the second is enough for most packets.
@@ -120,14 +118,14 @@ class SoftDetector:
         return llrs
 
 
-def signal_to_noise(h_a: Samples, h_b: Samples) -> Doubles:
-    """Each node's SNR if it were alone, and then its SINR after linear MMSE combining: (2, 2, K).
+def capacities(h_a: Samples, h_b: Samples) -> tuple[float, float, float, float]:
+    """In bits a symbol: of A and of B alone, and then of each jammed by the other.
 
-    Gains are ([antennas,] N) over the noise's RMS, and K codewords are sampled. NaN counts as 0.
+    Gains are contiguous ([antennas,] N), over the noise's RMS. NaN counts as 0.
     """
-    if (shape := np.shape(h_a)) != np.shape(h_b) or len(shape) not in (1, 2):
+    if h_a.shape != h_b.shape:
         raise InputError("h_a and h_b must have one shape, (N,) or (antennas, N)")
-    return sample_ratios(*(as_samples(np.atleast_2d(h), None) for h in (h_a, h_b)))
+    return mean_capacities(h_a.reshape(-1, h_a.shape[-1]), h_b.reshape(-1, h_a.shape[-1]))
 
 
 class _Plan:

@@ -115,8 +115,10 @@ def second_distances(
 
 
 @kernel
-def store_llrs(gaps: Floats, energies: Doubles, noise_var: Doubles, llrs: Llrs) -> None:
-    """Scale metric gaps (T, bits, LANES) into `llrs` (N, bits), saturating at the float32 range.
+def store_llrs(
+    gaps: Floats, energies: Doubles, noise_var: Doubles, limit: float, llrs: Llrs
+) -> None:
+    """Scale metric gaps (T, bits, LANES) into `llrs` (N, bits), saturating at `limit`.
 
     `noise_var` has one element or N. Where it is not a positive number the LLRs are 0.
     `energies` and `gaps` are overwritten.
@@ -134,7 +136,7 @@ def store_llrs(gaps: Floats, energies: Doubles, noise_var: Doubles, llrs: Llrs) 
         for bit in range(llrs.shape[1]):
             for lane in range(len(weights)):
                 llr = gaps[index, bit, lane] * weights[lane]
-                gaps[index, bit, lane] = min(max(llr, -LARGEST), LARGEST)
+                gaps[index, bit, lane] = min(max(llr, -limit), limit)
             for lane in range(len(weights)):
                 rows[lane, bit] = gaps[index, bit, lane]
 

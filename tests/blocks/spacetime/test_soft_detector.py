@@ -5,7 +5,7 @@ import pytest
 from scipy.special import logsumexp
 
 from dstc.blocks import RelayDecoder, SoftDetector
-from dstc.blocks.spacetime import lone_llrs, shortlist_xor_llrs, signal_to_noise
+from dstc.blocks.spacetime import capacities, lone_llrs, shortlist_xor_llrs
 from support.codewords import gaussian, make_code, receive
 from support.exhaustive import pair_metrics
 
@@ -122,7 +122,7 @@ def test_a_codeword_that_is_not_finite_says_nothing_and_spares_its_neighbours(ba
     expected[[3, 37]] = 0
     llrs = SoftDetector(code, y, h_a, h_b).llrs("b", {"a": np.full((40, 6), np.nan)})
     np.testing.assert_allclose(llrs, expected, atol=1e-3)
-    assert np.isfinite(signal_to_noise(h_a, h_b)).all()
+    assert np.isfinite(capacities(h_a, h_b)).all()
 
 
 def test_certain_priors_leave_finite_llrs_and_no_codewords_give_none():

@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 _Rehearsal = Callable[[], object]
 
 # Only to scale the progress: the kernels that Python calls, and all the functions in them.
-_USUAL_KERNELS, _USUAL_FUNCTIONS = {"air": 6, "station": 28}, 200
+_USUAL_KERNELS, _USUAL_FUNCTIONS = {"air": 6, "station": 25}, 200
 _STDERR = 2
 _ERASE = "\r\x1b[K"
 _BAR_COLUMNS = 20

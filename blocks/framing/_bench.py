@@ -92,8 +92,9 @@ def rehearse_relay(frame: FrameFormat, modes: Sequence[Mode] = (), antennas: int
     def detect(bench: Bench) -> None:
         decoder = PacketDecoder(frame.in_mode(bench.mode))
         shape = (antennas, bench.mode.pairs * DATA_CARRIERS)[antennas == 1 :]
-        y, h = np.ones((*shape, 2), np.complex64), np.full(shape, 30, np.complex64)
-        decoder.decode([Arrival(node, y, h, 30, 0) for node in bench.mode.senders])
+        for gain in (30, 1):  # a weak burst is searched in another way
+            y, h = np.ones((*shape, 2), np.complex64), np.full(shape, gain, np.complex64)
+            decoder.decode([Arrival(node, y, h, 30, 0) for node in bench.mode.senders])
 
     def receive(bench: Bench) -> None:
         for count in range(1, len(bench.mode.senders) + 1):  # the CRCs fail, so it cancels

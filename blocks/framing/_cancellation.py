@@ -24,7 +24,7 @@ from dstc.blocks.spacetime import (
 # Min-sum checks are too sure of weak bits, and feeding that back stalls the turns.
 _TRUST = np.float32(0.7)
 _PROGRESS = 1.15  # the least growth of the checks' sureness in a round that earns another
-_HOPELESS = 0.06  # if neither code is surer than this after its first turn, neither ever decodes
+_HOPELESS = 0.06  # measured: with both codes less sure after a turn each, no later turn helps
 # The limit on a burst's search, in pairs tried for each codeword; a turn counts for at least 256.
 _TURN_CANDIDATES, _MOST_CANDIDATES = 256, 12 * 256
 

@@ -17,7 +17,7 @@ _HEADROOM = 1.6  # of the goodput axis, over the best scheme
 def plot_ber(path: Path, rows: Sequence[Row]) -> None:
     figure = Figure(figsize=(7, 4.8), layout="constrained")
     axes = figure.add_subplot(yscale="log", ylabel="end-to-end bit error rate")
-    _draw(axes, rows, "ber")
+    draw_curves(axes, rows, "ber")
     first = rows[0]
     phase = f", {first['los_phase']} line-of-sight phase" if "rician" in first["fading"] else ""
     _save(figure, path, rows, f"{first['modulation'].upper()}, {_channel(first)}{phase}")
@@ -27,14 +27,18 @@ def plot_link(path: Path, rows: Sequence[Row]) -> None:
     """Goodput, and beside it the loss; or, where the link chose its rates, the gain over tdma."""
     figure, first = Figure(figsize=(11, 4.5), layout="constrained"), rows[0]
     goodput = figure.add_subplot(121, ylabel="goodput each way (Mb/s)")
-    _draw(goodput, rows, "goodput_bps", 1e-6)
+    draw_curves(goodput, rows, "goodput_bps", 1e-6)
     adapts = first["rate"] == "auto"
     if adapts:
         _draw_bound(goodput, rows)
     if adapts and (gains := _over_tdma(rows)):
-        _draw(figure.add_subplot(122, ylabel="goodput relative to tdma"), gains, "goodput_bps")
+        draw_curves(
+            figure.add_subplot(122, ylabel="goodput relative to tdma"), gains, "goodput_bps"
+        )
     else:
-        _draw(figure.add_subplot(122, yscale="log", ylabel="packet loss"), rows, "packet_loss")
+        draw_curves(
+            figure.add_subplot(122, yscale="log", ylabel="packet loss"), rows, "packet_loss"
+        )
     fixed = f"{first['modulation'].upper()}, FEC {first['fec']}"
     rates = "Each scheme at the rates that it chooses" if adapts else fixed
     _save(figure, path, rows, f"{rates}, {_channel(first)}")
@@ -62,7 +66,7 @@ def _over_tdma(rows: Sequence[Row]) -> list[Row]:
     return gains if any(row["scheme"] != "tdma" for row in gains) else []
 
 
-def _draw(axes: Axes, rows: Sequence[Row], key: str, scale: float = 1.0) -> None:
+def draw_curves(axes: Axes, rows: Sequence[Row], key: str, scale: float = 1.0) -> None:
     """On a logarithmic axis a zero is drawn as its upper bound, with a hollow triangle."""
     logarithmic = axes.get_yscale() == "log"
     schemes = dict.fromkeys(row["scheme"] for row in rows)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from dstc.blocks.design import min_distances, ratio_grid, singular_fade_states
 from dstc.blocks.mapping import MODULATIONS, Constellation
 from dstc.blocks.spacetime import SpaceTimeCode
-from dstc.flowgraphs.experiments._plots import _draw
+from dstc.flowgraphs.experiments._plots import draw_curves
 from dstc.flowgraphs.experiments._point import Row
 from dstc.flowgraphs.experiments._summary import Fade
 
@@ -36,7 +36,7 @@ def plot_summary(path: Path, rows: Sequence[Row], fades: Sequence[Fade]) -> None
     for key in keys:
         axes, linear = next(panels), key == "goodput_bps"
         axes.set(yscale="linear" if linear else "log", ylabel=curves[key])
-        _draw(axes, known[key], key, 1e-6 if linear else 1.0)
+        draw_curves(axes, known[key], key, 1e-6 if linear else 1.0)
         axes.set_xlabel(f"measured SNR of the weaker {hop} (dB)")
     if fades:
         _draw_fades(next(panels), fades, max(rows, key=lambda row: row["cycles"])["modulation"])

@@ -1,6 +1,6 @@
 """The air process."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -68,7 +68,8 @@ class AirProgram:
 
 
 def _rehearse(model: AirModel) -> None:
-    medium, length = Medium(model, seed=0), 1000
+    constant = [replace(source, share=1) for source in model.interferers]
+    medium, length = Medium(replace(model, interferers=constant), seed=0), 1000
     all_finite(burst := np.ones(length, np.complex64))
     for turn, station in enumerate(STATIONS):
         time = int(medium.to_local(station, 2 * turn * length))

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 from dstc.blocks.base._compiler import Kernel
@@ -37,7 +38,7 @@ def kernel(function: _Function) -> _Function:
     if folder := cache_folder(Path(function.__code__.co_filename).parent):
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            compiled.enable_caching()
+            compiled._cache = _Cache(function)
         finally:
             numba.config.CACHE_DIR = usual
         compiled._cache._cache_file.__class__ = _CheckedFiles
@@ -54,6 +55,15 @@ def read_only(array: _Array) -> _Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: object, context: object) -> object:
+        """Numba would first import all that it can compile, which takes a fifth of a start."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+        return None
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]

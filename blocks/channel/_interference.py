@@ -5,7 +5,6 @@ import math
 from bisect import bisect_left, bisect_right
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from dstc.blocks.base import Samples
@@ -61,4 +60,4 @@ class Interference:
         spectrum = np.zeros(self._length, np.complex64)
         lowest = int(place * (self._length - bins + 1)) - self._length // 2
         spectrum[np.arange(lowest, lowest + bins)] = noise
-        return np.asarray(scipy.fft.ifft(spectrum, norm="ortho"))
+        return np.fft.ifft(spectrum, norm="ortho")

@@ -4,7 +4,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from dstc.blocks.base import NodeName, Samples, kernel, known_points, read_only
@@ -110,9 +109,12 @@ def find_probe(samples: Samples, node: NodeName) -> int | None:
 
 def _match(samples: Samples, known: Samples) -> NDArray[np.float64]:
     """At each position, how many samples' worth of the received energy `known` explains."""
-    size, length = scipy.fft.next_fast_len(len(samples)), len(known)
-    spectrum = scipy.fft.fft(samples, size) * scipy.fft.fft(known, size).conj()
-    matched = abs(scipy.fft.ifft(spectrum)[: len(samples) - length + 1]).astype(np.float64)
+    step, length = 1 << max(len(samples).bit_length() - 3, 0), len(known)
+    size = -(-len(samples) // step) * step  # 4 to 8 times a power of two, which is fast
+    # SciPy's FFT is slow to import, and NumPy's keeps single precision only when it scales.
+    received, wanted = (np.fft.fft(each, size, norm="ortho") for each in (samples, known))
+    sums = np.fft.ifft(received * wanted.conj())[: len(samples) - length + 1]
+    matched = size * abs(sums).astype(np.float64)
     energy_to = np.r_[0, np.cumsum(abs(samples).astype(np.float64) ** 2)]
     heard = energy_to[length:] - energy_to[:-length] + _ROUNDING * energy_to[-1] + TINY
     score: NDArray[np.float64] = matched**2 / (heard * np.mean(abs(known) ** 2))

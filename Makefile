@@ -20,9 +20,10 @@ demo: $(VENV)/.installed
 	cmp $(DEMO_B) demo-output/a/$(notdir $(DEMO_B))
 	@echo "Both files arrived byte for byte in demo-output/."
 
-# Two workers are enough: many tests start four processes of their own.
+# Two workers are enough: many tests start four processes of their own. Without bytecode on disk,
+# each of those would compile the source again.
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)
 
 bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/compare.py $(BENCH_ARGS)

@@ -60,7 +60,7 @@ def _watch(run: psutil.Popen) -> dict[str, float]:
     peaks: dict[str, float] = {}
     while run.poll() is None:
         with suppress(psutil.Error, OSError):
-            roles = {"".join(child.cmdline()[-1:]): child for child in run.children()}
+            roles = {child.name().removeprefix("dstc "): child for child in run.children()}
             for role, process in (roles | {"parent": run}).items():
                 status = Path(f"/proc/{process.pid}/status").read_text()
                 if peak := re.search(r"VmHWM:\s*(\d+) kB", status):

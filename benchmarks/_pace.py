@@ -94,7 +94,7 @@ def _with_pauses(role: str, options: Namespace, overrides: list[str]) -> Report:
         running, process = pool.submit(_in_real_time, options, overrides), None
         while not wait([running], PAUSE_S / PAUSED_SHARE - PAUSE_S).done:
             children = psutil.Process().children(recursive=True) if process is None else []
-            process = next((each for each in children if each.cmdline()[-1:] == [role]), process)
+            process = next((each for each in children if each.name() == f"dstc {role}"), process)
             if process is not None:
                 try:
                     process.suspend()

@@ -23,7 +23,7 @@ def main() -> None:
     while run.poll() is None:
         with suppress(psutil.Error):
             for child in run.children():
-                role = "".join(child.cmdline()[-1:])
+                role = child.name().removeprefix("dstc ")
                 megabytes.setdefault(role, []).append(child.memory_info().rss / 1e6)
             run.wait(timeout=1)
     report = json.load(run.stdout)

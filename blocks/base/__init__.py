@@ -6,7 +6,11 @@ from dstc.blocks.base._lazy import export_lazily as export_lazily
 
 if TYPE_CHECKING:
     from ._errors import InputError as InputError, RunError as RunError
-    from ._first_run import in_any_order as in_any_order, load_kernels as load_kernels
+    from ._first_run import (
+        import_compiler as import_compiler,
+        in_any_order as in_any_order,
+        load_kernels as load_kernels,
+    )
     from ._jit import inlined as inlined, kernel as kernel, read_only as read_only
     from ._process import lasting_objects as lasting_objects, take_turns as take_turns
     from ._reading import (

@@ -12,7 +12,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from numba.core import event
+from numba.core import event, registry
 
 from dstc.blocks.base._compiler import Kernel
 from dstc.blocks.base._process import lasting_objects, reuse_large_buffers
@@ -28,6 +28,11 @@ _ERASE = "\r\x1b[K"
 _BAR_COLUMNS = 20
 _LINE_STEP = 0.25
 _POLL_S = 0.1
+
+
+def import_compiler() -> None:
+    """Import what loading or compiling a kernel would, for forked processes to share."""
+    registry.cpu_target.target_context.refresh()
 
 
 def load_kernels(what: str, rehearse: _Rehearsal) -> None:

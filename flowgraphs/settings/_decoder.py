@@ -1,5 +1,7 @@
 """A user's own detector for the relay. Only an option names one: no file can make us run code."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -27,6 +29,7 @@ def load_decoder(name: str | None) -> DecoderClass:
         return RelayDecoder
     decoder = _NamedDecoder(name)
     decoder.find()
+    atexit.register(gc.unfreeze)  # else files that its module leaves open are never flushed
     return decoder
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import signal
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -117,13 +118,20 @@ def loopback(
 
 
 def _run(job: "Job", port: int | None, report: Path | None) -> "Outcome":
-    from dstc.flowgraphs.app.loopback import progress_bars, run_loopback, show_totals, watching
+    from dstc.flowgraphs.app.loopback import (
+        launch,
+        progress_bars,
+        run_loopback,
+        show_totals,
+        watching,
+    )
     from dstc.flowgraphs.app.shell import stop_on_signals
 
-    if not job.watched:
-        with progress_bars(job) as watch:
-            return run_loopback(job, watch, lambda _: None, stop_on_signals())
-    with watching(job, port, report) as board, progress_bars(job) as watch:
-        outcome = run_loopback(job, watch, board.post, stop_on_signals())
-        show_totals(board, outcome.report)
-    return outcome
+    with closing(launch(job)) as children:
+        if not job.watched:
+            with progress_bars(job) as watch:
+                return run_loopback(job, children, watch, lambda _: None, stop_on_signals())
+        with watching(job, port, report) as board, progress_bars(job) as watch:
+            outcome = run_loopback(job, children, watch, board.post, stop_on_signals())
+            show_totals(board, outcome.report)
+        return outcome

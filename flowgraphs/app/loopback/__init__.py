@@ -13,6 +13,6 @@ if TYPE_CHECKING:
     )
     from ._job import Job as Job, with_realtime_lead as with_realtime_lead
     from ._report import failure as failure
-    from ._run import Outcome as Outcome, run_loopback as run_loopback
+    from ._run import Outcome as Outcome, launch as launch, run_loopback as run_loopback
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

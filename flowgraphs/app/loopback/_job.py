@@ -2,9 +2,7 @@
 
 import json
 import math
-import sys
 import threading
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -91,19 +89,22 @@ class Job(BaseModel, frozen=True):
 
 
 _BUFFER_BYTES = 48_000  # many cycles' reports to each wake-up of the parent, and fits in a pipe
+_pipe: BinaryIO
 
 
-@cache
-def _pipe() -> BinaryIO:
-    return open(sys.stdout.fileno(), "wb", _BUFFER_BYTES, closefd=False)
+def tell_on(pipe: int) -> BinaryIO:
+    """Make `tell` write to `pipe`, through the returned buffer."""
+    global _pipe
+    _pipe = open(pipe, "wb", _BUFFER_BYTES, closefd=False)  # noqa: SIM115
+    return _pipe
 
 
 def tell(kind: str, content: object, *, flush: bool = True) -> None:
     """Bytes are taken to be JSON already."""
     text = content if isinstance(content, bytes) else json.dumps(content, default=str).encode()
-    _pipe().write(b'{"%s":%s}\n' % (kind.encode(), text.rstrip()))
+    _pipe.write(b'{"%s":%s}\n' % (kind.encode(), text.rstrip()))
     if flush:
-        _pipe().flush()
+        _pipe.flush()
 
 
 def run_and_tell(program: Program, stop: threading.Event, *, watched: bool) -> Status:

@@ -2,111 +2,133 @@
 
 import json
 import math
+import multiprocessing
 import os
-import selectors
+import select
 import signal
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from multiprocessing.process import BaseProcess
 from typing import Any
 
-from dstc.blocks.base import InputError, RunError, take_turns
+from dstc.blocks.base import InputError, RunError, lasting_objects, take_turns
 from dstc.flowgraphs.app.loopback._job import Job
 
 ROLES = ("air", "relay", "a", "b")
 _TITLES = {"air": "the air", "relay": "the relay", "a": "node A", "b": "node B"}
 _GRACE_S = 3.0  # to stop in good order, which removes partial files
 _TICK_S = 0.1
+_READ_BYTES = 1 << 16
 
 
 class Children:
-    """The processes of `job`. Close this object to end them."""
+    """Four processes that wait for a job. Close this object to end them.
 
-    def __init__(self, job: Job) -> None:
-        self._job = job
-        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+    They are forked, so that one import serves all. Make them before any thread or socket.
+    """
+
+    def __init__(self) -> None:
+        with lasting_objects():
+            from dstc.blocks.base import import_compiler
+            from dstc.flowgraphs.app.loopback._child import serve
+
+            import_compiler()
+        self._processes: dict[str, BaseProcess] = {}
+        self._orders: list[int] = []
+        self._reports: dict[int, str] = {}  # each pipe's role
         self._deadline = math.inf  # for the last words of children that were told to stop
+        take_turns()
+        # The children leave SIGINT blocked, so Ctrl-C reaches only this process.
+        try:
+            with _uninterrupted():
+                for role in ROLES:
+                    (orders, to_child), (from_child, reports) = os.pipe(), os.pipe()
+                    self._orders.append(to_child)
+                    self._reports[from_child] = role
+                    ends = role, orders, reports, [*self._orders, *self._reports]
+                    process = multiprocessing.get_context("fork").Process(target=serve, args=ends)
+                    try:
+                        process.start()
+                    finally:
+                        os.close(orders)
+                        os.close(reports)
+                    self._processes[role] = process
+        except BaseException:
+            self.close()
+            raise
 
     @property
     def stopping(self) -> bool:
         return self._deadline < math.inf
 
-    def messages(self, interrupt: threading.Event) -> Iterator[tuple[str, str, Any]]:
-        """Start them, and yield (role, kind, content) until each has ended or been stopped."""
-        self._start()
+    def messages(self, job: Job, interrupt: threading.Event) -> Iterator[tuple[str, str, Any]]:
+        """Start `job`, and yield (role, kind, content) until each has ended or been stopped."""
+        for pipe in self._orders:
+            # If a child has died, its closed output will tell.
+            with suppress(BrokenPipeError), open(pipe, "w", closefd=False) as orders:
+                print(json.dumps(job.model_dump(), default=os.fspath), file=orders)
         unfinished = set(ROLES)
         partial_lines = dict.fromkeys(ROLES, b"")
-        with selectors.DefaultSelector() as selector:
-            for role, process in self._processes.items():
-                assert process.stdout is not None
-                selector.register(process.stdout, selectors.EVENT_READ, role)
-            while unfinished and time.monotonic() < self._deadline:
-                ready = selector.select(_TICK_S)
-                if interrupt.is_set():
-                    self.stop()
-                for key, _ in ready:
-                    role, data = key.data, os.read(key.fd, 1 << 16)
-                    if not data:
-                        if role in unfinished and not self.stopping:
-                            raise RunError(self._how_it_died(role))
-                        unfinished.discard(role)
-                        selector.unregister(key.fd)
-                    *lines, partial_lines[role] = (partial_lines[role] + data).split(b"\n")
-                    for kind, content in (json.loads(line).popitem() for line in lines):
-                        _raise_if_error(role, kind, content)
-                        if kind == "result":
-                            unfinished.remove(role)
-                        yield role, kind, content
+        while unfinished and time.monotonic() < self._deadline:
+            heard = self._listen()
+            if interrupt.is_set():
+                self.stop()
+            for role, data in heard:
+                if not data:
+                    if role in unfinished and not self.stopping:
+                        raise RunError(self._how_it_died(role))
+                    unfinished.discard(role)
+                *lines, partial_lines[role] = (partial_lines[role] + data).split(b"\n")
+                for kind, content in (json.loads(line).popitem() for line in lines):
+                    _raise_if_error(role, kind, content)
+                    if kind == "result":
+                        unfinished.remove(role)
+                    yield role, kind, content
 
     def stop(self) -> None:
         """Ask them all to stop in good order, by closing their input."""
         self._deadline = min(self._deadline, time.monotonic() + _GRACE_S)
-        for process in self._processes.values():
-            if process.stdin is not None:
-                with suppress(BrokenPipeError):
-                    process.stdin.close()
-                process.stdin = None
+        while self._orders:
+            os.close(self._orders.pop())
 
     def close(self) -> None:
-        interrupts = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
-        try:
+        with _uninterrupted():
             self.stop()
+            deadline = time.monotonic() + len(ROLES) * _GRACE_S
+            while self._reports and time.monotonic() < deadline:
+                self._listen()  # a pipe closes when its process ends
             for process in self._processes.values():
-                try:
-                    process.communicate(timeout=_GRACE_S)
-                except subprocess.TimeoutExpired:
-                    process.kill()
-                    process.communicate()
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, interrupts)
+                process.kill()
+                process.join()
+            while self._reports:
+                os.close(self._reports.popitem()[0])
 
-    def _start(self) -> None:
-        take_turns()
-        # The children inherit the blocked signal, so Ctrl-C reaches only this process.
-        interrupts = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            for role in ROLES:
-                self._processes[role] = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "dstc.flowgraphs.app.loopback._child", role],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                )
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, interrupts)
-        line = json.dumps(self._job.model_dump(), default=os.fspath).encode() + b"\n"
-        for process in self._processes.values():
-            assert process.stdin is not None
-            with suppress(BrokenPipeError):  # its closed output will tell
-                process.stdin.write(line)
-                process.stdin.flush()
+    def _listen(self) -> list[tuple[str, bytes]]:
+        """What each has written within a tick; empty once for one that has ended."""
+        heard = []
+        for pipe in select.select(list(self._reports), [], [], _TICK_S)[0]:
+            heard.append((self._reports[pipe], data := os.read(pipe, _READ_BYTES)))
+            if not data:
+                del self._reports[pipe]
+                os.close(pipe)
+        return heard
 
     def _how_it_died(self, role: str) -> str:
-        code = self._processes[role].wait()
+        self._processes[role].join()
+        code = self._processes[role].exitcode or 0
         how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with {code}"
         return f"{_TITLES[role]} {how} before the run was over; the other processes were stopped"
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _raise_if_error(role: str, kind: str, content: object) -> None:

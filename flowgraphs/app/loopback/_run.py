@@ -31,8 +31,15 @@ class Outcome(NamedTuple):
     statuses: Mapping[str, Status]  # each process's last
 
 
+def launch(job: Job) -> Children:
+    """The processes for `run_loopback`, unless `job` is bad input."""
+    _check(job)
+    return Children()
+
+
 def run_loopback(
     job: Job,
+    children: Children,
     watch: Callable[[Mapping[str, Status]], None],
     post: Callable[[str], None],
     interrupt: threading.Event,
@@ -42,15 +49,15 @@ def run_loopback(
     If the job is watched, `post` gets the messages for its monitor. Once `interrupt` is set the
     outcome is that of the run so far; KeyboardInterrupt is raised if there is none yet.
     """
-    _check(job)
+    load_decoder(job.decoder)  # not before the fork, since its module may start threads
     statuses: dict[str, Status] = {}
     stall = _StallWatch()
     with (
         closing(_Umpire(None if job.send else job.trace)) as umpire,
         _private_air(job) as job,
-        closing(Children(job)) as children,
+        closing(children),
     ):
-        for role, kind, content in children.messages(interrupt):
+        for role, kind, content in children.messages(job, interrupt):
             if kind == "bits":
                 for cycle, nodes, packed in content:
                     umpire.scorer.add(role, cycle, list(nodes), base64.b64decode(packed))
@@ -79,8 +86,6 @@ def run_loopback(
 
 
 def _check(job: Job) -> None:
-    """Fail on bad input before anything starts."""
-    load_decoder(job.decoder)
     if job.settings.air.trace is not None:
         job.settings.air_model()
     most_bytes = 0

@@ -30,6 +30,13 @@ class NoArguments: ...
 
 class NoMethods:
     def __init__(self, code): ...
+
+class Untidy(Chatty):
+    def __init__(self, code):
+        import atexit
+        super().__init__(code)
+        globals().setdefault("never_closed", open("log", "a")).write("made")
+        atexit.register(print, "leaving")
 """
 
 
@@ -58,10 +65,12 @@ def test_a_faulty_class_is_named(name, kind, cause):
         load_decoder(name)(code).xor_llrs(np.ones((3, 2)), 1, 1j, 1.0)
 
 
-def test_the_relay_of_a_loopback_and_its_replay_use_the_class():
-    done = dstc("loopback", "--cycles", 3, "--decoder", "own_detector:Chatty", "--record", ".")
+def test_the_relay_of_a_loopback_and_its_replay_use_the_class(tmp_path):
+    done = dstc("loopback", "--cycles", 3, "--decoder", "own_detector:Untidy", "--record", ".")
     assert done.returncode == 0
     assert done.stderr.count("called") >= 3
+    assert "leaving" in done.stderr
+    assert "made" in (tmp_path / "log").read_text()
     done = dstc("replay", "relay.sigmf-meta", "--decoder", "own_detector:Flat")
     assert_clear_error(done, 1, "own_detector:Flat")
 

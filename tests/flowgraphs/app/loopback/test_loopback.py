@@ -142,7 +142,7 @@ def test_a_run_cut_short_leaves_no_process_and_no_file(tmp_path, victim, number,
     ):
         assert parent.poll() is None
         time.sleep(0.02)  # a file system has no portable event to wait on
-    children = {child.cmdline()[-1]: child for child in parent.children()}
+    children = {child.name().removeprefix("dstc "): child for child in parent.children()}
     assert sorted(children) == ["a", "air", "b", "relay"]
     children.get(victim, parent).send_signal(number)
     _, errors = parent.communicate()  # the children hold the pipe open until they have gone

@@ -60,4 +60,4 @@ class Interference:
         spectrum = np.zeros(self._length, np.complex64)
         lowest = int(place * (self._length - bins + 1)) - self._length // 2
         spectrum[np.arange(lowest, lowest + bins)] = noise
-        return np.fft.ifft(spectrum, norm="ortho")
+        return np.fft.ifft(spectrum, norm="ortho").astype(np.complex64, copy=False)

@@ -17,10 +17,10 @@ DSTC = str(Path(sys.executable).with_name("dstc"))
 ROLES = ("air", "relay", "a", "b")
 
 
-def run(*arguments: object, dstc: str = DSTC) -> str:
+def run(*arguments: object, dstc: str = DSTC, cache: str | None = None) -> str:
+    """`cache` is a folder for the compiled kernels, in place of the usual one."""
     command = [dstc, *map(str, arguments)]
-    environment = dict(os.environ)
-    environment.pop("NUMBA_CACHE_LOCATOR_CLASSES", None)  # names a class of this install
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache} if cache else None
     result = subprocess.run(command, capture_output=True, text=True, env=environment)
     require(result.returncode == 0, f"{' '.join(command)}\n{result.stderr}")
     return result.stdout

@@ -1,6 +1,7 @@
 """How the four processes keep up with the air, and how soon they start."""
 
 import statistics
+import tempfile
 import time
 from argparse import Namespace
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from contextlib import suppress
 from itertools import product
 
 import psutil
-from _command import ROLES, Report, cpu_seconds, least_goodput, loopback, run, worst_loss
+from _command import DSTC, ROLES, Report, cpu_seconds, least_goodput, loopback, run, worst_loss
 from _report import print_table, require
 
 from dstc.flowgraphs.settings import load_settings
@@ -17,7 +18,7 @@ from dstc.flowgraphs.settings import load_settings
 SPEED_CYCLES = 2000
 PAIRS, PAIRED_CYCLES = 7, 600
 PAUSE_S, PAUSED_SHARE = 0.1, 0.3
-STARTS = 5
+STARTS, FIRST_STARTS = 5, 3
 
 
 def speed(options: Namespace) -> None:
@@ -113,21 +114,28 @@ def _in_real_time(options: Namespace, overrides: list[str]) -> Report:
 
 def start(options: Namespace) -> None:
     """A whole one-cycle loopback bounds the time to streaming: it also joins, sends and exits."""
+    programs = [DSTC, options.against] if options.against else [DSTC]
 
-    def row(command: str) -> list[str]:
-        run(*command.split())  # fills the caches
-        times = [_wall_seconds(command) for _ in range(1 if options.quick else STARTS)]
-        figures = statistics.median(times), max(times)
-        return [f"`dstc {command}`", *(f"{seconds:.2f}" for seconds in figures)]
+    def row(command: str, *, first: bool = False) -> list[str]:
+        if not first:
+            for dstc in programs:
+                run(*command.split(), dstc=dstc)  # fills the caches
+        count = 1 if options.quick else FIRST_STARTS if first else STARTS
+        rounds = [[_wall_seconds(dstc, command, first) for dstc in programs] for _ in range(count)]
+        medians = (statistics.median(times) for times in zip(*rounds, strict=True))
+        return [f"`dstc {command}`{', first run' * first}", *(f"{each:.2f}" for each in medians)]
 
     rows = [row("loopback --cycles 1"), row("--help")]
-    print_table(["From command to exit", "Median, s", "Slowest, s"], rows)
+    if not options.quick:
+        rows.append(row("loopback --cycles 1", first=True))
+    print_table(["From command to exit", *["Median, s", "The other's, s"][: len(programs)]], rows)
 
 
-def _wall_seconds(command: str) -> float:
-    began = time.monotonic()
-    run(*command.split())
-    return time.monotonic() - began
+def _wall_seconds(dstc: str, command: str, empty_cache: bool) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.monotonic()
+        run(*command.split(), dstc=dstc, cache=folder if empty_cache else None)
+        return time.monotonic() - began
 
 
 def _cases(options: Namespace) -> Iterator[list[str]]:

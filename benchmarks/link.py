@@ -24,13 +24,13 @@ def main() -> None:
     add, names = parser.add_argument, ", ".join(SECTIONS)
     add("sections", nargs="*", metavar="section", help=f"{names}; all by default")
     add("--quick", action="store_true", help="tiny runs (but see --seconds), as a check")
+    add("--against", metavar="PATH_TO_DSTC", help="another install, for speed and start")
     add = parser.add_argument_group("for speed, realtime and pauses").add_argument
     add("--config", default="loopback", metavar="PROFILE", help="(loopback)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="may be repeated")
     add("--rate", type=positive, nargs="+", default=[5], help="MS/s (5)")
     add("--lead-ms", type=positive, nargs="+", help="(the command's own)")
     add("--seconds", type=positive, default=60, help="of each run in real time (60)")
-    add("--against", metavar="PATH_TO_DSTC", help="speed gives CPU time as a share of this one's")
     options = parser.parse_args()
     if unknown := [name for name in options.sections if name not in SECTIONS]:
         parser.error(f"unknown section {unknown[0]!r}: use {names}")

@@ -114,21 +114,24 @@ def _in_real_time(options: Namespace, overrides: list[str]) -> Report:
 
 def start(options: Namespace) -> None:
     """A whole one-cycle loopback bounds the time to streaming: it also joins, sends and exits."""
-    programs = [DSTC, options.against] if options.against else [DSTC]
+    programs = {"Ours": DSTC} | ({"The other's": options.against} if options.against else {})
 
-    def row(command: str, *, first: bool = False) -> list[str]:
-        if not first:
-            for dstc in programs:
-                run(*command.split(), dstc=dstc)  # fills the caches
-        count = 1 if options.quick else FIRST_STARTS if first else STARTS
-        rounds = [[_wall_seconds(dstc, command, first) for dstc in programs] for _ in range(count)]
-        medians = (statistics.median(times) for times in zip(*rounds, strict=True))
-        return [f"`dstc {command}`{', first run' * first}", *(f"{each:.2f}" for each in medians)]
+    def figures(command: str, count: int, *, empty_cache: bool = False) -> list[str]:
+        rounds = [
+            [_wall_seconds(dstc, command, empty_cache) for dstc in programs.values()]
+            for _ in range(count)
+        ]
+        by_program = zip(*rounds, strict=True)
+        return [f"{statistics.median(times):.2f} ({max(times):.2f})" for times in by_program]
 
-    rows = [row("loopback --cycles 1"), row("--help")]
+    one_cycle, rows = "loopback --cycles 1", []
+    for command in (one_cycle, "--help"):
+        figures(command, 1)  # fills the caches
+        rows.append([f"`dstc {command}`", *figures(command, 1 if options.quick else STARTS)])
     if not options.quick:
-        rows.append(row("loopback --cycles 1", first=True))
-    print_table(["From command to exit", *["Median, s", "The other's, s"][: len(programs)]], rows)
+        first = figures(one_cycle, FIRST_STARTS, empty_cache=True)
+        rows.append([f"`dstc {one_cycle}`, first run", *first])
+    print_table(["From command to exit, s: median (slowest)", *programs], rows)
 
 
 def _wall_seconds(dstc: str, command: str, empty_cache: bool) -> float:

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 from _worker import serve
 
-from dstc.blocks.framing._cancellation import PacketDecoder
+from dstc.blocks.framing._packet_decoder import PacketDecoder
 from dstc.blocks.radio.recording import Recording
 from dstc.flowgraphs.replay import replay_settings, run_replay
 

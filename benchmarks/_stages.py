@@ -43,7 +43,7 @@ STAGES = {
     f"{_AT}_uplink.UplinkReceiver.receive": "Header decoding",
     f"{_AT}_downlink.DownlinkReceiver.llrs": "Demapping and unwhitening",
     f"{_AT}_downlink.DownlinkReceiver.packet": "Demapping and unwhitening",
-    f"{_AT}_cancellation.PacketDecoder.decode": "Unwhitening, CRC and fallback",
+    f"{_AT}_packet_decoder.PacketDecoder.decode": "Unwhitening, CRC and fallback",
     f"{_BLOCKS}spacetime.RelayDecoder.xor_llrs": "Joint detection",
     f"{_BLOCKS}fec.PacketCode.decode": "Deinterleaving and LDPC decoding",
     f"{_BLOCKS}fec.PacketCode.encode": "LDPC encoding and interleaving",

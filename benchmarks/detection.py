@@ -21,7 +21,7 @@ from _stages import relay_seconds
 
 from dstc.blocks import RelayDecoder, SoftDetector
 from dstc.blocks.base import load_kernels
-from dstc.blocks.framing._cancellation import Arrival, PacketDecoder
+from dstc.blocks.framing._packet_decoder import Arrival, PacketDecoder
 from dstc.flowgraphs import Simulation, load_settings
 from dstc.flowgraphs.relay import RelayStep
 

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
         rehearse_node as rehearse_node,
         rehearse_relay as rehearse_relay,
     )
-    from ._cancellation import PacketDecoder as PacketDecoder
     from ._downlink import (
         Downlink as Downlink,
         DownlinkReceiver as DownlinkReceiver,
@@ -33,6 +32,7 @@ if TYPE_CHECKING:
         most_pairs as most_pairs,
         split_cycle as split_cycle,
     )
+    from ._packet_decoder import PacketDecoder as PacketDecoder
     from ._steps import ChannelEstimator as ChannelEstimator, Demodulator as Demodulator
     from ._uplink import (
         SILENCE as SILENCE,

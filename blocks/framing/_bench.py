@@ -7,11 +7,11 @@ import numpy as np
 
 from dstc.blocks.base import NODES, NodeName, Samples, in_any_order
 from dstc.blocks.fec import random_packet
-from dstc.blocks.framing._cancellation import Arrival, PacketDecoder
 from dstc.blocks.framing._downlink import DownlinkReceiver, DownlinkTransmitter
 from dstc.blocks.framing._downlink_fields import Grant
 from dstc.blocks.framing._format import FrameFormat
 from dstc.blocks.framing._mode import Mode
+from dstc.blocks.framing._packet_decoder import Arrival, PacketDecoder
 from dstc.blocks.framing._uplink import UplinkReceiver, UplinkTransmitter
 from dstc.blocks.mapping import MODULATIONS, Constellation, Demapper
 from dstc.blocks.ofdm import (

@@ -17,9 +17,9 @@ from dstc.blocks.base import (
 )
 from dstc.blocks.fec import WHITENING_PHASES
 from dstc.blocks.framing._arrival import NOTHING, Arrival, Decision, OwnArrivals
-from dstc.blocks.framing._cancellation import PacketDecoder, combine_slots
 from dstc.blocks.framing._format import KEPT_MODES, FrameFormat, ModeFormat
 from dstc.blocks.framing._mode import Mode
+from dstc.blocks.framing._packet_decoder import PacketDecoder, combine_slots
 from dstc.blocks.framing._steps import ChannelEstimator, Demodulator
 from dstc.blocks.framing._uplink_header import Report, UplinkHeader, UplinkHeaderCode
 from dstc.blocks.ofdm import (

@@ -4,7 +4,7 @@ import numpy as np
 
 from dstc.blocks import RelayDecoder
 from dstc.blocks.fec import CRC_BYTES, seal
-from dstc.blocks.framing._cancellation import Arrival, PacketDecoder
+from dstc.blocks.framing._packet_decoder import Arrival, PacketDecoder
 from support.link import frame_format
 from support.signals import noise
 

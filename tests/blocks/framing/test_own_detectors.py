@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dstc.blocks import RelayDecoder, SoftDetector
-from dstc.blocks.framing._cancellation import PacketDecoder
+from dstc.blocks.framing._packet_decoder import PacketDecoder
 from dstc.blocks.mapping import xor_remap
 from support.arrivals import arrivals_of, decode, link_of
 from support.link import Link

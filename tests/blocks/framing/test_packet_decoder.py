@@ -8,8 +8,8 @@ import pytest
 
 from dstc.blocks import FrameFormat, RelayDecoder, SoftDetector, SpaceTimeCode
 from dstc.blocks.base import NODES
-from dstc.blocks.framing._cancellation import Decision, PacketDecoder
 from dstc.blocks.framing._format import ModeFormat
+from dstc.blocks.framing._packet_decoder import Decision, PacketDecoder
 from dstc.blocks.mapping import xor_remap
 from support.arrivals import arrivals_of, decode, link_of
 from support.link import frame_format
@@ -70,7 +70,7 @@ def test_a_doubtful_xor_is_tried_only_if_a_node_is_lost(monkeypatch):
     )
     link, both = frame_format(), {"a": 8, "b": 8}
     assert (decode(link, both)[1].steps, searches) == (("joint", "cancellation"), [])
-    monkeypatch.setattr("dstc.blocks.framing._cancellation._XOR_SPARE_BITS", 9)
+    monkeypatch.setattr("dstc.blocks.framing._packet_decoder._XOR_SPARE_BITS", 9)
     monkeypatch.setattr(PacketDecoder, "_iterate", lambda *_: Decision(iterations=2))
     result = decode(link, {"a": 12, "b": 12})[1]
     assert (result.steps, result.iterations, searches) == (("xor", "xor"), 2, [1])

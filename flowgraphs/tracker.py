@@ -6,7 +6,6 @@ from collections import deque
 import numpy as np
 
 from dstc.blocks.framing import Downlink, DownlinkHeader, DownlinkReceiver, FrameFormat, Grant, Plan
-from dstc.blocks.link import fitted
 from dstc.blocks.ofdm import DOWNLINK_TRAINING, RelayClock, find_downlink, usual_pairs
 from dstc.blocks.radio import Capture, Radio
 from dstc.blocks.transport import RareWarning
@@ -98,7 +97,7 @@ class DownlinkTracker:
         elif self._standing and self.cycle == following and self._was_never_sent(capture):
             cycle = self.cycle + self._standing.notice
             if carried := self.grant(cycle - self.age):
-                grant = fitted(self._standing.grant, self._frame.cycle, carried.mode)
+                grant = self._standing.grant.fitted(self._frame.cycle, carried.mode)
                 self._keep(cycle, grant or Grant(self._frame.idle))
         else:
             self._standing = None

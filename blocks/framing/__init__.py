@@ -29,7 +29,6 @@ if TYPE_CHECKING:
         SLOWEST as SLOWEST,
         Mode as Mode,
         Rate as Rate,
-        most_pairs as most_pairs,
         split_cycle as split_cycle,
     )
     from ._packet_decoder import PacketDecoder as PacketDecoder

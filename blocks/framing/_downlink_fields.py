@@ -11,9 +11,10 @@ from dstc.blocks.framing._mode import (
     flagged_nodes,
     mode_from_number,
     mode_number,
+    most_pairs,
     node_flags,
 )
-from dstc.blocks.ofdm import SHORT, Numerology
+from dstc.blocks.ofdm import SHORT, Cycle, Numerology
 
 Advances: TypeAlias = dict[NodeName, int | None]  # samples; None asks the node for a probe
 FIELD_BYTES = 18
@@ -40,6 +41,16 @@ class Grant(NamedTuple):
 
     def attenuation_db(self, node: NodeName) -> int:
         return POWER_STEP_DB * max(0, self.power if node == "a" else -self.power)
+
+    def fitted(self, cycle: Cycle, carried: Mode) -> "Grant | None":
+        """Cut to the room beside a downlink with a packet of the mode `carried`, if enough is left.
+
+        In place of a downlink that was never sent, the last grant stands, fitted in this way.
+        """
+        pairs = min(self.mode.pairs, most_pairs(self.mode, cycle, carried.downlink_length))
+        if pairs < self.mode.fewest_pairs:
+            return None
+        return self._replace(mode=self.mode._replace(pairs=pairs))
 
 
 class Plan(NamedTuple):

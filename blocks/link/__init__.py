@@ -7,7 +7,6 @@ from dstc.blocks.base import export_lazily
 if TYPE_CHECKING:
     from ._adaptation import CODED_RATES as CODED_RATES, quality_db as quality_db
     from ._endpoint import Endpoint as Endpoint, payload_bytes as payload_bytes
-    from ._grants import fitted as fitted
     from ._load_control import LoadControl as LoadControl
     from ._port import Port as Port
     from ._rate_control import RateControl as RateControl

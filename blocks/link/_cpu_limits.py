@@ -7,8 +7,12 @@ import numpy as np
 from dstc.blocks.base import NodeName
 from dstc.blocks.framing import Mode, Report
 from dstc.blocks.link._adaptation import Vector
-from dstc.blocks.link._load_control import LoadControl
-from dstc.blocks.link._quota import FULL_QUOTA, rank, told_quota
+from dstc.blocks.link._load_control import FULL_QUOTA, LEAST_QUOTA, LoadControl, rank
+
+
+def told_quota(quota: int, cycle: int, *, lagging: bool) -> int:
+    """What is known of a node's `quota`, once it has said whether `cycle` is beyond it."""
+    return max(LEAST_QUOTA, min(quota, rank(cycle))) if lagging else max(quota, rank(cycle) + 1)
 
 
 class CpuLimits:

@@ -1,4 +1,9 @@
-"""Keeping a station within the CPU that it really gets, in real time."""
+"""Keeping a station within the CPU that it really gets, in real time.
+
+Every cycle has a rank, and a station with a quota of k works in those ranked below k. So the cycles
+of a slower station are among those of a faster one, and the link gets the slowest one's share of
+them, not the product of all three.
+"""
 
 from collections import Counter, defaultdict
 from typing import NamedTuple
@@ -8,11 +13,13 @@ import numpy as np
 from dstc.blocks.base import StationName
 from dstc.blocks.framing import Mode, Rate, split_cycle
 from dstc.blocks.link._adaptation import CODED_RATES, Vector
-from dstc.blocks.link._quota import FULL_QUOTA, quota_of, rank
 from dstc.blocks.mapping import Constellation
 from dstc.blocks.ofdm import Cycle
 from dstc.blocks.radio import MeteredRadio, Radio, Shedder, Usage
 
+# Successive Fibonacci numbers: the cycles below any rank are spread evenly.
+FULL_QUOTA, _STRIDE = 34, 21
+LEAST_QUOTA = 2  # an even cycle and an odd one, so that each node's probe is heard
 # These were set on the model of a host in tests/support/slow_host.py. Lags are shares of the lead.
 _AIMED_LAG = 0.35  # some work always waits, and most of the lead is left for a slow cycle
 _URGENT_LAG = 0.65
@@ -25,6 +32,10 @@ _REPORT_PERIOD = 3  # idle cycles for each with reports; it shares no factor wit
 _SHOWN_MS = 1000  # for so long a limit is still named, so that a status cannot miss it
 
 _BITS = np.array([Constellation.named(rate.modulation).bits_per_symbol for rate in CODED_RATES])
+
+
+def rank(cycle: int) -> int:
+    return cycle % 2**32 * _STRIDE % FULL_QUOTA  # of the number that the headers carry
 
 
 class _Averages(NamedTuple):
@@ -158,7 +169,8 @@ class LoadControl:
         if self._has_lagged:
             excess = min(self._backlog, self._lead) - _AIMED_LAG * self._lead
             budget = 1 - _LOOP_GAIN * excess / (2 * self._lead + 1)
-            self.quota = quota_of(budget / self.cost if self.cost else 1)
+            share = min(budget / self.cost, 1.0) if self.cost else 1.0
+            self.quota = max(LEAST_QUOTA, round(FULL_QUOTA * share))
         self._calm_steps += 1
         if self._calm_steps > self._shown_steps:
             self.limit = None

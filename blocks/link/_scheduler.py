@@ -15,7 +15,6 @@ from dstc.blocks.framing import (
     split_cycle,
 )
 from dstc.blocks.link._cpu_limits import CpuLimits
-from dstc.blocks.link._grants import fitted
 from dstc.blocks.link._rate_control import RateControl
 from dstc.blocks.link._turns import Turns
 
@@ -138,7 +137,7 @@ class Scheduler:
         return cycle > self._planned_until and self._frame.mode.granted
 
     def _grant(self, cycle: int, wanted: Grant) -> None:
-        grant = fitted(wanted, self._frame.cycle, self.granted(cycle - self._age).mode)
+        grant = wanted.fitted(self._frame.cycle, self.granted(cycle - self._age).mode)
         self._grants[cycle], self._planned_until = grant or self._unplanned, cycle
         self._turns.note(self._grants[cycle].mode)
         if len(self._grants) > _KEPT_CYCLES:

@@ -5,7 +5,8 @@ from collections import Counter
 
 import pytest
 
-from dstc.blocks.link._quota import FULL_QUOTA, LEAST_QUOTA, rank, told_quota
+from dstc.blocks.link._cpu_limits import told_quota
+from dstc.blocks.link._load_control import FULL_QUOTA, LEAST_QUOTA, rank
 from dstc.blocks.radio import Shedder
 from dstc.blocks.radio._overload import RemoteClock
 from dstc.flowgraphs import load_settings

@@ -2,6 +2,7 @@
 
 import ast
 import configparser
+from graphlib import TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
@@ -39,6 +40,17 @@ def test_no_package_imports_the_private_modules_of_another():
         if name.startswith("dstc.") and "._" in name and name.split("._")[0] != package_of(path)
     ]
     assert trespasses == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions and for type checking count too."""
+    modules = {f"{package_of(path)}.{path.stem}": path for path in SOURCES}
+    needs = {
+        module: {each for name in imports(path) for each in (name, name.rpartition(".")[0])}
+        for module, path in modules.items()
+    }
+    assert "dstc.blocks.channel._path" in needs["dstc.blocks.channel._medium"]
+    TopologicalSorter(needs).prepare()  # its CycleError lists the circle
 
 
 def test_blocks_need_no_pydantic():

@@ -3,7 +3,7 @@
 import copy
 import functools
 import math
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,22 +11,13 @@ from numpy.typing import NDArray
 from dstc.blocks.base import kernel
 from dstc.blocks.channel._models import AirModel, Fading
 from dstc.blocks.channel._noise import Planar, add_noise, random_key
+from dstc.blocks.channel._taps import Taps
 from dstc.blocks.ofdm import SHORT, Gains
 
 _PROFILE_SPREADS = 7  # the length of a profile, by which an exponential has fallen 30 dB
 _RAYS = 32  # sinusoids to a tap, of which one is kept for the line of sight
 
 _Delays = tuple[float, ...] | None  # of each gain, in samples; None: 0, 1, 2 and so on
-
-
-class Taps(Protocol):
-    """Tap gains of unit mean power in all."""
-
-    def beside(self, correlation: float, stream: np.random.Generator) -> Self:
-        """The same path at a second antenna: gains of the same law, with that correlation."""
-
-    def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
-        """The gains that the burst sent at `burst_time` meets at global times start + k step."""
 
 
 def power_profile(spread: float) -> NDArray[np.float64]:

@@ -28,8 +28,8 @@ from dstc.blocks.channel._measured_taps import (
     ray_taps,
     response_taps,
 )
-from dstc.blocks.channel._rays import LEAD
 from dstc.blocks.channel._responses import lead_of
+from dstc.blocks.channel._taps import LEAD
 from dstc.blocks.ofdm import Gains
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dstc.blocks.base import InputError, NodeName, Samples, regular_array
-from dstc.blocks.channel._rays import place_rays, taps_to_hold
 from dstc.blocks.channel._responses import carrier_fit, fit_rays, points_to_fit, spectra
+from dstc.blocks.channel._taps import place_rays, taps_to_hold
 from dstc.blocks.ofdm import FFT_SIZES, REACH, SHORT, Numerology, interpolators
 
 MAX_ECHO = 256  # samples after the first ray

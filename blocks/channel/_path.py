@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from dstc.blocks.channel._fading import Taps
 from dstc.blocks.channel._front_end import Transceiver
 from dstc.blocks.channel._models import AirModel
 from dstc.blocks.channel._noise import Planar
+from dstc.blocks.channel._taps import Taps
 from dstc.blocks.ofdm import REACH, block_size, interpolators, margin_for, resample
 
 _Times = TypeVar("_Times", float, NDArray[np.float64])

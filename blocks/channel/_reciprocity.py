@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from dstc.blocks.channel._fading import Taps
+from dstc.blocks.channel._taps import Taps
 from dstc.blocks.ofdm import Gains
 
 

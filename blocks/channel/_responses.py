@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks.base import InputError, Samples
-from dstc.blocks.channel._rays import LEAD
+from dstc.blocks.channel._taps import LEAD
 from dstc.blocks.ofdm import OCCUPIED_BAND, REACH, SHORT, Numerology
 
 _log = logging.getLogger(__name__)

@@ -1,5 +1,6 @@
 """Who hears whom, and through what."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,10 +8,10 @@ import numpy as np
 from dstc.blocks.base import NodeName, StationName
 from dstc.blocks.channel._fading import FixedTaps, make_taps, power_profile
 from dstc.blocks.channel._measured import MeasuredTaps
-from dstc.blocks.channel._models import AirModel, Antenna, NodePath
+from dstc.blocks.channel._models import AirModel, Antenna, Fading, NodePath
 from dstc.blocks.channel._path import Route
-from dstc.blocks.channel._rays import LEAD, standard_taps
-from dstc.blocks.channel._standards import STANDARDS
+from dstc.blocks.channel._standards import LINE_OF_SIGHT_DOPPLER, STANDARDS
+from dstc.blocks.channel._taps import LEAD, RayTaps
 
 
 def antennas_of(model: AirModel, station: StationName) -> tuple[Antenna, ...]:
@@ -58,7 +59,21 @@ def _to_first_antenna(
 def _fading(model: AirModel, path: NodePath, stream: np.random.Generator) -> Route:
     delay, gain = path.delay_us * model.sample_rate / 1e6, 10 ** (path.gain_db / 20)
     if model.multipath in STANDARDS:
-        rays = standard_taps(model, stream, path.fading)
+        rays = _standard_taps(model, stream, path.fading)
         return Route(rays, rays.length, delay, gain, lead=LEAD)
     profile = power_profile(model.delay_spread_us * model.sample_rate / 1e6)
     return Route(make_taps(model, profile, stream, path.fading), profile.size, delay, gain)
+
+
+def _standard_taps(
+    model: AirModel, stream: np.random.Generator, fading: Fading | str | None
+) -> RayTaps:
+    """One path of `model.multipath`. It fades as the standard says, unless given a `fading`."""
+    standard = STANDARDS[model.multipath]
+    unit_us = model.delay_spread_us if standard.scalable else 1e-3
+    delays = np.array(standard.delays, np.float64) * unit_us * model.sample_rate / 1e6
+    powers = 10 ** (np.array(standard.powers_db) / 10)
+    usual = Fading(standard.line_of_sight_db - 10 * math.log10(powers.sum()))
+    shift = None if fading else LINE_OF_SIGHT_DOPPLER
+    rays = make_taps(model, powers / powers.sum(), stream, fading or usual, tuple(delays), shift)
+    return RayTaps(rays, delays)

@@ -1,19 +1,26 @@
-"""Rays that arrive between samples, as taps that lie one sample apart."""
+"""A path's taps, which lie one sample apart, and how they hold rays that arrive between."""
 
 import copy
 import math
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks.base import kernel
-from dstc.blocks.channel._fading import Taps, make_taps
-from dstc.blocks.channel._models import AirModel, Fading
-from dstc.blocks.channel._standards import LINE_OF_SIGHT_DOPPLER, STANDARDS
 from dstc.blocks.ofdm import REACH, Gains, interpolators
 
 LEAD = REACH  # taps ahead of delay 0: an echo between two samples rings on both sides
+
+
+class Taps(Protocol):
+    """Tap gains of unit mean power in all."""
+
+    def beside(self, correlation: float, stream: np.random.Generator) -> Self:
+        """The same path at a second antenna: gains of the same law, with that correlation."""
+
+    def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
+        """The gains that the burst sent at `burst_time` meets at global times start + k step."""
 
 
 def taps_to_hold(latest: float) -> int:
@@ -44,20 +51,6 @@ class RayTaps:
     def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
         rays = self._rays.gains(burst_time, start, step, blocks)
         return _spread(rays, self._first, self._weights, self.length)
-
-
-def standard_taps(
-    model: AirModel, stream: np.random.Generator, fading: Fading | str | None = None
-) -> RayTaps:
-    """One path of `model.multipath`. It fades as the standard says, unless given a `fading`."""
-    standard = STANDARDS[model.multipath]
-    unit_us = model.delay_spread_us if standard.scalable else 1e-3
-    delays = np.array(standard.delays, np.float64) * unit_us * model.sample_rate / 1e6
-    powers = 10 ** (np.array(standard.powers_db) / 10)
-    usual = Fading(standard.line_of_sight_db - 10 * math.log10(powers.sum()))
-    shift = None if fading else LINE_OF_SIGHT_DOPPLER
-    rays = make_taps(model, powers / powers.sum(), stream, fading or usual, tuple(delays), shift)
-    return RayTaps(rays, delays)
 
 
 @kernel

@@ -29,8 +29,7 @@ from dstc.blocks.channel._interference import Interference
 from dstc.blocks.channel._models import AirModel
 from dstc.blocks.channel._noise import random_stream
 from dstc.blocks.channel._path import Clock, PropagationPath, Transmission
-from dstc.blocks.channel._reciprocity import AnsweringTaps, Downlinks
-from dstc.blocks.channel._routes import antennas_of, routes
+from dstc.blocks.channel._routes import Downlinks, antennas_of, routes
 
 _ORIGINS = (1 << 24, 1 << 32)  # the range of a clock's reading at global time 0
 
@@ -219,15 +218,10 @@ class Medium:
 
     def _connect(self, sender: StationName, listener: StationName) -> None:
         model = self._model
-        # A reciprocal downlink repeats the draws of its uplink.
-        ends = (listener, sender) if model.reciprocal and sender == "relay" else (sender, listener)
-        stream = random_stream(self._seed, "path", *ends)
         clocks = self._stations[sender].clock, self._stations[listener].clock
         tuning_hz = model.front_ends[sender].tx_tuning_hz - model.front_ends[listener].rx_tuning_hz
-        for antenna, route in routes(model, sender, listener, stream):
-            answers = model.reciprocal and listener == "relay"
-            taps = AnsweringTaps(route.taps, self._downlinks) if answers else route.taps
-            path = PropagationPath(model, route._replace(taps=taps), clocks, tuning_hz)
+        for antenna, route in routes(model, sender, listener, self._seed, self._downlinks):
+            path = PropagationPath(model, route, clocks, tuning_hz)
             self._outgoing[sender].append(path)
             self._incoming[listener].append((antenna, path))
 

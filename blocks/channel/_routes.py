@@ -1,7 +1,11 @@
 """Who hears whom, and through what."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import Self
 
 import numpy as np
 
@@ -9,9 +13,47 @@ from dstc.blocks.base import NodeName, StationName
 from dstc.blocks.channel._fading import FixedTaps, make_taps, power_profile
 from dstc.blocks.channel._measured import MeasuredTaps
 from dstc.blocks.channel._models import AirModel, Antenna, Fading, NodePath
+from dstc.blocks.channel._noise import random_stream
 from dstc.blocks.channel._path import Route
 from dstc.blocks.channel._standards import LINE_OF_SIGHT_DOPPLER, STANDARDS
-from dstc.blocks.channel._taps import LEAD, RayTaps
+from dstc.blocks.channel._taps import LEAD, RayTaps, Taps
+from dstc.blocks.ofdm import Gains
+
+
+class Downlinks:
+    """When the relay's bursts start, for reciprocal fades that are drawn for each burst."""
+
+    def __init__(self) -> None:
+        self._starts: list[tuple[float, int]] = []  # in global time, and on the relay's clock
+
+    def add(self, global_time: float, burst_time: int) -> None:
+        self._starts.insert(self._count_until(global_time), (global_time, burst_time))
+
+    def latest(self, global_time: float) -> int:
+        """The relay's time for its last burst up to `global_time`; 0 before the first."""
+        count = self._count_until(global_time)
+        return self._starts[count - 1][1] if count else 0
+
+    def forget_before(self, global_time: float) -> None:
+        # Two stay: an uplink that is still on its way may be older than the latest.
+        del self._starts[: max(self._count_until(global_time) - 2, 0)]
+
+    def _count_until(self, global_time: float) -> int:
+        return bisect_right(self._starts, global_time, key=itemgetter(0))
+
+
+@dataclass(frozen=True)
+class _AnsweringTaps:
+    """An uplink, whose bursts meet what was drawn for the downlink before them."""
+
+    taps: Taps
+    downlinks: Downlinks
+
+    def beside(self, correlation: float, stream: np.random.Generator) -> Self:
+        return replace(self, taps=self.taps.beside(correlation, stream))
+
+    def gains(self, burst_time: int, start: float, step: float, blocks: int) -> Gains:
+        return self.taps.gains(self.downlinks.latest(start), start, step, blocks)
 
 
 def antennas_of(model: AirModel, station: StationName) -> tuple[Antenna, ...]:
@@ -19,12 +61,17 @@ def antennas_of(model: AirModel, station: StationName) -> tuple[Antenna, ...]:
 
 
 def routes(
-    model: AirModel, sender: StationName, listener: StationName, stream: np.random.Generator
+    model: AirModel, sender: StationName, listener: StationName, seed: int, downlinks: Downlinks
 ) -> Iterator[tuple[int, Route]]:
     """The route to each antenna of the listener that hears the sender, after its index."""
+    # A reciprocal downlink repeats the draws of its uplink.
+    ends = (listener, sender) if model.reciprocal and sender == "relay" else (sender, listener)
+    stream = random_stream(seed, "path", *ends)
     route = _to_first_antenna(model, sender, listener, stream)
     if route is None:
         return
+    if model.reciprocal and listener == "relay":
+        route = route._replace(taps=_AnsweringTaps(route.taps, downlinks))
     for index, antenna in enumerate(antennas_of(model, listener)):
         taps = route.taps.beside(model.antenna_correlation, stream) if index else route.taps
         # Leakage is inside the radio, so it needs no antenna.

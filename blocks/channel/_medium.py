@@ -28,6 +28,7 @@ from dstc.blocks.channel._front_end import Transceiver
 from dstc.blocks.channel._interference import Interference
 from dstc.blocks.channel._models import AirModel
 from dstc.blocks.channel._noise import random_stream
+from dstc.blocks.channel._own_channel import ChannelClass, OwnChannel
 from dstc.blocks.channel._path import Clock, PropagationPath, Transmission
 from dstc.blocks.channel._routes import Downlinks, antennas_of, routes
 
@@ -75,6 +76,11 @@ class Medium:
     station, a burst of another shape or one that overlaps the last, and a negative count raise
     `InputError`. Threads may share a medium.
 
+    `channel(sender, listener, sample_rate, rng)` makes a channel of your own for each path, and
+    one serves both of the relay's antennas. Called with `(burst, time)`, it gets a copy of what
+    the sender emits and the global time of its first sample, rounded. It returns x, which may be
+    longer. Anything else raises an error that is both a `RunError` and a `ValueError`.
+
     >>> from dstc.blocks import NodePath
     >>> medium = Medium(AirModel(paths={"a": NodePath(gain_db=-20)}), seed=1)
     >>> medium.transmit("a", medium.to_local("a", 100), np.ones(400))
@@ -83,17 +89,25 @@ class Medium:
     [0.0, 0.1, 0.0]
     """
 
-    def __init__(self, model: AirModel | None = None, seed: Seed = 0) -> None:
+    def __init__(
+        self, model: AirModel | None = None, seed: Seed = 0, channel: ChannelClass | None = None
+    ) -> None:
         model = AirModel() if model is None else as_instance("model", model, AirModel)
         self._model, self._seed, self._lock = model, as_seed(seed), BlockLock()
         self._stations = {name: self._switch_on(name, restarts=0) for name in STATIONS}
         self._outgoing: dict[StationName, list[PropagationPath]] = {name: [] for name in STATIONS}
+        self._channels: dict[StationName, dict[OwnChannel, list[PropagationPath]]] = {
+            name: {} for name in STATIONS
+        }  # a sender's, each with the paths that it feeds
         self._incoming: dict[StationName, list[tuple[int, PropagationPath]]] = {
             name: [] for name in STATIONS
         }  # each path with the antenna that it ends at
         self._downlinks = Downlinks()
         for sender, listener in itertools.product(STATIONS, repeat=2):
-            self._connect(sender, listener)
+            paths = self._connect(sender, listener)
+            if channel is not None and paths and sender != listener:  # leakage crosses no air
+                own = OwnChannel(channel, sender, listener, model.sample_rate, self._seed)
+                self._channels[sender][own] = paths
 
     def antennas(self, station: StationName) -> int:
         """How many antennas the station receives on."""
@@ -161,16 +175,19 @@ class Medium:
                 f"station {station} starts a burst at {time}, before its last one ends at "
                 f"{sender.sent_until}: send bursts in order, without overlap"
             )
+        margin = max((path.margin for path in paths), default=0)
+        emitted = sender.transceiver.emit(time, burst, margin)
+        sent = Transmission(time, burst.size, emitted, sender.clock, sender.transceiver)
+        shaped: dict[PropagationPath, Transmission] = {}
+        for channel, fed in self._channels[station].items():  # first, since a channel may fail
+            shaped |= dict.fromkeys(fed, channel.shape(sent))
         sender.sent_until = time + burst.size
         if sender.deaf_while_sending:
             sender.sending.append((time, sender.sent_until))
         if station == "relay" and self._model.reciprocal:
             self._downlinks.add(sender.clock.to_global(time), time)
-        margin = max((path.margin for path in paths), default=0)
-        emitted = sender.transceiver.emit(time, burst, margin)
-        sent = Transmission(time, burst.size, emitted, sender.clock, sender.transceiver)
         for path in paths:
-            path.carry(sent)
+            path.carry(shaped.get(path, sent))
 
     def _receive(self, station: StationName, time: int, count: int) -> Samples:
         listener, paths = self._stations[station], self._incoming[station]
@@ -216,19 +233,23 @@ class Medium:
             deaf_while_sending=faults.leakage_db is None,
         )
 
-    def _connect(self, sender: StationName, listener: StationName) -> None:
-        model = self._model
+    def _connect(self, sender: StationName, listener: StationName) -> list[PropagationPath]:
+        model, paths = self._model, []
         clocks = self._stations[sender].clock, self._stations[listener].clock
         tuning_hz = model.front_ends[sender].tx_tuning_hz - model.front_ends[listener].rx_tuning_hz
         for antenna, route in routes(model, sender, listener, self._seed, self._downlinks):
             path = PropagationPath(model, route, clocks, tuning_hz)
-            self._outgoing[sender].append(path)
+            paths.append(path)
             self._incoming[listener].append((antenna, path))
+        self._outgoing[sender] += paths
+        return paths
 
     def _forget(self, station: StationName, global_time: float) -> None:
         listener = self._stations[station]
         listener.forget_before(listener.clock.to_local(global_time))
         for _, path in self._incoming[station]:
             path.forget_before(global_time)
-        if station == "relay":
-            self._downlinks.forget_before(global_time)
+        if station == "relay" and self._model.reciprocal:
+            # An uplink that is still on its way answers the downlink before its start.
+            starts = [path.earliest_start() for _, path in self._incoming[station]]
+            self._downlinks.forget_before(min([global_time, *starts]))

@@ -63,6 +63,11 @@ class Transmission(NamedTuple):
     emitted: Planar  # between margins of zeros
     clock: Clock
     sender: Transceiver
+    added: int = 0  # samples after `size`, from a user's channel
+
+    @property
+    def margin(self) -> int:
+        return int(self.emitted.shape[1] - self.size - self.added) // 2
 
 
 @dataclass
@@ -119,7 +124,8 @@ class PropagationPath:
         sent = burst.clock.to_global(burst.time)
         # The interpolator rings ahead of a burst, but nothing may be heard before it is sent.
         start = sent + max(self._delay - REACH, 0)
-        end = burst.clock.to_global(burst.time + burst.size + self._tail) + self._delay
+        end = burst.clock.to_global(burst.time + burst.size + burst.added + self._tail)
+        end += self._delay
         self._arrivals.append(_Arrival(burst, start, end))
 
     def add_to(self, signal: Planar, time: int, listener: Clock, receiver: Transceiver) -> None:
@@ -139,6 +145,10 @@ class PropagationPath:
         while self._arrivals and self._arrivals[0].end < global_time:
             self._arrivals.popleft()
 
+    def earliest_start(self) -> float:
+        """When the oldest burst that is still kept begins to arrive."""
+        return self._arrivals[0].start if self._arrivals else math.inf
+
     def drop_bursts(self) -> None:
         self._arrivals.clear()
 
@@ -156,8 +166,7 @@ class PropagationPath:
     ) -> _Rendering:
         sender, start, blocks = burst.clock, listener.to_global(first), -(-count // self._block)
         sent = sender.to_global(burst.time)
-        margin = (burst.emitted.shape[1] - burst.size) // 2
-        position = margin + (start - self._delay - sent) * sender.rate
+        position = burst.margin + (start - self._delay - sent) * sender.rate
         sender_rate, rate = sender.rate_at(start + count / 2), listener.rate_at(start + count / 2)
         middle, step = listener.to_global(first + (self._block - 1) / 2), self._block / rate
         gains, ramp = self._taps.gains(burst.time, middle, step, blocks), self._ramp

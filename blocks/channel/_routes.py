@@ -35,8 +35,7 @@ class Downlinks:
         return self._starts[count - 1][1] if count else 0
 
     def forget_before(self, global_time: float) -> None:
-        # Two stay: an uplink that is still on its way may be older than the latest.
-        del self._starts[: max(self._count_until(global_time) - 2, 0)]
+        del self._starts[: max(self._count_until(global_time) - 1, 0)]  # the latest stays
 
     def _count_until(self, global_time: float) -> int:
         return bisect_right(self._starts, global_time, key=itemgetter(0))

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dstc.blocks.base import StationName
 from dstc.blocks.channel._medium import Medium
+from dstc.blocks.channel._own_channel import ChannelError
 
 
 def true_response(
@@ -21,7 +22,16 @@ def true_response(
     holds the fading and the gains, with the first ray at delay 0. It leaves out the path's delay,
     the carrier offset and the radios' faults. Played rows change only between bursts, so ask for
     those at a burst's start.
+
+    Once a user's channel has changed a burst on this path, the response is unknown, and asking
+    for it raises `RunError`.
     """
+    for channel, fed in medium._channels[sender].items():
+        if channel.has_changed_a_burst and any(p in fed for _, p in medium._incoming[listener]):
+            raise ChannelError(
+                f"the channel {channel.name} changes the bursts from {sender} to {listener}, so "
+                "their true response is unknown; estimate it, or leave that channel out"
+            )
     times, turns = np.atleast_1d(global_times), np.atleast_1d(frequencies)
     response = np.zeros((medium.antennas(listener), len(times), len(turns)), np.complex128)
     for antenna, path in medium._incoming[listener]:

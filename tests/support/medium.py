@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dstc.blocks.base import STATIONS
 from dstc.blocks.channel import Medium
 from dstc.flowgraphs.settings import load_settings
 
@@ -34,6 +35,23 @@ def across(medium, sender, listener, burst, when=1000, skip=200):
     heard = medium.receive(listener, start, burst.size - 2 * skip)
     times = medium.to_global(listener, start + np.arange(heard.shape[-1]))
     return heard, medium.to_local(sender, times) - sent
+
+
+def exchange(model, seed, chunk, order=STATIONS, span=18_000, channel=None):
+    """All that each station hears, with each burst handed over as late as is allowed."""
+    medium, heard = Medium(model, seed, channel), {}
+    slots = [(1000, "relay"), (5000, "a"), (5003, "b"), (9001, "relay"), (13_000, "b")]
+    for begin in range(0, span, chunk):
+        for station in order:
+            start, count = at(medium, station, 0) + begin, min(chunk, span - begin)
+            for when, sender in list(slots):
+                time = at(medium, sender, when)
+                if medium.to_global(sender, time) < medium.to_global(station, start + count):
+                    medium.transmit(sender, time, 0.2 * tone(0.1, 3000))
+                    slots.remove((when, sender))
+            heard.setdefault(station, []).append(medium.receive(station, start, count))
+        medium.forget_before(begin)
+    return np.vstack([np.hstack(heard[station]) for station in STATIONS])
 
 
 def mismatch_db(heard, expected):

@@ -9,7 +9,7 @@ from dstc.blocks.channel import AirModel, Fading, FrontEnd, Medium, NodePath, _p
 from dstc.blocks.channel._fading import make_taps, power_profile
 from dstc.blocks.ofdm import CARRIER_AMPLITUDE
 from dstc.flowgraphs.settings import load_settings
-from support.medium import across, at, mismatch_db, tone
+from support.medium import across, at, exchange, mismatch_db, tone
 
 PATHS = [("a", "relay"), ("b", "relay"), ("relay", "a"), ("relay", "b")]
 EVERY_FAULT = AirModel(
@@ -125,23 +125,6 @@ def test_a_receiver_is_blanked_while_it_transmits():
         medium.transmit("a", start + offset, tone(0, size))
     blank = np.flatnonzero(medium.receive("a", start, 1000) == 0)
     assert np.array_equal(blank, np.r_[0:5, 100:151, 990:1000])
-
-
-def exchange(model, seed, chunk, order=STATIONS, span=18_000):
-    """All that each station hears, with each burst handed over as late as is allowed."""
-    medium, heard = Medium(model, seed), {}
-    slots = [(1000, "relay"), (5000, "a"), (5003, "b"), (9001, "relay"), (13_000, "b")]
-    for begin in range(0, span, chunk):
-        for station in order:
-            start, count = at(medium, station, 0) + begin, min(chunk, span - begin)
-            for when, sender in list(slots):
-                time = at(medium, sender, when)
-                if medium.to_global(sender, time) < medium.to_global(station, start + count):
-                    medium.transmit(sender, time, 0.2 * tone(0.1, 3000))
-                    slots.remove((when, sender))
-            heard.setdefault(station, []).append(medium.receive(station, start, count))
-        medium.forget_before(begin)
-    return np.vstack([np.hstack(heard[station]) for station in STATIONS])
 
 
 BUSY_OFFICE = ["link.relay_antennas=2", "air.wide_interference.share=0.3", "air.doppler_hz=5"]

@@ -34,10 +34,12 @@ if TYPE_CHECKING:
         DownlinkTransmitter as DownlinkTransmitter,
         FrameFormat as FrameFormat,
         PacketDecoder as PacketDecoder,
+        Rate as Rate,
         UplinkHeaderReader as UplinkHeaderReader,
         UplinkReceiver as UplinkReceiver,
         UplinkTransmitter as UplinkTransmitter,
     )
+    from .link import Choice as Choice, RatePolicy as RatePolicy
     from .mapping import (
         Constellation as Constellation,
         Demapper as Demapper,

@@ -16,12 +16,20 @@ from dstc.blocks.base import (
     require_members,
 )
 from dstc.blocks.fec import crc_passes
-from dstc.blocks.framing import Downlink, DownlinkHeader, Grant, Mode, Report, UplinkTransmitter
+from dstc.blocks.framing import (
+    Downlink,
+    DownlinkHeader,
+    DownlinkReceiver,
+    Grant,
+    Mode,
+    Report,
+    UplinkTransmitter,
+)
 from dstc.blocks.link import LoadControl, quality_db
 from dstc.blocks.mapping import xor_remap
 from dstc.blocks.ofdm import PAD, RelayClock, duty, modulate, probe_grid
 from dstc.blocks.radio import Capture, Radio
-from dstc.flowgraphs.settings import Settings
+from dstc.flowgraphs.settings import Chosen, Parts, Settings
 from dstc.flowgraphs.tracker import DownlinkTracker
 
 _REMEMBERED_CYCLES = 512  # more than any relay's lead and this node's together
@@ -90,7 +98,7 @@ class Node:
     The node first searches for the relay. Once it has found it, each step is one cycle. It sends
     the packets that `traffic` gives it. It removes its own packet from each of the relay's
     broadcasts, and hands the other node's to `traffic`. Noise or silence leaves it searching; a
-    relay with other settings raises RuntimeError.
+    relay with other settings raises RuntimeError. Of the `parts`, it runs the `node_estimator`.
 
     >>> from dstc.flowgraphs import Simulation, load_settings
     >>> link = Simulation(load_settings("ideal"))
@@ -100,7 +108,15 @@ class Node:
     (True, 0)
     """
 
-    def __init__(self, name: NodeName, settings: Settings, radio: Radio, traffic: Traffic) -> None:
+    def __init__(
+        self,
+        name: NodeName,
+        settings: Settings,
+        radio: Radio,
+        traffic: Traffic,
+        *,
+        parts: Chosen | None = None,
+    ) -> None:
         link = as_instance("settings", settings, Settings).link
         require_members("radio", radio, "read", "send", "counters")
         if traffic is not None:  # which will do for a node that never hears a relay
@@ -109,7 +125,10 @@ class Node:
         self._name, emulated = checked_node(name), settings.radio.backend == "air"
         self.load = LoadControl(name, radio, link.cycle, link.lead_cycles, emulated=emulated)
         self.shedder, radio = self.load.shedder, self.load.radio
-        self.tracker = DownlinkTracker(self.frame, radio, link.frequency, link.coast_cycles)
+        receiver = DownlinkReceiver(self.frame, estimator=Parts(parts)["node_estimator"])
+        self.tracker = DownlinkTracker(
+            self.frame, radio, link.frequency, link.coast_cycles, receiver
+        )
         self.advance: int | None = None  # samples; None until the relay has measured it
         self._radio, self._traffic = radio, traffic
         self._timing, self._lead = link.cycle, link.lead_cycles

@@ -22,7 +22,7 @@ from dstc.blocks.link import LoadControl
 from dstc.blocks.ofdm import PAD, PROBE_MARGIN, Ranging, duty, find_probe
 from dstc.blocks.radio import Capture, Radio
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
-from dstc.flowgraphs.settings import Settings
+from dstc.flowgraphs.settings import Chosen, Parts, Settings
 
 _log = logging.getLogger(__name__)
 
@@ -43,8 +43,9 @@ class Relay:
     """The relay, on any `radio`. Call `step` in a loop; each call is one cycle.
 
     It broadcasts a XOR b, one packet alone if the other is lost, and only a header if it hears
-    nothing. `decoder` is the class of its detector, as for `PacketDecoder`. It takes the schemes in
-    `alternate` in turn, and decodes on up to `threads` cores.
+    nothing. It takes the schemes in `alternate` in turn, and decodes on up to `threads` cores. Of
+    the `parts`, it runs the `detector`, the `estimator` and the `policy`. `decoder` is another way
+    to give the detector, as for `PacketDecoder`.
 
     >>> from dstc.flowgraphs import Simulation, load_settings
     >>> link = Simulation(load_settings("ideal"))
@@ -61,13 +62,14 @@ class Relay:
         alternate: Sequence[str] = (),
         *,
         threads: int = 1,
+        parts: Chosen | None = None,
     ) -> None:
         link = as_instance("settings", settings, Settings).link
         require_members("radio", radio, "read", "send", "counters")
         if alternate is not None and not isinstance(alternate, list | tuple):
             raise wrong_argument("alternate", alternate, "a list of schemes")
-        self.frame = link.frame_format(granted=bool(alternate))
-        self.scheduler = link.scheduler(self.frame, alternate)
+        self.frame, own = link.frame_format(granted=bool(alternate)), Parts(parts, decoder)
+        self.scheduler = link.scheduler(self.frame, own["policy"], alternate)
         self.cycle = 0  # the next whose uplink is read
         self.ranging = {node: Ranging(link.pipeline_cycles) for node in NODES}
         emulated = settings.radio.backend == "air"
@@ -75,7 +77,9 @@ class Relay:
         self.scheduler.cpus.load, self.shedder = self.load, self.load.shedder
         self._radio, self._timing, self._lead = self.load.radio, link.cycle, link.lead_cycles
         self._transmitter = DownlinkTransmitter(self.frame)
-        self._receiver = UplinkReceiver(self.frame, decoder, threads=threads)
+        self._receiver = UplinkReceiver(
+            self.frame, own["detector"], threads, estimator=own["estimator"]
+        )
         self._origin: int | None = None  # the radio's time at the start of cycle 0
 
     def step(self) -> RelayStep:
@@ -104,7 +108,7 @@ class Relay:
         uplink = self._receive(capture.samples, mode)
         if awaits_probe and prober not in uplink.paths:
             self._range(prober, capture.samples[..., timing.uplink_end - first :])
-        if self.frame.mode.granted:
+        if self.scheduler.is_asked:
             self._learn(cycle, uplink)
         spent = self._answer(uplink.decision)
         self.load.note(bool(mode.senders), mode if uplink.arrivals else None)

@@ -25,7 +25,7 @@ from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.node import Node, NodeStep, Slot
 from dstc.flowgraphs.relay import Relay, RelayStep
 from dstc.flowgraphs.scoring import Tally as Tally
-from dstc.flowgraphs.settings import Settings, load_settings
+from dstc.flowgraphs.settings import Chosen, Parts, Settings, load_settings
 
 _KEPT_PACKETS = 512  # more than can be on their way
 
@@ -55,6 +55,8 @@ class Simulation:
     Each node sends a random packet in every cycle, with no ARQ. A profile's name or path will do
     for `settings`. `seed` is whatever `numpy.random.default_rng` takes, and the same one gives the
     same run. `decoder` and `alternate` are the relay's. A link that cannot come up counts nothing.
+    `parts` has your own classes, as in `{"estimator": Mine}`, for any of `detector`, `estimator`,
+    `node_estimator`, `policy` and `channel`.
 
     A copy made by `pickle` or `copy.deepcopy` carries on as the original would. Threads may not
     share a simulation: give each its own, with its own seed.
@@ -71,13 +73,16 @@ class Simulation:
         seed: Seed = 0,
         decoder: DecoderClass = RelayDecoder,
         alternate: Sequence[str] = (),
+        *,
+        parts: Chosen | None = None,
     ) -> None:
         settings, seed = _as_settings(settings), as_seed(seed)
         if seed < 0:
             raise wrong_argument("seed", seed, "an integer of 0 or more")
-        self.settings, self._decoder, self._alternate = settings, decoder, _as_schemes(alternate)
+        self.settings, self._alternate = settings, _as_schemes(alternate)
+        self._parts = Parts(parts, decoder)
         self.frame = settings.link.frame_format()
-        self.air = LocalAir(Medium(settings.air_model(), seed))
+        self.air = LocalAir(Medium(settings.air_model(), seed, self._parts["channel"]))
         sent: dict[tuple[NodeName, int], bytes] = {}
         self.traffic = {node: RandomTraffic(node, sent, seed) for node in NODES}
         self.stations: dict[StationName, Relay | Node] = {}
@@ -97,9 +102,9 @@ class Simulation:
         settings = self.settings if settings is None else _as_settings(settings)
         radio = self.air.radio(name)
         self.stations[name] = (
-            Relay(settings, radio, self._decoder, self._alternate)
+            Relay(settings, radio, alternate=self._alternate, parts=self._parts)
             if name == "relay"
-            else Node(name, settings, radio, self.traffic[name])
+            else Node(name, settings, radio, self.traffic[name], parts=self._parts)
         )
 
     def steps(self, cycles: int) -> Iterator[tuple[StationName, RelayStep | NodeStep]]:

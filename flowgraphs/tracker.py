@@ -27,7 +27,12 @@ class DownlinkTracker:
     """
 
     def __init__(
-        self, frame: FrameFormat, radio: Radio, frequency: float, coast_cycles: int
+        self,
+        frame: FrameFormat,
+        radio: Radio,
+        frequency: float,
+        coast_cycles: int,
+        receiver: DownlinkReceiver,
     ) -> None:
         self.clock: RelayClock | None = None  # None while searching
         self.cycle = 0  # of the downlink last read or missed
@@ -35,7 +40,7 @@ class DownlinkTracker:
         self.age = 0  # cycles from an uplink to the downlink that carries its packet
         self.acquisitions = 0
         self.missed_downlinks = 0
-        self.receiver = DownlinkReceiver(frame)
+        self.receiver = receiver
         self._frame, self._radio, self._coast_cycles = frame, radio, coast_cycles
         self._carrier = frequency / frame.cycle.sample_rate
         self._missed_in_a_row = 0

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         load_kernels as load_kernels,
     )
     from ._jit import inlined as inlined, kernel as kernel, read_only as read_only
+    from ._parts import PartError as PartError, made_part as made_part, part_name as part_name
     from ._process import (
         lasting_objects as lasting_objects,
         reuse_large_buffers as reuse_large_buffers,

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ._format import FrameFormat as FrameFormat, downlink_code as downlink_code
     from ._mode import (
         RATES as RATES,
+        SCHEMES as SCHEMES,
         SLOWEST as SLOWEST,
         Mode as Mode,
         Rate as Rate,

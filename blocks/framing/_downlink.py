@@ -18,6 +18,7 @@ from dstc.blocks.framing._downlink_header import DownlinkHeaderCode
 from dstc.blocks.framing._format import FrameFormat, downlink_code
 from dstc.blocks.framing._mode import Mode
 from dstc.blocks.framing._steps import ChannelEstimator, Demodulator
+from dstc.blocks.framing._user_estimator import EstimatorClass, estimation_by
 from dstc.blocks.mapping import Constellation, Demapper
 from dstc.blocks.ofdm import ALIGNED, ChannelEstimate, Offsets, burst_window, layout_of, modulate
 
@@ -92,7 +93,8 @@ class DownlinkReceiver:
     then demap and decode the payload, if you want it.
 
     It models y = h x + noise on each carrier, and learns h and the noise from the burst alone.
-    One receiver serves one radio, whose IQ image it learns, and one thread.
+    `estimator` is a class like `ChannelEstimator`. One receiver serves one radio, whose IQ image it
+    learns, and one thread.
 
     >>> from dstc.blocks import Constellation, SpaceTimeCode
     >>> frame = FrameFormat(SpaceTimeCode.named("dstc2", Constellation.named("qpsk")))
@@ -102,12 +104,13 @@ class DownlinkReceiver:
     (7, True)
     """
 
-    def __init__(self, frame: FrameFormat) -> None:
+    def __init__(self, frame: FrameFormat, *, estimator: EstimatorClass = ChannelEstimator) -> None:
         self._frame = as_instance("frame", frame, FrameFormat)
         self._header_code = DownlinkHeaderCode(frame.numerology)
         self._split = self._header_code.codewords
         self._shortest = frame.idle._replace(pairs=0).downlink_length
-        self._demodulator, self._estimator = Demodulator(frame), ChannelEstimator(frame)
+        self._demodulator = Demodulator(frame)
+        self._estimate = estimation_by(estimator, frame, "node_estimator")
 
     def receive(
         self,
@@ -152,7 +155,7 @@ class DownlinkReceiver:
         self, samples: Samples, length: int, offsets: Offsets, likely: DownlinkHeader | None
     ) -> Downlink | None:
         grid = self._demodulator.demodulate(samples, offsets, length)
-        y, paths = self._estimator.estimate(grid, ("relay",))
+        y, paths = self._estimate(grid, ("relay",))
         path = paths["relay"]
         header = self._header_code.decode(y[: self._split], path.h[: self._split], likely)
         if header is None:

@@ -42,10 +42,19 @@ WIDER = AirInterface(
 
 
 class Rate(NamedTuple):
-    """One hop's modulation and code rate."""
+    """One hop's modulation and code rate.
 
-    modulation: str
-    fec: str
+    >>> Rate("16qam", "3/4").bits
+    3.0
+    """
+
+    modulation: str  # A value of `link.modulation`.
+    fec: str  # A value of `link.fec`.
+
+    @property
+    def bits(self) -> float:
+        """The information bits in each point."""
+        return self.pair_bits / (2 * SHORT.data_carriers)
 
     @property
     @_remembered

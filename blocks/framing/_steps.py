@@ -12,6 +12,7 @@ from dstc.blocks.base import (
     as_array,
     as_instance,
     as_integer,
+    checked_station,
     wrong_argument,
 )
 from dstc.blocks.framing._format import FrameFormat
@@ -25,6 +26,7 @@ from dstc.blocks.ofdm import (
     burst_window,
     demodulate,
     estimate,
+    known_grid,
 )
 
 # Who may be heard in one slot, and the training symbols that they send.
@@ -70,7 +72,8 @@ class ChannelEstimator:
 
     It turns a grid into the received codewords y and the gains h. Both are scaled so that y = h_a
     c_a + h_b c_b + noise of unit variance. It keeps nothing between bursts, so threads may share
-    it.
+    it. As the part `estimator` or `node_estimator`, a subclass's `estimate` may instead return
+    `(gains, noise_var)` on the grid, and `pilots` tells it what was sent.
 
     >>> from dstc.blocks import SpaceTimeCode, UplinkTransmitter
     >>> frame = FrameFormat(SpaceTimeCode.named("dstc2", "qpsk"))
@@ -81,7 +84,17 @@ class ChannelEstimator:
     """
 
     def __init__(self, frame: FrameFormat) -> None:
-        self._frame = as_instance("frame", frame, FrameFormat)
+        self.frame = as_instance("frame", frame, FrameFormat)
+
+    def pilots(self, grid: Samples, station: StationName) -> Samples:
+        """The training and pilots that `station` sent in the burst of `grid`, and 0 elsewhere.
+
+        The result is (symbols, used carriers), and so lies on the first bins of the grid. The nodes
+        have the same places. After the training, symbols go in pairs. Within every pair, and over
+        the four training symbols, the two nodes' values on a carrier are orthogonal.
+        """
+        grid = self._checked(grid, (station := checked_station(station),))
+        return known_grid(station, grid.shape[-2], self.frame.numerology)
 
     def estimate(self, grid: Samples, stations: Sequence[StationName] = NODES) -> Reception:
         """Estimate the channels of `stations`: both nodes, one node, or ("relay",).
@@ -89,15 +102,18 @@ class ChannelEstimator:
         `grid` is from `Demodulator`, and ends where the burst does. The result's `y` is (N, 2),
         header first, and its `paths[station].h` is (N,). Two antennas add a leading axis.
         """
+        return estimate(self._checked(grid, stations), tuple(stations), self.frame.numerology)
+
+    def _checked(self, grid: Samples, stations: Sequence[StationName]) -> Samples:
         try:
-            training = _TOGETHER[senders := tuple(stations)]
+            training = _TOGETHER[tuple(stations)]
         except (KeyError, TypeError):
             raise wrong_argument("stations", stations, f"one of {list(_TOGETHER)}") from None
-        grid, sizes = as_array("grid", grid, np.complex64), self._frame.numerology
+        grid, sizes = as_array("grid", grid, np.complex64), self.frame.numerology
         symbols = grid.shape[-2] - training if grid.ndim in (2, 3) and grid.size else 0
         if symbols < 2 * sizes.fewest_pairs or symbols % 2 or grid.shape[-1] != sizes.fft_size:
             raise InputError(
                 f"grid has shape {grid.shape}: give {training} training symbols and then at least "
                 f"{sizes.fewest_pairs} pairs of symbols, each of {sizes.fft_size} bins"
             )
-        return estimate(grid, senders, sizes)
+        return grid

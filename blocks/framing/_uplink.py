@@ -22,6 +22,7 @@ from dstc.blocks.framing._mode import Mode
 from dstc.blocks.framing._packet_decoder import PacketDecoder, combine_slots
 from dstc.blocks.framing._steps import ChannelEstimator, Demodulator
 from dstc.blocks.framing._uplink_header import Report, UplinkHeader, UplinkHeaderCode
+from dstc.blocks.framing._user_estimator import EstimatorClass, estimation_by
 from dstc.blocks.ofdm import (
     ALIGNED,
     ChannelEstimate,
@@ -164,8 +165,9 @@ class UplinkReceiver:
     order.
 
     It models y = h_a c_a + h_b c_b + noise for the codewords c on each carrier, and learns both
-    gains and the noise from the burst alone. `decoder` is as for `PacketDecoder`. Noise and NaN
-    give a decision with no packet; too few samples raise ValueError.
+    gains and the noise from the burst alone. `decoder` is as for `PacketDecoder`, and `estimator`
+    is a class like `ChannelEstimator`. Noise and NaN give a decision with no packet; too few
+    samples raise ValueError.
 
     >>> from dstc.blocks import Constellation, SpaceTimeCode, seal, xor_remap
     >>> frame = FrameFormat(SpaceTimeCode.named("dstc2", Constellation.named("qpsk")))
@@ -187,10 +189,16 @@ class UplinkReceiver:
     """
 
     def __init__(
-        self, frame: FrameFormat, decoder: DecoderClass = RelayDecoder, threads: int = 1
+        self,
+        frame: FrameFormat,
+        decoder: DecoderClass = RelayDecoder,
+        threads: int = 1,
+        *,
+        estimator: EstimatorClass = ChannelEstimator,
     ) -> None:
         self._frame, self._decoder = as_instance("frame", frame, FrameFormat), decoder
-        self._demodulator, self._estimator = Demodulator(frame), ChannelEstimator(frame)
+        self._demodulator = Demodulator(frame)
+        self._estimate = estimation_by(estimator, frame, "estimator")
         self._reader = UplinkHeaderReader(frame)
         self._threads = threads
         self._packet_decoders: dict[ModeFormat, PacketDecoder] = {
@@ -244,7 +252,8 @@ class UplinkReceiver:
     def stated_mode(self, samples: Samples) -> Mode | None:
         """The mode that a header of the burst at `samples[0]` states, if one can be read."""
         idle = self._frame.idle
-        reception = self._estimate(burst_window(samples, 0, idle.uplink_length), NODES)
+        grid = self._demodulator.demodulate(burst_window(samples, 0, idle.uplink_length))
+        reception = ChannelEstimator(self._frame).estimate(grid)  # it may be no burst at all
         versions = {mode.interface: mode for mode in (idle, idle._replace(scheme="routing"))}
         headers = (self._reader.headers(reception, mode, 0).values() for mode in versions.values())
         return next((header.mode for each in headers for header in each if header.mode), None)
@@ -254,11 +263,8 @@ class UplinkReceiver:
     ) -> Uplink:
         timing, mode = frame.cycle, frame.mode
         start = timing.uplink_start("b") - timing.uplink_start("a") if nodes == ("b",) else 0
-        burst = burst_window(samples, start, mode.length_of(nodes[0]))
-        return self._reader.read(self._estimate(burst, nodes), mode, cycle)
-
-    def _estimate(self, slot: Samples, nodes: tuple[NodeName, ...]) -> Reception:
-        return self._estimator.estimate(self._demodulator.demodulate(slot), nodes)
+        grid = self._demodulator.demodulate(burst_window(samples, start, mode.length_of(nodes[0])))
+        return self._reader.read(self._estimate(grid, nodes), mode, cycle)
 
     def _packet_decoder(self, frame: ModeFormat) -> PacketDecoder:
         kept = self._packet_decoders

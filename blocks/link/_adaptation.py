@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dstc.blocks.base import Samples
 from dstc.blocks.framing import RATES, Rate
-from dstc.blocks.link._forecast import Forecast, Vector as Vector
+from dstc.blocks.link._forecast import Vector as Vector
 
 CODED_RATES = tuple(rate for rate in RATES if rate.fec != "none")
 # The quality in dB at which half of the packets are lost, by modulation and code rate. Alone, it
@@ -90,14 +90,17 @@ class LossModel:
         self._corrections = np.zeros(len(self._expected))
         self._runs = np.zeros(len(self._expected))
 
-    def success(self, forecast: Forecast) -> Vector:
+    def success(self, qualities_db: Vector) -> Vector:
+        """The mean over equally likely qualities."""
         thresholds = (self._expected + self._corrections).astype(np.float32)  # for a quick tanh
-        margins = forecast.qualities().astype(np.float32) - thresholds[:, None]
+        margins = qualities_db.astype(np.float32) - thresholds[:, None]
         slopes, chances = np.tanh(margins * (0.5 / _WIDTH_DB)), np.zeros(len(CODED_RATES))
         chances[: len(slopes)] = 0.5 + slopes.sum(axis=1) * (0.5 / slopes.shape[1])
         return chances
 
     def learn(self, rate: Rate, quality: float, decoded: bool) -> None:
+        if rate not in CODED_RATES:
+            return
         index, corrections = CODED_RATES.index(rate), self._corrections
         margin = quality - self._expected[index] - corrections[index]
         surprise = 0.5 + 0.5 * math.tanh(0.5 * margin / _WIDTH_DB) - decoded

@@ -1,27 +1,18 @@
-"""The relay's choice of each cycle's mode and of the nodes' power, from samples alone."""
+"""The timing rules of the relay's grants, and its control of the nodes' power."""
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from dstc.blocks.base import NODES, NodeName
-from dstc.blocks.framing import (
-    MOST_POWER_STEPS,
-    POWER_STEP_DB,
-    FrameFormat,
-    Grant,
-    Mode,
-    Rate,
-    Uplink,
-    split_cycle,
-)
+from dstc.blocks.base import NODES, InputError, NodeName, PartError, made_part, part_name
+from dstc.blocks.framing import MOST_POWER_STEPS, POWER_STEP_DB, FrameFormat, Grant, Mode, Uplink
+from dstc.blocks.link._choice import choice_of, mode_of
 from dstc.blocks.link._cpu_limits import CpuLimits
-from dstc.blocks.link._rate_control import RateControl
-from dstc.blocks.link._turns import Turns
+from dstc.blocks.link._rate_policy import RatePolicy
+from dstc.blocks.link._situation import Allowed, Observer, Situation, latest_of
 
 _KEPT_CYCLES = 512  # more than a grant's way to its node, to the far node and back in a report
-_TURN_AGES, _SHORTEST_TURN = 4, 8  # a change of scheme cuts up to an age of cycles short
-_LONE_AFTER = 4  # reports in a row in which one node has a queue and the other has not
-_LONE_PERIOD = 8  # cycles, of which one is for both nodes, so that acknowledgements flow
 _UNHEARD_DB = -6.0  # the most that a node can have, which has joined and is not heard
 _LEVEL_GAIN = 1 / 24  # for each cycle: power follows shadowing, and not fades
 _TOLERATED_DB = 10.0  # a transmitter's distortion then stays some 20 dB under the weaker node
@@ -62,30 +53,38 @@ class Scheduler:
     """Grants each cycle its mode, `notice` cycles before, and remembers what it granted.
 
     The packet of cycle n goes down in cycle n + `age`, so that cycle's uplink gets the room that
-    is left. Without `rates` they are the format's own, and `schemes` are taken in turn.
+    is left. The `policy` chooses the mode. It is told the link's `schemes` and `allowed` rates, and
+    unless the link `adapts`, that it is to keep to the format's own.
     """
 
     def __init__(
         self,
         frame: FrameFormat,
         age: int,
-        schemes: Sequence[str],
-        rates: RateControl | None = None,
+        policy: Callable[[], Any],
+        *,
+        schemes: tuple[str, ...],
+        allowed: Allowed,
+        adapts: bool,
         power: PowerControl | None = None,
     ) -> None:
         self.leads: dict[NodeName, int] = {}  # in cycles, of the nodes that have reported theirs
         self.notice = age - 1
         self.cpus = CpuLimits()
-        self._frame, self._age, self._schemes = frame, age, schemes
-        self._rates, self._power = rates, power
+        # The built-in policy has nothing to say on a link with one mode, and no use for forecasts
+        # at fixed rates.
+        self.is_asked = frame.mode.granted or policy is not RatePolicy
+        self._observes, self._observer = adapts or policy is not RatePolicy, Observer()
+        self._policy, self._policy_name = made_part("policy", policy, "choose"), part_name(policy)
+        self._frame, self._age, self._schemes, self._allowed = frame, age, schemes, allowed
+        self._fixed, self._power = None if adapts else choice_of(frame.mode), power
         self._unplanned = Grant(frame.idle if frame.mode.granted else frame.mode)
         self._grants: dict[int, Grant] = {}
+        self._untold: deque[Mode] = deque(maxlen=_KEPT_CYCLES)  # granted since the policy was asked
         self._planned_until = -1
         self._last_told = self.notice, self._unplanned
-        self._present: Sequence[NodeName] = ()
-        self._saturated = dict.fromkeys(NODES, False)
-        self._lopsided_cycles = 0
-        self._turns = Turns()
+        self._present: tuple[NodeName, ...] = ()
+        self._saturated: dict[NodeName, bool] = {}
 
     def granted(self, cycle: int) -> Grant:
         """A cycle that was never planned is idle, which fits beside any other."""
@@ -113,59 +112,73 @@ class Scheduler:
         probing: Sequence[NodeName] = (),
     ) -> None:
         """Learn from the uplink of `cycle`. `pipelines` are those of the nodes that have joined."""
-        grant, self._present = self.granted(cycle), list(pipelines)
+        grant, self._present = self.granted(cycle), tuple(pipelines)
         self.leads |= {node: report.lead for node, report in uplink.reports.items()}
         self.leads = {node: lead for node, lead in self.leads.items() if node in pipelines}
         # A node whose grants come too late cannot report, but its probes stretch its pipeline.
         leads = (self.leads.get(node, wait - self._age) for node, wait in pipelines.items())
         self.notice = min(max(leads, default=self._age - 1), 127)
         self._saturated |= {node: report.saturated for node, report in uplink.reports.items()}
-        lopsided = len(self.leads) > 1 and sum(self._saturated.values()) == 1
-        self._lopsided_cycles = self._lopsided_cycles + 1 if lopsided else 0
         self.cpus.note(cycle, uplink.reports, self._present)
         if self._power is not None:
             self._power.note(grant, uplink, self._present, probing)
-        if self._rates is not None:
+        if self._observes:
             horizon = self._age + self.notice
-            self._rates.note_uplink(grant.mode, uplink, horizon)
-            for node, (quality, decoded, _, lead, _) in uplink.reports.items():
-                if quality is not None:
-                    rate = self.granted(cycle - lead - self._age).mode.downlink
-                    self._rates.note_downlink(node, rate, quality, decoded, 2 * horizon)
+            self._observer.note_uplink(cycle, grant.mode, uplink, horizon)
+            for node, report in uplink.reports.items():
+                sent = (heard := cycle - report.lead) - self._age
+                carried = sent, self.granted(sent).mode
+                self._observer.note_report(node, report, heard, carried, 2 * horizon)
 
     def _is_open(self, cycle: int) -> bool:
-        return cycle > self._planned_until and self._frame.mode.granted
+        return cycle > self._planned_until and self.is_asked
 
     def _grant(self, cycle: int, wanted: Grant) -> None:
-        grant = wanted.fitted(self._frame.cycle, self.granted(cycle - self._age).mode)
-        self._grants[cycle], self._planned_until = grant or self._unplanned, cycle
-        self._turns.note(self._grants[cycle].mode)
+        grant, carried = self._unplanned, self.granted(cycle - self._age).mode
+        if wanted.mode.granted:
+            grant = wanted.fitted(self._frame.cycle, carried) or grant
+        self._grants[cycle], self._planned_until = grant, cycle
+        self._untold.append(grant.mode)
         if len(self._grants) > _KEPT_CYCLES:
             del self._grants[next(iter(self._grants))]
 
-    def _senders(self, cycle: int, scheme: str) -> tuple[NodeName, ...]:
-        if self._rates is not None and self._lopsided_cycles >= _LONE_AFTER:
-            if cycle % _LONE_PERIOD:
-                return tuple(node for node in NODES if self._saturated[node])
-            if scheme == "routing":  # it has no cycle for both
-                return tuple(node for node in NODES if not self._saturated[node])
-        if scheme == "routing":
-            return (self._turns.sender(self.granted(cycle - self._age).mode),)
-        return NODES
-
     def _choose(self, cycle: int) -> Grant:
-        if not self.cpus.afford(cycle):
+        if self._frame.mode.granted and not self.cpus.afford(cycle):
             return self._unplanned
-        turn = cycle // max(_SHORTEST_TURN, _TURN_AGES * self._age)
-        scheme, timing = self._schemes[turn % len(self._schemes)], self._frame.cycle
-        senders = self._senders(cycle, scheme)
-        rates: tuple[Rate, ...] = self._frame.mode.uplink, self._frame.mode.downlink
-        if self._rates is not None:
-            shares = self.cpus.shares(scheme, senders)
-            rates = self._rates.choose(scheme, senders, self._present, shares)
-            if self._rates.held_back:
-                self.cpus.held_back()
-        mode = split_cycle(timing, scheme, rates[0], rates[1], senders, *rates[2:])
-        takes_turns = mode.apart or scheme == "routing"
+        choice = self._policy.choose(self._situation(cycle))
+        try:
+            mode = mode_of(choice, self._frame)
+        except InputError as reason:
+            raise PartError(
+                f"the policy {self._policy_name} chose {choice!r}, which cannot be sent: {reason}"
+            ) from None
+        if mode == self._unplanned.mode:
+            return self._unplanned
+        takes_turns = mode.apart or mode.scheme == "routing"
         power = self._power.steps if self._power and not takes_turns else 0
         return Grant(self.cpus.shortened(mode), power)
+
+    def _situation(self, cycle: int) -> Situation:
+        seen, present = self._observer, self._present
+        situation = Situation(
+            cycle=cycle,
+            frame=self._frame,
+            age=self._age,
+            schemes=self._schemes,
+            fixed=self._fixed,
+            allowed=self._allowed,
+            joined=present,
+            backlogged={node: self._saturated[node] for node in present if node in self.leads},
+            estimates={node: seen.estimates[node] for node in present if node in seen.estimates},
+            uplinks=latest_of(seen.uplinks, present),
+            shared=latest_of(seen.shared, present),
+            downlinks=latest_of(seen.downlinks, present),
+            outcomes=tuple(seen.outcomes),
+            granted=tuple(self._untold),
+            carried=self.granted(cycle - self._age).mode,
+            _observer=seen,
+            _cpus=self.cpus,
+        )
+        seen.outcomes.clear()
+        self._untold.clear()
+        return situation

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         Reception as Reception,
         estimate as estimate,
     )
+    from ._given_gains import known_grid as known_grid, with_gains as with_gains
     from ._images import ReceiverImage as ReceiverImage
     from ._layout import layout_of as layout_of
     from ._modem import (

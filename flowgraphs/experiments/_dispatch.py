@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from dstc.flowgraphs.experiments._point import Counts, Point, fingerprint
+from dstc.flowgraphs.experiments._point import PART_CONDITIONS, Counts, Point, fingerprint
 from dstc.flowgraphs.experiments._workers import Submit, Workers
 
 _BATCHES_PER_WORKER = 4  # out at once; this bounds the memory
@@ -18,7 +18,8 @@ class _Lane:
         self.point = point
         self.out: deque[Future[Counts]] = deque()
         conditions = dict(point.experiment.conditions)
-        conditions.pop("decoder", None)  # so that all detectors meet the same channels
+        for part in PART_CONDITIONS.values():  # so that all parts meet the same channels
+            conditions.pop(part, None)
         self._seed = seed, fingerprint(conditions)
         self._trials = point.counts["trials"]  # counted or out
 

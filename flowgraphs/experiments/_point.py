@@ -10,9 +10,12 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from dstc.blocks.spacetime import SpaceTimeCode
+from dstc.flowgraphs.settings import PARTS
 
 Counts: TypeAlias = Counter[str]  # sums, so batches add exactly; "trials" is always among them
 Row: TypeAlias = dict[str, Any]
+# The condition that names each part. Stored states know the detector as the decoder.
+PART_CONDITIONS = {part: part for part in PARTS} | {"detector": "decoder"}
 
 
 class Experiment(Protocol):

@@ -16,8 +16,8 @@ from dstc.flowgraphs.experiments._cut_set import Gains, cut_set_bps, decode_both
 from dstc.flowgraphs.experiments._doubts import doubt_overrides, warn
 from dstc.flowgraphs.experiments._energy import duty_columns, energy_snr_db
 from dstc.flowgraphs.experiments._intervals import clustered_interval, t_interval
-from dstc.flowgraphs.experiments._point import Counts, Row
-from dstc.flowgraphs.settings import Settings, load_decoder, load_settings
+from dstc.flowgraphs.experiments._point import PART_CONDITIONS, Counts, Row
+from dstc.flowgraphs.settings import Parts, Settings, load_settings
 from dstc.flowgraphs.simulation import Simulation, Tally
 
 _RUN_CYCLES = 200  # a batch is one run of the link from a cold start
@@ -38,14 +38,14 @@ class LinkExperiment:
     mode: Mode  # that of the settings
     snr_db: float  # a trace may bring its own
     bounds: Row  # on the goodput, where the link chooses its rates
-    decoder: str | None = None  # MODULE:CLASS
+    parts: Mapping[str, str]  # each as MODULE:CLASS
 
     @property
     def kernels(self) -> str:
         return f"{self.settings.link!r}, {self.settings.air.model_dump(exclude={'snr_db'})}"
 
     def load_kernels(self) -> None:
-        load_kernels("station", lambda: self.settings.link.rehearse("relay"))
+        load_kernels("station", lambda: self.settings.link.rehearse("relay", parts=self.parts))
         load_kernels("air", lambda: Simulation(self.settings, 0).count(1))
 
     def batch_size(self, index: int) -> int:
@@ -56,7 +56,7 @@ class LinkExperiment:
         air_seed = int(random.integers(2**63))
         if settings.air.trace is not None:  # it wraps, so the runs meet all of it
             settings = _with_air(settings, trace_start_s=random.uniform(0, 1e6))
-        link = Simulation(settings, air_seed, load_decoder(self.decoder))
+        link = Simulation(settings, air_seed, parts=self.parts)
         for _ in range(_JOIN_PIPELINES):
             link.run(settings.link.pipeline_cycles)
             if link.joined:
@@ -142,7 +142,7 @@ def link_experiments(
     overrides: Sequence[str],
     schemes: Sequence[str],
     snrs: Sequence[float],
-    decoder: str | None = None,
+    parts: Mapping[str, str] | None = None,
     *,
     bounds: bool = True,
 ) -> list[LinkExperiment]:
@@ -150,7 +150,7 @@ def link_experiments(
 
     Without `bounds` the air is not sounded, which saves some seconds, and the rows' are null.
     """
-    load_decoder(decoder)  # fails before any work is done
+    Parts(parts)  # fails before any work is done
     swept = {"link.scheme": "--scheme"} if schemes else {}
     doubt_overrides(overrides, swept | ({"air.snr_db": "--snr"} if snrs else {}))
     choices = [[f"link.scheme={scheme}"] for scheme in schemes] or [[]]
@@ -162,11 +162,13 @@ def link_experiments(
     bounded = bounds and links[0].link.rate == "auto"
     gains = _sound_air(_with_air(links[0], **airs[0])) if bounded else None
     points = [_with_air(settings, **air) for settings in links for air in airs]
-    experiments = (_experiment(settings, gains, decoder) for settings in points)
+    experiments = (_experiment(settings, gains, parts or {}) for settings in points)
     return list({(each.settings.link.scheme, each.snr_db): each for each in experiments}.values())
 
 
-def _experiment(settings: Settings, gains: Gains | None, decoder: str | None) -> LinkExperiment:
+def _experiment(
+    settings: Settings, gains: Gains | None, parts: Mapping[str, str]
+) -> LinkExperiment:
     link, snr_db = settings.link, settings.air_model().snr_db
     bounds = {
         key: None if gains is None else bound(gains, snr_db, link.sample_rate, link.numerology)
@@ -174,11 +176,11 @@ def _experiment(settings: Settings, gains: Gains | None, decoder: str | None) ->
     }
     return LinkExperiment(
         settings,
-        link_conditions(settings) | ({"decoder": decoder} if decoder else {}),
+        link_conditions(settings) | {PART_CONDITIONS[part]: name for part, name in parts.items()},
         link.frame_format().mode,
         snr_db,
         bounds,
-        decoder,
+        parts,
     )
 
 

@@ -18,10 +18,10 @@ from dstc.blocks.framing import (
 from dstc.blocks.ofdm import RelayClock, Training
 from dstc.blocks.radio import Capture
 from dstc.blocks.radio.recording import Tuner, oscillator
-from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.replay._following import NEAR_SAMPLES, Attempt, Follower, Place, Restart
+from dstc.flowgraphs.settings import Parts
 
 _RECENT_MODES = 4  # that are tried on an uplink whose headers are damaged
 _NOTHING = np.zeros(0, np.complex64)
@@ -38,13 +38,15 @@ class UplinkFollower(Follower):
         tuner: Tuner,
         start: int,
         schedule: Sequence[Restart],
-        decoder: DecoderClass,
+        parts: Parts,
         threads: int = 1,
     ) -> None:
         super().__init__(frame, tuner, start, schedule)
-        self._receiver = UplinkReceiver(frame, decoder, threads)
+        self._receiver = UplinkReceiver(
+            frame, parts["detector"], threads, estimator=parts["estimator"]
+        )
         # A user's detector may keep a state, so it must see the bursts in their order.
-        self._threads_ahead = threads if decoder is RelayDecoder else 1
+        self._threads_ahead = 1 if "detector" in parts else threads
         self._recent = {frame.mode: None}  # the latest last
         self._first_version = False  # whether the last burst proved to be of version 1
         self._phase = 0  # of the whitening, ahead of `cycle`
@@ -155,9 +157,12 @@ class DownlinkFollower(Follower):
 
     stations = ("relay",)
 
-    def __init__(self, frame: FrameFormat, tuner: Tuner, start: int, node: NodeName) -> None:
+    def __init__(
+        self, frame: FrameFormat, tuner: Tuner, start: int, node: NodeName, parts: Parts
+    ) -> None:
         super().__init__(frame, tuner, start)
-        self._receiver, self._peer = DownlinkReceiver(frame), other_node(node)
+        self._receiver = DownlinkReceiver(frame, estimator=parts["node_estimator"])
+        self._peer = other_node(node)
 
     def _start(self, mode: Mode, station: StationName) -> int:
         return 0

@@ -3,6 +3,7 @@
 recording > Survey (rate, centre, crystal) > Tuner > Follower > the station's receiver > Scorer
 """
 
+import logging
 import math
 import sys
 from collections import deque
@@ -16,7 +17,6 @@ from dstc.blocks.base import InputError, RunError, StationName, as_threads, reus
 from dstc.blocks.ofdm import PAD
 from dstc.blocks.radio import EndOfStream
 from dstc.blocks.radio.recording import PlaybackRadio, Recording, Tuner, Tuning
-from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.node import Node, NodeStep
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.replay._bursts import BurstRecord, BurstTally, burst_of
@@ -29,8 +29,10 @@ from dstc.flowgraphs.replay._explanations import (
 from dstc.flowgraphs.replay._following import Attempt, Follower, Restart
 from dstc.flowgraphs.replay._survey import Lock, Survey, follower_of
 from dstc.flowgraphs.scoring import Score, Scorer
-from dstc.flowgraphs.settings import Settings
+from dstc.flowgraphs.settings import Chosen, Parts, Settings, parts_of
 from dstc.flowgraphs.traces import Line, TraceWriter
+
+_log = logging.getLogger(__name__)
 
 Report: TypeAlias = dict[str, Any]
 _Step: TypeAlias = RelayStep | NodeStep
@@ -45,7 +47,7 @@ def run_replay(
     settings: Settings,
     station: StationName | None,
     watch: _Watch = lambda *_: None,
-    decoder: DecoderClass = RelayDecoder,
+    parts: Chosen | None = None,
     *,
     trace: Path | None = None,
     list_bursts: bool = True,
@@ -58,7 +60,7 @@ def run_replay(
     """
     reuse_large_buffers()
     station = station or recording.metadata.about.station
-    replay = _Replay(recording, settings, station, decoder, as_threads(threads))
+    replay = _Replay(recording, settings, station, Parts(parts), as_threads(threads))
     interrupted, bursts = False, []
     try:
         for step, burst in replay.steps(trace):
@@ -108,13 +110,13 @@ class _Replay:
         recording: Recording,
         settings: Settings,
         station: StationName | None,
-        decoder: DecoderClass,
+        parts: Parts,
         threads: int,
     ) -> None:
         self._threads = threads
         self.lock = Lock(station or "a", settings.link, Tuning(), 0)
         self._recording, self._settings, self._station = recording, settings, station
-        self._decoder, self._survey = decoder, Survey(recording, settings.link)
+        self._parts, self._survey = parts, Survey(recording, settings.link)
         self._scorer: Scorer | None = None
         self._writer: TraceWriter | None = None
         self._recent: deque[BurstRecord] = deque(maxlen=_RECENT_BURSTS)
@@ -192,12 +194,12 @@ class _Replay:
             yield from self._followed(self._schedule())
             return
         radio = PlaybackRadio(self._recording)
-        node = Node(self.lock.station, self._settings, radio, _NoTraffic())
+        node = Node(self.lock.station, self._settings, radio, _NoTraffic(), parts=self._parts)
         while True:
             yield node.step(), radio.position
 
     def _followed(self, schedule: tuple[Restart, ...] = ()) -> Iterator[tuple[_Step, int]]:
-        follower = follower_of(self._recording, self.lock, self._decoder, schedule, self._threads)
+        follower = follower_of(self._recording, self.lock, self._parts, schedule, self._threads)
         lag = _LAG_PER_THREAD * (self._threads - 1) if self.lock.station == "relay" else 0
         for attempt, self._jumps in _attempts(follower, min(lag, _LONGEST_LAG)):
             step = attempt.step
@@ -220,6 +222,8 @@ class _Replay:
         self, steps: Iterator[tuple[_Step, int]], *, as_live: bool = False
     ) -> Iterator[tuple[_Step, BurstRecord | None]]:
         station, link, tuning, _ = self.lock
+        if idle := self._parts.keys() - parts_of("relay" if station == "relay" else "node"):
+            _log.warning("station %s runs no %s, so that part is not used", station, min(idle))
         about, measured = self._recording.metadata.about, range(sys.maxsize)
         if as_live and about.end_cycle is not None:  # or the cycles have other numbers
             measured = range(about.first_cycle or 0, about.end_cycle)

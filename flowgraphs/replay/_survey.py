@@ -13,10 +13,9 @@ from dstc.blocks.base import NODES, STATIONS, StationName
 from dstc.blocks.ofdm import OCCUPIED_BAND, Training, find_centre, find_ratio, find_trainings
 from dstc.blocks.radio import EndOfStream
 from dstc.blocks.radio.recording import Recording, Tuner, Tuning
-from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.replay._directions import DownlinkFollower, UplinkFollower
 from dstc.flowgraphs.replay._following import Follower, Restart
-from dstc.flowgraphs.settings import LinkSettings
+from dstc.flowgraphs.settings import LinkSettings, Parts
 
 MOST_RATIO = 100  # of the recording's sample rate to the link's
 _WINDOW_CYCLES = 2  # searched at a time
@@ -40,23 +39,25 @@ class Lock(NamedTuple):
 def follower_of(
     recording: Recording,
     lock: Lock,
-    decoder: DecoderClass = RelayDecoder,
+    parts: Parts | None = None,
     schedule: Sequence[Restart] = (),
     threads: int = 1,
 ) -> Follower:
-    frame = lock.link.frame_format()
+    frame, parts = lock.link.frame_format(), Parts(parts)
     if lock.station != "relay":
         ratio, offset, mirrored = lock.tuning
         carrier = lock.link.frequency / lock.link.sample_rate
         if ratio == 1 or abs(ratio - 1 + offset / carrier) > _LEAST_DRIFT:
-            return DownlinkFollower(frame, Tuner(recording, lock.tuning), lock.start, lock.station)
+            return DownlinkFollower(
+                frame, Tuner(recording, lock.tuning), lock.start, lock.station, parts
+            )
         # A node's receiver takes a crystal's error out by itself, as it does on the air.
         tuner = Tuner(recording, Tuning(mirrored=mirrored))
-        follower = DownlinkFollower(frame, tuner, int(lock.start * ratio), lock.station)
+        follower = DownlinkFollower(frame, tuner, int(lock.start * ratio), lock.station, parts)
         follower.clock.carrier = carrier
         return follower
     tuner = Tuner(recording, lock.tuning, min(recording.channels, lock.link.relay_antennas))
-    return UplinkFollower(frame, tuner, lock.start, schedule, decoder, threads)
+    return UplinkFollower(frame, tuner, lock.start, schedule, parts, threads)
 
 
 class Survey:

@@ -8,7 +8,6 @@ if TYPE_CHECKING:
     from ._air_settings import parse_fading as parse_fading
     from ._code_file import CodeFile as CodeFile
     from ._codes import find_scheme as find_scheme, resolve_code as resolve_code
-    from ._decoder import load_decoder as load_decoder
     from ._fields import Within as Within
     from ._files import shipped_profiles as shipped_profiles
     from ._link_settings import (
@@ -28,6 +27,13 @@ if TYPE_CHECKING:
         parse_shared_modulation as parse_shared_modulation,
         plain as plain,
         quoted as quoted,
+    )
+    from ._parts import (
+        PARTS as PARTS,
+        Chosen as Chosen,
+        Parts as Parts,
+        parse_parts as parse_parts,
+        parts_of as parts_of,
     )
     from ._quantities import (
         DECIBELS as DECIBELS,

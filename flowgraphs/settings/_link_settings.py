@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
@@ -174,16 +174,23 @@ class LinkSettings(Section):
         too_dense = ("64qam", "256qam") if self.relay_antennas == 1 else ("256qam",)
         return tuple(name for name in allowed if not (shared and name in too_dense))
 
-    def scheduler(self, frame: "FrameFormat", alternate: Sequence[str] = ()) -> "Scheduler":
-        from dstc.blocks.link import PowerControl, RateControl, Scheduler
+    def scheduler(
+        self, frame: "FrameFormat", policy: Callable[[], Any], alternate: Sequence[str] = ()
+    ) -> "Scheduler":
+        from dstc.blocks.link import CODED_RATES, Allowed, PowerControl, Scheduler
 
-        choices = (self.uplink_modulations(shared=shared) for shared in (True, False))
+        alone, shared = (self.uplink_modulations(shared=shared) for shared in (False, True))
+        # Any downlink rate will do, but older nodes lack 256-QAM, so it has to be asked for.
+        hops = alone, shared, (*MODULATIONS[:-1], *alone)
+        allowed = (tuple(rate for rate in CODED_RATES if rate.modulation in hop) for hop in hops)
         return Scheduler(
             frame,
             1 + self.lead_cycles,
-            self._schemes(frame, alternate),
-            RateControl(frame.cycle, *choices) if self.rate == "auto" else None,
-            PowerControl() if self.power_control else None,
+            policy,
+            schemes=tuple(self._schemes(frame, alternate)),
+            allowed=Allowed(*allowed),
+            adapts=self.rate == "auto",
+            power=PowerControl() if self.power_control else None,
         )
 
     def relay_modes(self, frame: "FrameFormat", alternate: Sequence[str] = ()) -> list["Mode"]:
@@ -206,15 +213,20 @@ class LinkSettings(Section):
             )
         ]
 
-    def rehearse(self, station: StationName, alternate: Sequence[str] = ()) -> None:
-        """Run every kernel that `station` may need."""
+    def rehearse(
+        self, station: StationName, alternate: Sequence[str] = (), parts: Collection[str] = ()
+    ) -> None:
+        """Run every kernel that `station` may need, if the user has replaced those `parts`."""
         from dstc.blocks.framing import rehearse_node, rehearse_relay
 
         frame = self.frame_format(granted=bool(alternate))
-        if station == "relay":
-            rehearse_relay(frame, self.relay_modes(frame, alternate), self.relay_antennas)
-        else:
-            rehearse_node(frame)
+        if station != "relay":
+            return rehearse_node(frame)
+        modes = self.relay_modes(frame, alternate)
+        if "policy" in parts and frame.mode.granted:  # it may choose anything
+            widest = self.model_copy(update={"rate": "auto", "max_modulation": MODULATIONS[-1]})
+            modes = [*widest.relay_modes(frame, ["tdma", "xor", "dstc2"]), *modes]
+        return rehearse_relay(frame, modes, self.relay_antennas)
 
     def _schemes(self, frame: "FrameFormat", alternate: Sequence[str]) -> list[str]:
         names = alternate or [self.scheme]

@@ -1,27 +1,26 @@
 """The schemes that take turns, at their best."""
 
-from dstc.blocks.framing import Rate
-from dstc.blocks.link import RateControl
+from dstc.blocks import Rate, RatePolicy
 from support.link import Link
 
 WEAK_B = "air.snr_db=20", "air.b.gain_db=-10"
 STEADY = "air.fading=none"
 
 
-def link_of(scheme, *overrides):
-    return Link(f"link.scheme={scheme}", *overrides, profile="fastest")
+def link_of(scheme, *overrides, **parts):
+    return Link(f"link.scheme={scheme}", *overrides, profile="fastest", parts=parts)
 
 
-def test_tdma_gains_from_a_rate_for_each_slot(monkeypatch):
+class SlowerForBoth(RatePolicy):
+    def choose(self, situation):
+        choice = super().choose(situation)
+        slower = min(choice.uplink, choice.uplink_b or choice.uplink, key=lambda rate: rate.bits)
+        return choice._replace(uplink=slower, uplink_b=None)
+
+
+def test_tdma_gains_from_a_rate_for_each_slot():
     own = link_of("tdma", *WEAK_B).measure(50, settle=30)
-    choose = RateControl.choose
-
-    def choose_the_slower_for_both(*arguments):
-        uplink, downlink, *uplink_b = choose(*arguments)
-        return min([uplink, *uplink_b], key=lambda rate: rate.pair_bits), downlink
-
-    monkeypatch.setattr(RateControl, "choose", choose_the_slower_for_both)
-    tied = link_of("tdma", *WEAK_B).measure(50, settle=30)
+    tied = link_of("tdma", *WEAK_B, policy=SlowerForBoth).measure(50, settle=30)
     assert own.goodput_bps >= 1.12 * tied.goodput_bps
     assert all(mode.rate_of("a").pair_bits > mode.rate_of("b").pair_bits for mode in own.modes)
 

@@ -6,8 +6,7 @@ import pytest
 
 from dstc.blocks.base import NODES, RunError
 from dstc.blocks.framing import RATES, Rate, split_cycle
-from dstc.blocks.link import RateControl
-from dstc.blocks.mapping import MODULATIONS
+from dstc.blocks.link import RatePolicy
 from dstc.flowgraphs import load_settings
 from dstc.flowgraphs.node import NodeStep
 from support.link import Link
@@ -68,11 +67,12 @@ def test_in_lockstep_a_packet_counts_as_decoded_however_many_iterations_it_took(
     steps = [step for name, step in link.steps(30) if name == "relay"]
 
     def choice(iterations):
-        rates = RateControl(link.frame.cycle, MODULATIONS[:4], MODULATIONS)
-        for step in 10 * steps:
+        scheduler = link.settings.link.scheduler(link.frame, RatePolicy)
+        for cycle, step in enumerate(10 * steps):
             decision = step.uplink.decision._replace(iterations=iterations)
-            rates.note_uplink(step.mode, step.uplink._replace(decision=decision), 3)
-        return rates.choose("searched", NODES, NODES)[0]
+            scheduler.plan(cycle)
+            scheduler.note(cycle, step.uplink._replace(decision=decision), dict.fromkeys(NODES, 3))
+        return scheduler.plan(cycle + 1)[2].mode.uplink
 
     assert choice(12) == choice(1)
     assert choice(1).modulation == "16qam"

@@ -23,6 +23,7 @@ from dstc.flowgraphs.app.cli._options import (
     Seed,
     Threads,
     Trace,
+    Use,
     parse_alternate,
     print_json,
     profile_name,
@@ -73,6 +74,7 @@ def loopback(
     realtime: Realtime = False,
     record: Record = None,
     trace: Trace = None,
+    use: Use = None,
     decoder: Decoder = None,
     alternate: Alternate = None,
     threads: Threads = None,
@@ -99,7 +101,7 @@ def loopback(
     """
     from dstc.blocks.base import NODES, usable_cores
     from dstc.flowgraphs.app.loopback import Job, failure, print_report, with_realtime_lead
-    from dstc.flowgraphs.settings import load_settings, warn_if_singular
+    from dstc.flowgraphs.settings import load_settings, parse_parts, warn_if_singular
 
     if monitor_port is not None and not monitor:
         raise InputError("--monitor-port is the port of the page; add --monitor")
@@ -116,7 +118,7 @@ def loopback(
         record=record,
         trace=trace,
         profile=profile_name(config),
-        decoder=decoder,
+        parts=parse_parts(use or (), decoder),
         alternate=parse_alternate(alternate or ()),
         threads=threads or max(1, usable_cores() - _OTHER_PROCESSES),
         cycles=cycles if cycles or send_a or send_b or monitor else _DEFAULT_TEST_CYCLES,

@@ -54,13 +54,18 @@ ReportFile = Annotated[
         "--report", metavar="FILE", help="Save the monitor's plots of this run as one HTML file."
     ),
 ]
+Use = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PART=MODULE:CLASS",
+        help="Replace a part of the link with a class of your own. The parts are the relay's "
+        "detector, estimator and policy, the nodes' node_estimator, and the air's channel. You "
+        "may repeat this option.",
+    ),
+]
 Decoder = Annotated[
     str | None,
-    typer.Option(
-        metavar="MODULE:CLASS",
-        help="Give the relay a detector of your own. The class must work like "
-        "dstc.blocks.SoftDetector, or derive from RelayDecoder.",
-    ),
+    typer.Option(metavar="MODULE:CLASS", help="This is short for --use detector=MODULE:CLASS."),
 ]
 Threads = Annotated[
     int | None,

@@ -15,6 +15,7 @@ from dstc.flowgraphs.app.cli._options import (
     ReportFile,
     Threads,
     Trace,
+    Use,
     print_json,
 )
 
@@ -64,6 +65,7 @@ def replay(
     no_verify: Annotated[
         bool, typer.Option("--no-verify", help="Accept a truncated or edited recording.")
     ] = False,
+    use: Use = None,
     decoder: Decoder = None,
     threads: Threads = None,
     trace: Trace = None,
@@ -77,11 +79,17 @@ def replay(
     from dstc.blocks.base import usable_cores
     from dstc.blocks.radio.recording import Recording
     from dstc.flowgraphs.replay import failure, replay_settings, run_replay
-    from dstc.flowgraphs.settings import SAMPLES_PER_SECOND, blaming, load_decoder, parse_quantity
+    from dstc.flowgraphs.settings import (
+        SAMPLES_PER_SECOND,
+        Parts,
+        blaming,
+        parse_parts,
+        parse_quantity,
+    )
 
     with blaming("--rate"):
         sample_rate = None if rate is None else parse_quantity(rate, SAMPLES_PER_SECOND)
-    detector = load_decoder(decoder)
+    parts = Parts(parse_parts(use or (), decoder, ("detector", "estimator", "node_estimator")))
     with closing(Recording(recording, datatype, sample_rate, verify=not no_verify)) as opened:
         settings = replay_settings(opened, config, overrides or ())
         run = partial(
@@ -89,7 +97,7 @@ def replay(
             opened,
             settings,
             station,
-            decoder=detector,
+            parts=parts,
             trace=trace,
             list_bursts=as_json,
             threads=threads or usable_cores(),

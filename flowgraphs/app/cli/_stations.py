@@ -20,6 +20,7 @@ from dstc.flowgraphs.app.cli._options import (
     Seed,
     Threads,
     Trace,
+    Use,
     parse_alternate,
     print_json,
     profile_name,
@@ -27,7 +28,7 @@ from dstc.flowgraphs.app.cli._options import (
 
 if TYPE_CHECKING:
     from dstc.flowgraphs.app.shell import Measurement, Status
-    from dstc.flowgraphs.settings import Settings
+    from dstc.flowgraphs.settings import Parts, Settings
 
 _log = logging.getLogger(__name__)
 
@@ -58,6 +59,7 @@ def air(
     overrides: Overrides = None,
     seed: Seed = 0,
     realtime: Realtime = False,
+    use: Use = None,
     as_json: Json = False,
 ) -> None:
     """Run the emulated channel, called the air, until it is stopped.
@@ -67,7 +69,7 @@ def air(
     settings = _prepare("air", config, overrides)
     from dstc.flowgraphs.app.shell import run_air
 
-    status = run_air(settings, seed, realtime)
+    status = run_air(settings, seed, realtime, _own_parts("air", use))
     if as_json:
         print_json(status)
 
@@ -79,6 +81,7 @@ def relay(
     cycles: Cycles = None,
     record: Record = None,
     trace: Trace = None,
+    use: Use = None,
     decoder: Decoder = None,
     alternate: Alternate = None,
     threads: Threads = None,
@@ -92,12 +95,11 @@ def relay(
     settings = _prepare("relay", config, overrides)
     from dstc.blocks.base import usable_cores
     from dstc.flowgraphs.app.shell import Measurement, run_relay, why_absent
-    from dstc.flowgraphs.settings import load_decoder
 
     measurement = Measurement(profile_name(config), record, trace, test_traffic, cycles=cycles)
     schemes = parse_alternate(alternate or ())
     cores = threads or usable_cores()
-    status = run_relay(settings, measurement, load_decoder(decoder), schemes, cores)
+    status = run_relay(settings, measurement, _own_parts("relay", use, decoder), schemes, cores)
     _conclude(status, why_absent(status), settings, measurement, as_json)
 
 
@@ -163,6 +165,7 @@ def node(
     cycles: Cycles = None,
     record: Record = None,
     trace: Trace = None,
+    use: Use = None,
     as_json: Json = False,
 ) -> None:
     """Run node A or B as a process of its own.
@@ -189,7 +192,7 @@ def node(
         exit_when_done=exit_when_done,
     )
     measurement = Measurement(profile_name(config), record, trace, test_traffic, cycles=cycles)
-    status = run_node(settings, name, options, measurement)
+    status = run_node(settings, name, options, measurement, _own_parts("node", use))
     absence = why_not_joined(status, settings)
     _conclude(status, absence, settings, measurement, as_json)
     if failure := status["stream_failure"]:
@@ -199,6 +202,12 @@ def node(
         raise RunError(
             f"{undelivered} of the files to send were not delivered{cause}; send them again"
         )
+
+
+def _own_parts(process: str, use: Sequence[str] | None, decoder: str | None = None) -> "Parts":
+    from dstc.flowgraphs.settings import Parts, parse_parts, parts_of
+
+    return Parts(parse_parts(use or (), decoder, parts_of(process)))
 
 
 def _conclude(

@@ -15,6 +15,7 @@ from dstc.flowgraphs.app.cli._options import (
     Json,
     Overrides,
     Seed,
+    Use,
     print_json,
 )
 
@@ -179,6 +180,7 @@ def sweep(
             "followed by the nodes' bursts."
         ),
     ] = "2000",
+    use: Use = None,
     decoder: Decoder = None,
     seed: Seed = 0,
     workers: Workers = None,
@@ -201,10 +203,13 @@ def sweep(
     The three stations run on the emulated channel of the profile. Without --snr, there is one point
     at the profile's own SNR.
     """
+    from dstc.flowgraphs.settings import parse_parts
+
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     stop = experiments.Stop(experiments.parse_amount("--cycles", cycles))
     schemes, snrs = experiments.parse_schemes(scheme or ()), experiments.parse_snrs(snr or ())
-    points = experiments.link_experiments(config, overrides or (), schemes, snrs, decoder)
+    parts = parse_parts(use or (), decoder)
+    points = experiments.link_experiments(config, overrides or (), schemes, snrs, parts)
     experiments.check_outputs([csv, resume], [plot])
     auto = points[0].settings.link.rate == "auto"
     columns = experiments.AUTO_COLUMNS if auto else experiments.LINK_COLUMNS

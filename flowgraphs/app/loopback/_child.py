@@ -28,7 +28,7 @@ def serve(role: str, orders: int, reports: int, foreign: Iterable[int]) -> None:
     with suppress(OSError):  # the name in `top` and `ps`, on Linux
         Path("/proc/self/comm").write_text(f"dstc {role}")
     logging.basicConfig(format=f"dstc {role}: %(message)s", level=logging.WARNING, force=True)
-    sys.stdout = sys.stderr  # what a user's decoder prints must not spoil the report
+    sys.stdout = sys.stderr  # what a user's part prints must not spoil the report
     stop = stop_on_signals()
     signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
     with open(orders, "rb", closefd=False) as pipe:
@@ -37,7 +37,7 @@ def serve(role: str, orders: int, reports: int, foreign: Iterable[int]) -> None:
         threading.Thread(target=_stop_when_closed, args=[orders, stop], daemon=True).start()
         with suppress(BrokenPipeError), tell_on(reports):  # the parent may have gone
             _run(role, line, stop)
-    # Unlike a fork's usual exit, this flushes a user's decoder's files and runs its exit handlers.
+    # Unlike a fork's usual exit, this flushes the files of a user's part, and runs its handlers.
     ctypes.pythonapi.Py_Exit(0)
 
 
@@ -62,6 +62,7 @@ def _run_air(job: Job, stop: threading.Event) -> Status:
     air = AirProgram(
         job.settings,
         seed=job.seed,
+        parts=job.parts_in("air"),
         realtime=job.realtime,
         wait_for_all=True,
         cycles=job.total_cycles,

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 
 from dstc.blocks.base import NodeName
 from dstc.flowgraphs.app.shell import EVERY_CYCLE, Program, Status, run
-from dstc.flowgraphs.settings import Settings
+from dstc.flowgraphs.settings import Parts, Settings, parts_of
 
 if TYPE_CHECKING:
     from dstc.flowgraphs.app.shell import Measurement
@@ -44,7 +44,7 @@ class Job(BaseModel, frozen=True):
     record: Path | None
     cycles: int | None  # of test traffic; with files, the most to try for; None for no limit
     watched: bool  # whether the children send what a monitor shows
-    decoder: str | None = None  # MODULE:CLASS
+    parts: dict[str, str] = {}  # each as MODULE:CLASS
     alternate: tuple[str, ...] = ()
     threads: int = 1  # of the relay
     trace: Path | None = None
@@ -65,6 +65,10 @@ class Job(BaseModel, frozen=True):
             cycles=None if self.send else self.total_cycles,
             run=self.run,
         )
+
+    def parts_in(self, process: str) -> Parts:
+        """Those that the "relay", a "node" or the "air" runs. It imports no others."""
+        return Parts({part: self.parts[part] for part in parts_of(process) if part in self.parts})
 
     @property
     def measured(self) -> range:

@@ -14,7 +14,7 @@ from dstc.flowgraphs.app.loopback._report import Report, build_report, bursts_si
 from dstc.flowgraphs.app.loopback._umpire import Umpire
 from dstc.flowgraphs.app.shell import Status
 from dstc.flowgraphs.ports import FilePort
-from dstc.flowgraphs.settings import load_decoder
+from dstc.flowgraphs.settings import Parts
 
 _STALLED_CYCLES = 1000  # with files and no limit of the user's: this long with no byte delivered
 _START_S = 2  # in real time, for the stations to learn what their hosts can do
@@ -44,7 +44,7 @@ def run_loopback(
     If the job is watched, `post` gets the messages for its monitor. Once `interrupt` is set the
     outcome is that of the run so far; KeyboardInterrupt is raised if there is none yet.
     """
-    load_decoder(job.decoder)  # not before the fork, since its module may start threads
+    Parts(job.parts)  # not before the fork, since their modules may start threads
     statuses: dict[str, Status] = {}
     stall, started = _StallWatch(), dict[str, Status]()
     with (

@@ -18,7 +18,6 @@ from dstc.flowgraphs.app.shell import (
 from dstc.flowgraphs.node import NodeStep, Slot
 from dstc.flowgraphs.ports import FilePort, TestTrafficPort
 from dstc.flowgraphs.scoring import Record
-from dstc.flowgraphs.settings import load_decoder
 from dstc.flowgraphs.traces import Line, encode_line
 
 _EPOCH = 1  # no process of a loopback restarts, and a random one would change its packets
@@ -34,7 +33,7 @@ class _TestNode(NodeProgram):
 
     def __init__(self, name: NodeName, context: StationContext, job: Job) -> None:
         self._port = TestTrafficPort(2 * job.seed + NODES.index(name))
-        super().__init__(name, context, [self._port], epoch=_EPOCH)
+        super().__init__(name, context, [self._port], job.parts_in("node"), epoch=_EPOCH)
 
     def next_packet(self, slot: Slot) -> bytes | None:
         self._port.enabled = slot.cycle in self._measured
@@ -53,7 +52,7 @@ class _FileNode(NodeProgram):
         send = job.send.get(name, [])
         self._port = FilePort(send, job.out / name if other_node(name) in job.send else None)
         self._finish = radio.finish
-        super().__init__(name, context, [self._port], epoch=_EPOCH)
+        super().__init__(name, context, [self._port], job.parts_in("node"), epoch=_EPOCH)
 
     def step(self) -> NodeStep:
         step = super().step()
@@ -81,7 +80,7 @@ def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
     with closing(context), ExitStack() as cleanup:
         program: RelayProgram | NodeProgram
         if name == "relay":
-            program = RelayProgram(context, load_decoder(job.decoder), job.alternate, job.threads)
+            program = RelayProgram(context, job.parts_in("relay"), job.alternate, job.threads)
         else:
             program = (
                 _FileNode(name, context, job, radio) if job.send else _TestNode(name, context, job)

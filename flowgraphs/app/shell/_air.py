@@ -10,7 +10,7 @@ from dstc.blocks.radio import EndOfStream
 from dstc.flowgraphs.air import AirServer
 from dstc.flowgraphs.app.monitor import Document, message
 from dstc.flowgraphs.app.shell._loop import EVERY_CYCLE, Status, Stopwatch
-from dstc.flowgraphs.settings import Settings
+from dstc.flowgraphs.settings import Chosen, Parts, Settings
 
 
 class AirProgram:
@@ -22,6 +22,7 @@ class AirProgram:
         *,
         seed: int,
         realtime: bool,
+        parts: Chosen | None = None,
         wait_for_all: bool = False,
         cycles: int | None = None,
         measured: range = EVERY_CYCLE,
@@ -33,7 +34,7 @@ class AirProgram:
         if not realtime:  # a wake-up that waits for its turn would make bursts late
             take_turns()
         self.server = AirServer(
-            Medium(model, seed),
+            Medium(model, seed, Parts(parts)["channel"]),
             link.sample_rate,
             link.frequency,
             settings.air.address,

@@ -13,6 +13,7 @@ from dstc.flowgraphs.app.shell._misfit import MisfitWatch
 from dstc.flowgraphs.app.shell._station import VIEW_PATIENCE_CYCLES, StationContext, load_status
 from dstc.flowgraphs.node import Node, NodeStep, Slot
 from dstc.flowgraphs.scoring import describe_mode
+from dstc.flowgraphs.settings import Parts
 
 
 class NodeProgram:
@@ -26,6 +27,7 @@ class NodeProgram:
         name: NodeName,
         context: StationContext,
         ports: Sequence[Port],
+        parts: Parts,
         *,
         epoch: int,
     ) -> None:
@@ -39,7 +41,7 @@ class NodeProgram:
             epoch=epoch,
             round_trip_cycles=self.round_trip_cycles,
         )
-        self.node = Node(name, context.settings, context.radio, traffic=self)
+        self.node = Node(name, context.settings, context.radio, traffic=self, parts=parts)
         self.frame = self.node.frame
         self._name, self._link, self._context = name, link, context
         self._measured = context.measured

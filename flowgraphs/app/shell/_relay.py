@@ -6,7 +6,6 @@ from collections import Counter
 from dstc.blocks.base import NODES, NodeName, load_kernels
 from dstc.blocks.framing import Mode
 from dstc.blocks.ofdm import ChannelEstimate
-from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor import Document, Viewer, path_figures
 from dstc.flowgraphs.app.shell._diagnosis import AntennaWatch
 from dstc.flowgraphs.app.shell._loop import Status
@@ -14,6 +13,7 @@ from dstc.flowgraphs.app.shell._misfit import MisfitWatch
 from dstc.flowgraphs.app.shell._station import VIEW_PATIENCE_CYCLES, StationContext, load_status
 from dstc.flowgraphs.relay import Relay, RelayStep
 from dstc.flowgraphs.scoring import describe_mode
+from dstc.flowgraphs.settings import Parts
 
 _log = logging.getLogger(__name__)
 
@@ -24,12 +24,14 @@ class RelayProgram:
     def __init__(
         self,
         context: StationContext,
-        decoder: DecoderClass = RelayDecoder,
+        parts: Parts,
         alternate: tuple[str, ...] = (),
         threads: int = 1,
     ) -> None:
-        load_kernels("station", lambda: context.link.rehearse("relay", alternate))
-        self._relay = Relay(context.settings, context.radio, decoder, alternate, threads=threads)
+        load_kernels("station", lambda: context.link.rehearse("relay", alternate, parts))
+        self._relay = Relay(
+            context.settings, context.radio, alternate=alternate, threads=threads, parts=parts
+        )
         self.frame = self._relay.frame
         self._threads = threads
         self._context, self._traced = context, context.measurement.trace is not None

@@ -10,7 +10,6 @@ from contextlib import ExitStack, closing, contextmanager
 
 from dstc.blocks.base import NodeName, StationName, load_kernels
 from dstc.blocks.radio import EndOfStream
-from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.app.monitor import Publisher
 from dstc.flowgraphs.app.shell._air import AirProgram
 from dstc.flowgraphs.app.shell._loop import Program, Status, run, stop_on_signals
@@ -23,7 +22,7 @@ from dstc.flowgraphs.node import NodeStep, Slot
 from dstc.flowgraphs.ports import PATIENCE_S, STOP_S, PortOptions, PortSet, Supervisor
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.scoring import KnownTraffic
-from dstc.flowgraphs.settings import Settings, warn_if_singular
+from dstc.flowgraphs.settings import Parts, Settings, warn_if_singular
 
 _log = logging.getLogger(__name__)
 
@@ -37,9 +36,9 @@ _DELIVERED_BYTES = {
 _SEARCH_S = 30.0  # the least that a node with --cycles waits for the relay to be started
 
 
-def run_air(settings: Settings, seed: int, realtime: bool) -> Status:
+def run_air(settings: Settings, seed: int, realtime: bool, parts: Parts) -> Status:
     stop = stop_on_signals()
-    with closing(AirProgram(settings, seed=seed, realtime=realtime)) as program:
+    with closing(AirProgram(settings, seed=seed, realtime=realtime, parts=parts)) as program:
         _log.info("listening at %s", program.server.address)
         return _run_monitored(program, settings, stop, lambda _: None)
 
@@ -47,17 +46,16 @@ def run_air(settings: Settings, seed: int, realtime: bool) -> Status:
 def run_relay(
     settings: Settings,
     measurement: Measurement,
-    decoder: DecoderClass = RelayDecoder,
+    parts: Parts,
     alternate: tuple[str, ...] = (),
     threads: int = 1,
 ) -> Status:
     stop = stop_on_signals()
-    decoder(settings.link.frame_format().code)  # fails before the radio is opened
     with (
-        _station(settings, "relay", measurement, stop, alternate) as context,
+        _station(settings, "relay", measurement, stop, parts, alternate) as context,
         status_line(settings.link.cycle.seconds) as show,
     ):
-        relay = _StandaloneRelay(context, decoder, alternate, threads)
+        relay = _StandaloneRelay(context, parts, alternate, threads)
         return (
             _run_monitored(relay, settings, stop, show)
             | context.finish()
@@ -66,17 +64,17 @@ def run_relay(
 
 
 def run_node(
-    settings: Settings, name: NodeName, options: PortOptions, measurement: Measurement
+    settings: Settings, name: NodeName, options: PortOptions, measurement: Measurement, parts: Parts
 ) -> Status:
     shares_terminal = options.stdio and (os.isatty(0) or os.isatty(1))  # with the data
     with ExitStack() as cleanup:
         ports = PortSet(name, options, settings, cleanup)
         stop = _Stop()
-        context = cleanup.enter_context(_station(settings, name, measurement, stop.now))
+        context = cleanup.enter_context(_station(settings, name, measurement, stop.now, parts))
         show = cleanup.enter_context(
             status_line(settings.link.cycle.seconds, wanted=not shares_terminal)
         )
-        node = _StandaloneNode(name, context, ports, stop.asked)
+        node = _StandaloneNode(name, context, ports, parts, stop.asked)
         stop.grace_s = STOP_S + 1 if options.has_messages else 0
         status = _run_monitored(node, settings, stop.now, show) | context.finish()
     return status | {
@@ -127,9 +125,14 @@ class _StandaloneNode(NodeProgram):
     """Ends by itself if its cycles or its ports' work have an end."""
 
     def __init__(
-        self, name: NodeName, context: StationContext, ports: PortSet, stop: threading.Event
+        self,
+        name: NodeName,
+        context: StationContext,
+        ports: PortSet,
+        parts: Parts,
+        stop: threading.Event,
     ) -> None:
-        super().__init__(name, context, ports.all, epoch=secrets.randbits(32))
+        super().__init__(name, context, ports.all, parts, epoch=secrets.randbits(32))
         self._ports, self._stop = ports, stop
         self._known = KnownTraffic(name) if context.measurement.test_traffic else None
         self._supervisor = Supervisor(
@@ -185,11 +188,12 @@ def _station(
     name: StationName,
     measurement: Measurement,
     stop: threading.Event,
+    parts: Parts,
     alternate: tuple[str, ...] = (),
 ) -> Iterator[StationContext]:
     # All that is slow only the first time is done while no radio is there to overflow.
     measurement.require_room(settings, name)
-    load_kernels("station", lambda: settings.link.rehearse(name, alternate))
+    load_kernels("station", lambda: settings.link.rehearse(name, alternate, parts))
     warn_if_singular(settings.link)
     with (
         closing(open_radio(settings, name, stop)) as radio,

@@ -45,14 +45,14 @@ def test_the_forecast_averages_fast_fades_and_follows_slow_ones():
 def test_outcomes_correct_a_prediction_and_the_correction_fades():
     model, steady, rate = LossModel(), forecast_of([14.0] * 200), Rate("16qam", "5/6")
     index = CODED_RATES.index(rate)
-    assert model.success(steady)[index] > 0.99
+    assert model.success(steady.qualities())[index] > 0.99
     for _ in range(12):
         model.learn(rate, 14.0, decoded=False)
-    assert model.success(steady)[index] < 0.2
-    assert model.success(steady)[index - 1] > 0.99
+    assert model.success(steady.qualities())[index] < 0.2
+    assert model.success(steady.qualities())[index - 1] > 0.99
     for _ in range(3000):
         model.learn(CODED_RATES[index - 1], 14.0, decoded=True)
-    assert model.success(steady)[index] > 0.9
+    assert model.success(steady.qualities())[index] > 0.9
 
 
 def drifting(seed, cycles=900):
@@ -88,5 +88,5 @@ def test_a_guide_helps_if_it_moves_with_the_quality_and_else_does_little_harm():
 
 
 def test_a_shared_slot_has_no_chance_at_256_qam():
-    chances = LossModel(shared=True).success(forecast_of([60.0] * 10))
+    chances = LossModel(shared=True).success(forecast_of([60.0] * 10).qualities())
     assert list(chances) == [rate.modulation != "256qam" for rate in CODED_RATES]

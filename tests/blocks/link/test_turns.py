@@ -1,6 +1,7 @@
 import pytest
 
-from dstc.blocks.framing import SLOWEST, Mode, Rate, most_pairs, split_cycle
+from dstc.blocks.framing import SLOWEST, Mode, Rate, split_cycle
+from dstc.blocks.framing._mode import most_pairs
 from dstc.blocks.link._turns import Turns
 from dstc.blocks.ofdm import plan_cycle
 

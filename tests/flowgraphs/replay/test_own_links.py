@@ -40,7 +40,7 @@ def test_another_decoder_sees_the_recorded_modes(tmp_path):
             super().__init__(code)
             made.add(code.name)
 
-    assert run(tmp_path / "relay", decoder=Noting)["matches_live_run"]
+    assert run(tmp_path / "relay", parts={"detector": Noting})["matches_live_run"]
     assert made >= {"dstc1", "dstc2"}
 
 

@@ -45,7 +45,8 @@ def test_a_detector_of_the_users_own_sees_the_bursts_in_order(meta):
         seen.append(y.flat[0])
         return SoftDetector(code, y, h_a, h_b, noise_var)
 
-    assert run(meta, decoder=noting) == run(meta, decoder=noting, threads=3)
+    parts = {"detector": noting}
+    assert run(meta, parts=parts) == run(meta, parts=parts, threads=3)
     assert seen[: len(seen) // 2] == seen[len(seen) // 2 :] != []
 
 

@@ -1,0 +1,56 @@
+"""The built-in policy, which holds every preference of the relay."""
+
+from dstc.blocks.base import NODES, NodeName, as_instance
+from dstc.blocks.link._choice import Choice
+from dstc.blocks.link._rate_control import RateControl
+from dstc.blocks.link._situation import Situation
+from dstc.blocks.link._turns import Turns
+
+_TURN_AGES, _SHORTEST_TURN = 4, 8  # a change of scheme cuts up to an age of cycles short
+_LONE_AFTER = 4  # reports in a row in which one node has a queue and the other has not
+_LONE_PERIOD = 8  # cycles, of which one is for both nodes, so that acknowledgements flow
+
+
+class RatePolicy:
+    """Chooses each cycle's scheme, senders and rates. It is the relay's part `policy`.
+
+    It takes the situation's schemes in turn, gives most cycles to a node that alone has a queue,
+    and picks the rates that promise the most bytes. A policy of your own needs only `choose`, and
+    a constructor with no arguments. One instance serves one relay.
+
+    >>> from dstc.blocks import Rate
+    >>> from dstc.flowgraphs import Simulation
+    >>> class SafeDownlink(RatePolicy):
+    ...     def choose(self, situation):
+    ...         return super().choose(situation)._replace(downlink=Rate("qpsk", "3/4"))
+    >>> link = Simulation("fastest", parts={"policy": SafeDownlink})
+    >>> link.run(20)
+    >>> {mode.downlink for mode in link.count(5).modes.values()}
+    {Rate(modulation='qpsk', fec='3/4')}
+    """
+
+    def __init__(self) -> None:
+        self._rates, self._turns = RateControl(), Turns()
+        self._lopsided_cycles = 0
+
+    def choose(self, situation: Situation) -> Choice:
+        """Return what is to be sent in `situation.cycle`."""
+        as_instance("situation", situation, Situation)
+        for mode in situation.granted:
+            self._turns.note(mode)
+        lopsided = sorted(situation.backlogged.values()) == [False, True]
+        self._lopsided_cycles = self._lopsided_cycles + 1 if lopsided else 0
+        turn = situation.cycle // max(_SHORTEST_TURN, _TURN_AGES * situation.age)
+        scheme = situation.schemes[turn % len(situation.schemes)]
+        senders = self._senders(situation, scheme)
+        if situation.fixed is not None:
+            return situation.fixed._replace(scheme=scheme, senders=senders)
+        return self._rates.choose(situation, scheme, senders)
+
+    def _senders(self, situation: Situation, scheme: str) -> tuple[NodeName, ...]:
+        if situation.fixed is None and self._lopsided_cycles >= _LONE_AFTER:
+            if situation.cycle % _LONE_PERIOD:
+                return tuple(node for node in NODES if situation.backlogged[node])
+            if scheme == "routing":  # it has no cycle for both
+                return tuple(node for node in NODES if not situation.backlogged[node])
+        return (self._turns.sender(situation.carried),) if scheme == "routing" else NODES

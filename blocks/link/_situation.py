@@ -1,0 +1,173 @@
+"""What the relay knows when it asks its policy, and how it comes to know it."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from dstc.blocks.base import NODES, InputError, NodeName
+from dstc.blocks.framing import FrameFormat, Mode, Rate, Report, Uplink
+from dstc.blocks.link._adaptation import CODED_RATES, LossModel, quality_db, shared_qualities_db
+from dstc.blocks.link._choice import Choice, mode_of
+from dstc.blocks.link._cpu_limits import CpuLimits
+from dstc.blocks.link._forecast import Forecast, Vector
+from dstc.blocks.ofdm import ChannelEstimate
+
+_KEPT_OUTCOMES = 1024  # between two choices, which only a long stall of the host sets far apart
+
+
+class Quality(NamedTuple):
+    """A path's quality, which is the SNR of a flat channel with the same capacity."""
+
+    cycle: int  # The cycle in which it was last measured.
+    latest_db: float  # What was measured then.
+    forecast_db: Vector  # Equally likely values for the time when the choice takes effect.
+
+
+class Outcome(NamedTuple):
+    """What became of one packet on one hop."""
+
+    cycle: int  # The cycle in which the nodes sent it.
+    hop: Literal["uplink", "downlink"]  # The hop that it took.
+    node: NodeName  # The sender of an uplink, or the receiver of a downlink.
+    mode: Mode  # That cycle's `scheme` and `senders`, and its `packet_bytes`.
+    rate: Rate  # The rate on this hop.
+    quality_db: float  # The quality that it met, which in a shared slot is the node's share.
+    decoded: bool  # Whether it arrived intact.
+
+
+class Observer:
+    """Keeps a forecast of each path's quality, and learns which rates a quality carries."""
+
+    def __init__(self) -> None:
+        self.estimates: dict[NodeName, ChannelEstimate] = {}
+        self.outcomes: deque[Outcome] = deque(maxlen=_KEPT_OUTCOMES)
+        self.uplinks = {node: _Track() for node in NODES}
+        self.shared = {node: _Track() for node in NODES}
+        # If a path is reciprocal, its uplink shows a fade a lead before the node's report does.
+        self.downlinks = {node: _Track(guide=self.uplinks[node]) for node in NODES}
+        self.downlink_losses = {node: LossModel() for node in NODES}
+        self.lone_losses = LossModel()
+        self.shared_losses: dict[str, LossModel] = defaultdict(partial(LossModel, shared=True))
+
+    def note_uplink(self, cycle: int, mode: Mode, uplink: Uplink, horizon: int) -> None:
+        self.estimates |= uplink.paths
+        responses = {node: path.response for node, path in uplink.paths.items()}
+        shared = alone = {node: quality_db(response) for node, response in responses.items()}
+        if len(alone) > 1:
+            pair = shared_qualities_db(*(responses[node] for node in NODES))
+            shared = dict(zip(NODES, pair, strict=True))
+        for node in alone:
+            self.uplinks[node].note(cycle, alone[node], horizon)
+            self.shared[node].note(cycle, shared[node], horizon)
+        together = len(uplink.arrivals) > 1 and not mode.apart
+        losses = self.shared_losses[mode.scheme] if together else self.lone_losses
+        for node in (arrival.node for arrival in uplink.arrivals):
+            decoded = uplink.decision.intact and node in uplink.decision.nodes
+            rate, quality = mode.rate_of(node), (shared if together else alone)[node]
+            self._learn(losses, Outcome(cycle, "uplink", node, mode, rate, quality, decoded))
+
+    def note_report(
+        self, node: NodeName, report: Report, heard: int, sent: tuple[int, Mode], horizon: int
+    ) -> None:
+        """It tells of the downlink of the cycle `heard`, whose packets were `sent` when and how."""
+        if (quality := report.quality_db) is None:
+            return
+        self.downlinks[node].note(heard, quality, horizon)
+        if (decoded := report.decoded) is not None:
+            cycle, mode = sent
+            outcome = Outcome(cycle, "downlink", node, mode, mode.downlink, quality, decoded)
+            self._learn(self.downlink_losses[node], outcome)
+
+    def _learn(self, losses: LossModel, outcome: Outcome) -> None:
+        self.outcomes.append(outcome)
+        losses.learn(outcome.rate, outcome.quality_db, outcome.decoded)
+
+
+class _Track(Forecast):
+    latest: Quality | None = None
+
+    def note(self, cycle: int, quality: float, horizon: int) -> None:
+        self.add(quality, horizon)
+        self.latest = Quality(cycle, quality, self.qualities())
+
+
+def latest_of(
+    tracks: dict[NodeName, _Track], nodes: tuple[NodeName, ...]
+) -> dict[NodeName, Quality]:
+    return {node: latest for node in nodes if (latest := tracks[node].latest)}
+
+
+class Allowed(NamedTuple):
+    """The rates that the settings and the relay's antennas allow, the slowest modulation first."""
+
+    uplink: tuple[Rate, ...]  # For a node that has its slot to itself.
+    shared: tuple[Rate, ...]  # For nodes that send at once.
+    downlink: tuple[Rate, ...]  # For the relay.
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What the relay knows when it chooses a cycle's mode, all of it from samples and settings.
+
+    A dict by node lacks the nodes that have not joined, or of which nothing is known yet. The
+    methods return one value for each of `rates`, and are meant for use within `choose`.
+    """
+
+    cycle: int  # The cycle that is to be chosen.
+    frame: FrameFormat  # The link's waveform.
+    age: int  # The cycles from an uplink to the downlink that carries its packets.
+    schemes: tuple[str, ...]  # The link's scheme, or those that are to take turns.
+    fixed: Choice | None  # The settings' own choice, unless `link.rate` is "auto".
+    allowed: Allowed  # The rates that the settings allow on each hop.
+    joined: tuple[NodeName, ...]  # The nodes that are on the link.
+    backlogged: dict[NodeName, bool]  # Whether a node has more to send than its packets take.
+    estimates: dict[NodeName, ChannelEstimate]  # The last estimate of each node's uplink.
+    uplinks: dict[NodeName, Quality]  # The quality of each node's uplink, if it sends alone.
+    shared: dict[NodeName, Quality]  # Each node's share of it, if both send at once.
+    downlinks: dict[NodeName, Quality]  # The quality of the downlink to each node, as it reports.
+    outcomes: tuple[Outcome, ...]  # What the relay has learnt of packets since the last call.
+    granted: tuple[Mode, ...]  # What was granted since the last call, after any shortening.
+    carried: Mode  # The mode of the packets that go down in `cycle`, beside the chosen uplink.
+    _observer: Observer = field(repr=False)
+    _cpus: CpuLimits = field(repr=False)
+
+    @property
+    def rates(self) -> tuple[Rate, ...]:
+        """Every rate that has an LDPC code."""
+        return CODED_RATES
+
+    def uplink_chances(self, node: NodeName, shared_by: str | None = None) -> Vector:
+        """The chance that the relay decodes the packet of `node`, by its forecast and outcomes.
+
+        `shared_by` is the scheme with which both nodes send at once, or None if it sends alone.
+        """
+        if shared_by is None:
+            return _chances(self._observer.lone_losses, self.uplinks.get(node))
+        return _chances(self._observer.shared_losses[shared_by], self.shared.get(node))
+
+    def downlink_chances(self, node: NodeName) -> Vector:
+        """The chance that `node` decodes the relay's packet. Unmeasured paths have none."""
+        return _chances(self._observer.downlink_losses[node], self.downlinks.get(node))
+
+    def cpu_shares(self, scheme: str, senders: tuple[NodeName, ...] = NODES) -> Vector:
+        """The share of cycles in which the stations' CPUs could serve an uplink of each rate."""
+        return np.ones(len(CODED_RATES)) * self._cpus.shares(scheme, senders)
+
+    def blame_cpu(self) -> None:
+        """Have the status name the slowest CPU, because it has kept you from a better choice."""
+        self._cpus.held_back()
+
+    def packet_bytes(self, choice: Choice) -> int:
+        """The size of the packets of `choice`, or 0 if it cannot be sent."""
+        try:
+            mode = mode_of(choice, self.frame)
+        except InputError:
+            return 0
+        return mode.packet_bytes if mode.senders else 0
+
+
+def _chances(losses: LossModel, quality: Quality | None) -> Vector:
+    return np.zeros(len(CODED_RATES)) if quality is None else losses.success(quality.forecast_db)

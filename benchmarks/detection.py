@@ -19,7 +19,7 @@ from _kernels import HEADINGS, kernel_rows
 from _report import machine, print_table
 from _stages import relay_seconds
 
-from dstc.blocks import RelayDecoder, SoftDetector
+from dstc.blocks import MaxLogDetector, SoftDetector
 from dstc.blocks.base import load_kernels
 from dstc.blocks.framing._packet_decoder import Arrival, PacketDecoder
 from dstc.flowgraphs import Simulation, load_settings
@@ -47,10 +47,6 @@ RELAYS = (
 )
 SETTLING_CYCLES = 200  # the choice of rates takes this long to reach the dearest that works
 WEAKER = np.float32(10 ** (-0.3 / 20))
-
-
-class Exact(RelayDecoder):
-    """The relay runs a class of the user's own as it is."""
 
 
 def bursts(link: Simulation, count: int) -> Iterator[list[Arrival]]:
@@ -81,7 +77,7 @@ def timed(decoder: PacketDecoder, arrivals: list[Arrival], repeats: int) -> tupl
 def row(point: str, count: int, repeats: int) -> list[str]:
     overrides = [f"{key}={value}" for key, value in zip(KEYS, point.split(","), strict=True)]
     link, rng = Simulation(load_settings("loopback", overrides), seed=1), np.random.default_rng(0)
-    tuned, exact = PacketDecoder(link.frame), PacketDecoder(link.frame, Exact)
+    tuned, exact = PacketDecoder(link.frame), PacketDecoder(link.frame, MaxLogDetector)
     own, results = PacketDecoder(link.frame, SoftDetector), []
     for arrivals in bursts(link, count):
         if not results:  # a wrong whitening phase fails every step, which loads its kernels

@@ -57,10 +57,12 @@ if TYPE_CHECKING:
     from .radio.recording import PlaybackRadio as PlaybackRadio, Recording as Recording
     from .radio.soapy import SoapyRadio as SoapyRadio, SoapySetup as SoapySetup
     from .spacetime import (
+        MaxLogDetector as MaxLogDetector,
         ReferenceDecoder as ReferenceDecoder,
         RelayDecoder as RelayDecoder,
         SoftDetector as SoftDetector,
         SpaceTimeCode as SpaceTimeCode,
+        TunedDetector as TunedDetector,
     )
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -24,20 +24,15 @@ from dstc.blocks.mapping import xor_remap
 from dstc.blocks.spacetime import (
     DecoderClass,
     Detection,
-    RelayDecoder,
+    DetectorCalls,
+    TunedDetector,
     capacities,
-    detection_for,
     lone_llrs,
     unitary_form,
 )
 
 __all__ = ["NOTHING", "Arrival", "Decision", "PacketDecoder"]
 
-# Min-sum checks overrate weak bits, and feeding that back stalls the iterations.
-_TRUST = np.float32(0.7)
-# The first iteration has no feedback in it. Of 0.7, 0.85 and 1 on `fastest` at 10 and 20 dB, this
-# lost no packet more, and the LDPC decoder converges sooner than with 0.7.
-_FIRST_TRUST = np.float32(0.85)
 _PROGRESS = 1.15  # the least growth in reliability, over an iteration of each node, to earn more
 _HOPELESS = 0.06  # measured: with both codes less reliable after one iteration each, none helps
 _MOST_ITERATIONS = 12
@@ -66,7 +61,11 @@ class PacketDecoder:
 
     `decoder` is a class like `SoftDetector`, which gets priors, or one like `RelayDecoder`. It does
     all the joint detection. LLRs of the wrong shape, dtype or sign, or with NaN, raise ValueError.
-    `RelayDecoder` itself stands for the relay's own choice of searches.
+    `RelayDecoder` itself stands for `TunedDetector`; for exact max-log, give `MaxLogDetector`.
+
+    Step 2 multiplies the LLRs by 0.85 at first and by 0.7 later, skips a burst that is too weak for
+    its rate, and stops when it gains little. A detector declines these with the attributes
+    `llr_scales = (1, 1)`, `skip_hopeless = False` and `stop_early = False`.
 
     It splits a long burst's searches and LDPC codewords over up to `threads` cores, and decides
     the same with any number. Your own threads may share it too. A `decoder` of your own is called
@@ -86,17 +85,16 @@ class PacketDecoder:
     """
 
     def __init__(
-        self, frame: ModeFormat, decoder: DecoderClass = RelayDecoder, threads: int = 1
+        self, frame: ModeFormat, decoder: DecoderClass = TunedDetector, threads: int = 1
     ) -> None:
         if not isinstance(frame, ModeFormat):
             raise wrong_argument("frame", frame, "a FrameFormat")
         self._frame, code = frame, frame.code
         self._threads = as_threads(threads)
-        self._detect = detection_for(decoder, code, self._threads)
+        self._calls = DetectorCalls(decoder, code, self._threads)
         self._code = unitary_form(code) or code
         self._bits = code.constellation.bits_per_symbol
         self._count = frame.pairs * frame.numerology.data_carriers  # of codewords in a packet
-        # Without a space-time code, the XOR can be clear at a fade where neither node is.
         self._uncoded = np.array_equal(code.generator_a, code.generator_b)
 
     def decode(self, arrivals: Sequence[Arrival], most_iterations: int | None = None) -> Decision:
@@ -132,16 +130,15 @@ class PacketDecoder:
 
     def _decode_together(self, a: Arrival, b: Arrival, most: int) -> Decision:
         """The steps in the class's docstring."""
-        detector = self._detect((a.y, a.h, b.h))
+        detector = Detection(self._calls, (a.y, a.h, b.h))
         stronger, weaker = (a, b) if a.snr_db >= b.snr_db else (b, a)
         xor = NOTHING  # the attempt at the XOR, whose LLRs are reported whatever decodes
-        xor_waits = detector.xor_may_wait and self._xor_is_doubtful(a, b)
-        if (detector.xor_first and not xor_waits) or not self._frame.packet_code.corrects_errors:
+        xor_waits = detector.xor_step == "adaptive" and self._xor_is_doubtful(a, b)
+        xor_leads = detector.xor_step in ("first", "adaptive") and not xor_waits
+        if xor_leads or not self._frame.packet_code.corrects_errors:
             xor = self._decode(detector.xor_llrs(), (a, b), "xor")
             if xor.packet is not None:
                 return xor
-        if not detector.takes_priors:
-            return self._try_each(detector, stronger, weaker, most)._replace(llrs=xor.llrs)
 
         forecast = _forecast(a, b, self._frame.packet_bytes, self._bits)
         if forecast.clear and (rough := detector.rough_xor_llrs()) is not None:
@@ -154,11 +151,13 @@ class PacketDecoder:
             first_llrs, whitened = detector.first_look(stronger.node)
             xor_llrs = self._unwhiten(whitened, a, b)
         decision = NOTHING
-        if forecast.hopeful:
+        if not detector.takes_priors:
+            decision = self._try_each(detector, stronger, weaker, most)
+        elif forecast.hopeful or not detector.skip_hopeless:
             if first_llrs is None:
                 first_llrs = detector.llrs(stronger.node, {})
             decision = self._iterate(detector, stronger, weaker, first_llrs, most)
-        is_last_hope = decision.packet is None and self._uncoded and detector.xor_last
+        is_last_hope = decision.packet is None and detector.xor_step == "last"
         if is_last_hope or (xor_waits and decision.nodes != NODES):
             xor = self._decode(detector.xor_llrs(), (a, b), "xor")
             if xor.packet is not None:
@@ -192,14 +191,17 @@ class PacketDecoder:
 
         The nodes alternate, from `own`. `llrs` are its LLRs with no priors.
         """
-        code, is_dear = self._frame.packet_code, self._bits > 4 and own.h.ndim == 1
+        code, stop_early = self._frame.packet_code, detector.stop_early
+        first_scale, later_scale = detector.llr_scales
+        if stop_early and self._bits > 4 and own.h.ndim == 1:
+            most = min(most, _MOST_DEAR_ITERATIONS)
         states = {}  # of each node's LDPC decoder, which goes on from where it stopped
         priors: dict[NodeName, Llrs] = {}
         reliabilities: list[float] = []
-        for iteration in range(1, 1 + (min(most, _MOST_DEAR_ITERATIONS) if is_dear else most)):
+        for iteration in range(1, 1 + most):
             if priors:
                 llrs = detector.llrs(own.node, priors)
-            llrs *= _TRUST if priors else _FIRST_TRUST
+            llrs *= later_scale if priors else first_scale
             if own.node not in states:
                 states[own.node] = code.start()
             packet, reliability = code.refine(
@@ -210,7 +212,7 @@ class PacketDecoder:
                 decoded = Decision(packet, (own.node,), True, steps=(step,))
                 return self._cancel(decoded, own, other)._replace(iterations=iteration)
             reliabilities.append(reliability)
-            if _has_stalled(reliabilities):
+            if stop_early and _has_stalled(reliabilities):
                 break
             whitened = self._unwhiten(code.extrinsic(states[own.node]), own)  # its own inverse
             priors[own.node] = whitened.reshape(llrs.shape)

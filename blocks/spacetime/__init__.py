@@ -19,11 +19,13 @@ if TYPE_CHECKING:
         unitary_form as unitary_form,
         unitary_gain as unitary_gain,
     )
-    from ._detection import Detection as Detection, detection_for as detection_for
+    from ._detection import Detection as Detection
+    from ._detector_calls import DecoderClass as DecoderClass, DetectorCalls as DetectorCalls
+    from ._max_log_detector import MaxLogDetector as MaxLogDetector
     from ._reference_decoder import ReferenceDecoder as ReferenceDecoder
     from ._relay_decoder import RelayDecoder as RelayDecoder
     from ._search import lone_llrs as lone_llrs, shortlist_xor_llrs as shortlist_xor_llrs
     from ._soft_detector import SoftDetector as SoftDetector, capacities as capacities
-    from ._user_detector import DecoderClass as DecoderClass
+    from ._tuned_detector import TunedDetector as TunedDetector
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -1,149 +1,90 @@
-"""The one interface through which the relay uses any joint detector."""
+"""What the relay asks of any joint detector, and what it assumes where the detector is silent."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import partial
-from typing import TypeAlias
+import math
+from numbers import Real
+from typing import cast, get_args
 
 import numpy as np
 
-from dstc.blocks.base import NODES, Llrs, NodeName, Samples, in_parts, other_node
-from dstc.blocks.spacetime._code import SpaceTimeCode, unitary_form
-from dstc.blocks.spacetime._relay_decoder import RelayDecoder, exact_decoder, xor_of
-from dstc.blocks.spacetime._search import has_shortlist, shortlist_xor_llrs
-from dstc.blocks.spacetime._soft_detector import SoftDetector, grain_of
-from dstc.blocks.spacetime._user_detector import DecoderClass, Signals, UserDetector
-from dstc.blocks.spacetime.kernels import with_signs_of
+from dstc.blocks.base import NODES, Llrs, NodeName, other_node
+from dstc.blocks.spacetime._detector_calls import DetectorCalls
+from dstc.blocks.spacetime._max_log_detector import XorStep
+from dstc.blocks.spacetime._relay_decoder import xor_of
+from dstc.blocks.spacetime._signals import Signals
 
-_Priors: TypeAlias = dict[NodeName, Llrs]
+# For the first iteration and for the later ones. Min-sum checks overrate weak bits, and feeding
+# that back stalls the iterations. The first has no feedback in it: of 0.7, 0.85 and 1 on `fastest`
+# at 10 and 20 dB, 0.85 lost no packet more, and the LDPC decoder converges sooner than with 0.7.
+_LLR_SCALES = 0.85, 0.7
+_XOR_STEPS = get_args(XorStep)
 
 
-class Detection(ABC):
+class Detection:
     """What a detector can tell of one burst. The caller may overwrite the LLRs that it gets."""
 
-    takes_priors = True
-    xor_first = False  # whether `xor_llrs` is worth decoding before either node
-    xor_may_wait = False  # whether the nodes should go first if the XOR will probably fail
-    xor_last = False  # whether it is affordable once all else has failed
+    def __init__(self, calls: DetectorCalls, signals: Signals) -> None:
+        self._calls, self._instance, self._signals = calls, calls.instance(signals), signals
+        has_xor = hasattr(self._instance, "xor_llrs")
+        step = calls.setting(self._instance, "xor_step", "first" if has_xor else "never")
+        if not isinstance(step, str) or step not in _XOR_STEPS:
+            raise calls.error(f"has the xor_step {step!r}", f"give one of {', '.join(_XOR_STEPS)}")
+        if step != "never" and not has_xor:
+            raise calls.error(f"has the xor_step {step!r}", "give it a method xor_llrs")
+        self.xor_step = cast(XorStep, step)
 
-    @abstractmethod
-    def llrs(self, node: NodeName, priors: _Priors) -> Llrs:
+    @property
+    def takes_priors(self) -> bool:
+        """Whether to iterate."""
+        return self._calls.is_per_burst and self._flag("takes_priors")
+
+    @property
+    def skip_hopeless(self) -> bool:
+        """Whether a burst that is too weak for its rate may go without iterations."""
+        return self._flag("skip_hopeless")
+
+    @property
+    def stop_early(self) -> bool:
+        """Whether iterations that gain little or cost much may be left out."""
+        return self._flag("stop_early")
+
+    @property
+    def llr_scales(self) -> tuple[np.float32, np.float32]:
+        """What multiplies the LLRs of the first iteration, and those of the later ones."""
+        scales = self._calls.setting(self._instance, "llr_scales", _LLR_SCALES)
+        is_pair = isinstance(scales, tuple | list) and len(scales) == 2
+        if not is_pair or not all(isinstance(x, Real) and 0 < float(x) < math.inf for x in scales):
+            remedy = "give two positive numbers, such as (1, 1) for no scaling"
+            raise self._calls.error(f"has the llr_scales {scales!r}", remedy)
+        return np.float32(scales[0]), np.float32(scales[1])
+
+    def llrs(self, node: NodeName, priors: dict[NodeName, Llrs]) -> Llrs:
         """The extrinsic LLRs of `node`."""
+        return cast("Llrs", self._call("llrs", node, priors))
 
     def xor_llrs(self) -> Llrs:
         """The LLRs of the XOR of the two nodes' bits."""
-        return xor_of(*(self.llrs(node, {}) for node in NODES))
+        if self.xor_step == "never":
+            return xor_of(*(self.llrs(node, {}) for node in NODES))
+        return cast("Llrs", self._call("xor_llrs", None))
 
     def rough_xor_llrs(self) -> Llrs | None:
         """A quick stand-in for `xor_llrs` that will do for a clear burst, if there is one."""
-        return None
+        if self.xor_step == "never":
+            return None
+        return cast("Llrs | None", self._call("rough_xor_llrs", None))
 
     def first_look(self, node: NodeName) -> tuple[Llrs, Llrs]:
         """The LLRs of `node` with no priors, and LLRs whose signs are the likeliest XOR."""
+        if (both := self._call("first_look", node)) is not None:
+            return cast("tuple[Llrs, Llrs]", both)
         llrs = self.llrs(node, {})
         return llrs, xor_of(llrs, self.llrs(other_node(node), {}))
 
+    def _call(self, method: str, node: NodeName | None, *rest: object) -> object:
+        return self._calls.call(self._instance, self._signals, method, node, *rest)
 
-def detection_for(
-    decoder: DecoderClass, code: SpaceTimeCode, threads: int = 1
-) -> Callable[[Signals], Detection]:
-    """What makes each burst's `Detection`. `RelayDecoder` itself stands for the relay's own.
-
-    Only the relay's own searches are split over `threads`.
-    """
-    if decoder is RelayDecoder:
-        unitary = unitary_form(code)
-        return partial(_Tuned, unitary, threads) if unitary else partial(_Exact, code, threads)
-    user = UserDetector(decoder, code)
-    if user.takes_priors:
-        return partial(_LikeSoftDetector, user)
-    return partial(_LikeRelayDecoder, user, user.make())
-
-
-class _Exact(Detection):
-    """Exact max-log, for any generators."""
-
-    takes_priors, xor_first = False, True
-
-    def __init__(self, code: SpaceTimeCode, threads: int, signals: Signals) -> None:
-        self._code, self._threads, self._signals = code, threads, signals
-
-    def llrs(self, node: NodeName, priors: _Priors) -> Llrs:
-        return self._in_parts(partial(exact_decoder(self._code).node_llrs, node, noise_var=1.0))
-
-    def xor_llrs(self) -> Llrs:
-        return self._in_parts(partial(exact_decoder(self._code).xor_llrs, noise_var=1.0))
-
-    def _in_parts(self, search: Callable[[Samples, Samples, Samples], Llrs]) -> Llrs:
-        y, h_a, h_b = self._signals
-        if self._threads == 1:
-            return search(y, h_a, h_b)
-
-        def work(part: slice) -> Llrs:
-            return search(y[..., part, :], h_a[..., part], h_b[..., part])
-
-        parts = in_parts(work, h_a.shape[-1], grain_of(self._code), self._threads)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-class _Tuned(_Exact):
-    """`SoftDetector`, and the searches for the XOR where they are cheap. For unitary generators."""
-
-    takes_priors = True
-
-    def __init__(self, code: SpaceTimeCode, threads: int, signals: Signals) -> None:
-        super().__init__(code, threads, signals)
-        self._one_antenna, bits = signals[0].ndim == 2, code.constellation.bits_per_symbol
-        self.xor_first = self.xor_may_wait = self._one_antenna and bits <= 2
-        self.xor_last = not self.xor_first and bits <= 4
-        self._soft: SoftDetector | None = None
-
-    def llrs(self, node: NodeName, priors: _Priors) -> Llrs:
-        return self._soft_detector().llrs(node, priors)
-
-    def rough_xor_llrs(self) -> Llrs | None:
-        if self._one_antenna and has_shortlist(self._code):
-            return self._in_parts(partial(shortlist_xor_llrs, self._code))
-        return None
-
-    def first_look(self, node: NodeName) -> tuple[Llrs, Llrs]:
-        llrs, labels = self._soft_detector().llrs_and_xor(node)
-        return llrs, with_signs_of(labels, llrs)  # an XOR is about as reliable as one node's bit
-
-    def _soft_detector(self) -> SoftDetector:
-        """Made on first use, since most bursts end at the XOR."""
-        self._soft = self._soft or SoftDetector(self._code, *self._signals, threads=self._threads)
-        return self._soft
-
-
-class _LikeSoftDetector(Detection):
-    """A user's class that is made for each burst. No inherited shortcut bypasses its `llrs`."""
-
-    def __init__(self, user: UserDetector, signals: Signals) -> None:
-        self._user, self._signals, self._instance = user, signals, user.make(*signals)
-        self.xor_first = hasattr(self._instance, "xor_llrs")
-
-    def llrs(self, node: NodeName, priors: _Priors) -> Llrs:
-        return self._user.call(self._instance, "llrs", node, self._signals, priors)
-
-    def xor_llrs(self) -> Llrs:
-        if not self.xor_first:
-            return super().xor_llrs()
-        return self._user.call(self._instance, "xor_llrs", None, self._signals)
-
-
-class _LikeRelayDecoder(Detection):
-    """A user's class that is made once for a code, and is given the signals in each call."""
-
-    takes_priors, xor_first = False, True
-
-    def __init__(self, user: UserDetector, instance: object, signals: Signals) -> None:
-        self._user, self._signals, self._instance = user, signals, instance
-
-    def llrs(self, node: NodeName, priors: _Priors) -> Llrs:
-        signals = self._signals
-        return self._user.call(self._instance, "node_llrs", node, signals, *signals, 1.0)
-
-    def xor_llrs(self) -> Llrs:
-        signals = self._signals
-        return self._user.call(self._instance, "xor_llrs", None, signals, *signals, 1.0)
+    def _flag(self, name: str) -> bool:
+        value = self._calls.setting(self._instance, name, True)
+        if not isinstance(value, int | np.bool_):
+            raise self._calls.error(f"has {name} = {value!r}", "give True or False")
+        return bool(value)

@@ -1,11 +1,14 @@
 """Brings a detector's samples and gains to one shape, for any number of antennas."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstc.blocks.base import InputError, Samples, as_gains, as_samples
+from dstc.blocks.base import InputError, NodeName, Samples, as_gains, as_noise, as_samples
+
+Signals: TypeAlias = tuple[Samples, Samples, Samples]  # y, h_a and h_b, over the noise's RMS
 
 _SAMPLE = np.dtype(np.complex64)
 
@@ -35,6 +38,27 @@ def checked_signals(y: ArrayLike, **gains: ArrayLike) -> tuple[Samples, ...]:
         flat = whole.reshape(-1)
         arrays.append(as_gains(name, flat, len(flat)).reshape(antennas, count))
     return tuple(arrays)
+
+
+def at_unit_noise(
+    *signals: Samples, noise_var: ArrayLike, gains: list[float] | None = None
+) -> Signals:
+    """The checked y, h_a and h_b over the noise's RMS, with the last two multiplied by `gains`."""
+    y, h_a, h_b = signals
+    if gains or not (isinstance(noise_var, float) and noise_var == 1):
+        scales = as_noise(noise_var, y.shape[1]) ** -0.5
+        gain_a, gain_b = gains or (1, 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = y * scales[:, None], h_a * (scales * gain_a), h_b * (scales * gain_b)
+            y, h_a, h_b = (values.astype(np.complex64) for values in scaled)
+    return y, h_a, h_b
+
+
+def checked_priors(priors: Mapping[NodeName, ArrayLike] | None) -> Mapping[NodeName, ArrayLike]:
+    """None stands for no priors."""
+    if not (priors is None or isinstance(priors, Mapping)):
+        raise InputError(f"priors is a {type(priors).__name__}: give LLRs by node, in a dict")
+    return priors or {}
 
 
 def _are_ready(y: Any, *gains: Any) -> bool:

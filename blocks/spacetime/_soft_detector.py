@@ -1,4 +1,4 @@
-"""The relay's tuned detector, which takes priors."""
+"""The search for one node's LLRs that takes priors."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -15,7 +15,6 @@ from dstc.blocks.base import (
     NodeName,
     Samples,
     as_llrs,
-    as_noise,
     as_threads,
     checked_node,
     in_parts,
@@ -29,7 +28,7 @@ from dstc.blocks.spacetime._code import (
     unitary_form,
     unitary_gain,
 )
-from dstc.blocks.spacetime._signals import checked_signals
+from dstc.blocks.spacetime._signals import at_unit_noise, checked_priors, checked_signals
 from dstc.blocks.spacetime.kernels import (
     WIDTH,
     for_this_processor,
@@ -88,13 +87,8 @@ class SoftDetector:
     ) -> None:
         self._threads = as_threads(threads)
         self._plan = plan = _plan_for(checked_code(code))
-        y, h_a, h_b = checked_signals(y, h_a=h_a, h_b=h_b)
-        if plan.gains or not (isinstance(noise_var, float) and noise_var == 1):
-            scales = as_noise(noise_var, y.shape[1]) ** -0.5
-            gain_a, gain_b = plan.gains or (1, 1)
-            with np.errstate(over="ignore", invalid="ignore"):
-                scaled = y * scales[:, None], h_a * (scales * gain_a), h_b * (scales * gain_b)
-                y, h_a, h_b = (values.astype(np.complex64) for values in scaled)
+        signals = checked_signals(y, h_a=h_a, h_b=h_b)
+        y, h_a, h_b = at_unit_noise(*signals, noise_var=noise_var, gains=plan.gains)
         self._tiles = match(y, h_a, h_b, plan.inverses)
         self._shape = y.shape[1], 2 * code.constellation.bits_per_symbol
         self._misses = None  # of each node's narrow window, if windows are used
@@ -110,9 +104,7 @@ class SoftDetector:
 
     def llrs(self, node: NodeName, priors: Mapping[NodeName, ArrayLike] | None = None) -> Llrs:
         """LLRs (N, 2 * bits) of `node`. `priors` has LLRs of that shape for either node or both."""
-        priors = {} if priors is None else priors
-        if not isinstance(priors, Mapping):
-            raise InputError(f"priors is a {type(priors).__name__}: give LLRs by node, in a dict")
+        priors = checked_priors(priors)
         return self._search(checked_node(node), priors, _MISSES, np.empty((0, 2), np.uint8))
 
     def llrs_and_xor(self, node: NodeName) -> tuple[Llrs, Labels]:

@@ -108,7 +108,7 @@ def test_it_may_offer_the_xor():
     ],
 )
 def test_a_faulty_result_is_named(kind, change, cause):
-    with pytest.raises(ValueError, match=f"decoder Changed returned .*{cause}"):
+    with pytest.raises(ValueError, match=f"detector Changed returned .*{cause}"):
         decode(*NEEDS_PRIORS, kind(change), APART)
 
 

@@ -15,7 +15,7 @@ from dstc.flowgraphs.experiments._energy import duty_columns
 from dstc.flowgraphs.experiments._outputs import DUTY_COLUMNS, Columns
 from dstc.flowgraphs.experiments._point import Row
 from dstc.flowgraphs.experiments._summary_batches import Batches
-from dstc.flowgraphs.scoring import LineScores, Score
+from dstc.flowgraphs.scoring import LineRecords, Record
 from dstc.flowgraphs.traces import Line, find_traces, read_run
 
 _Cycle: TypeAlias = Mapping[StationName, Line]  # what each station wrote of one cycle
@@ -55,8 +55,8 @@ class _Group:
                 self._spent[station] += duty
                 self._duty_cycles[station] += 1
 
-    def add(self, station: StationName, score: Score) -> None:
-        (self.relay if station == "relay" else self.nodes).add(score)
+    def add(self, record: Record) -> None:
+        (self.relay if record.station == "relay" else self.nodes).add(record.score)
 
 
 class Summary:
@@ -66,7 +66,7 @@ class Summary:
         self.fades: list[Fade] = []  # evenly spread over the run
         self._groups: dict[tuple[str, int | None], _Group] = defaultdict(_Group)
         self._snrs: dict[bool, dict[str, float]] = {True: {}, False: {}}  # uplinks, downlinks
-        self._scores = LineScores()
+        self._records = LineRecords()
         self._schemes: set[str] = set()
         self._fade_count, self._fade_step = 0, 1
 
@@ -116,7 +116,7 @@ class Summary:
         self._schemes.add(first["scheme"])
         # What a change of scheme costs is the experiment's doing, and neither scheme's.
         timed = not (first["cut_short"] and len(self._schemes) > 1)
-        self._scores.add(cycle, [group.add for group in groups], timed=timed)
+        self._records.add(cycle, [group.add for group in groups], timed=timed)
         if "relay" in measured:
             self._note_fade(measured["relay"])
 

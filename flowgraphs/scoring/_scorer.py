@@ -17,15 +17,9 @@ from dstc.flowgraphs.node import NodeStep, Radiated
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.scoring._gaps import Gaps
 from dstc.flowgraphs.scoring._heard_grants import HeardGrants
-from dstc.flowgraphs.scoring._line_scores import LineScores
-from dstc.flowgraphs.scoring._score import (
-    SENDERS,
-    Score,
-    compared_bits,
-    guessed_bits,
-    packed,
-    total,
-)
+from dstc.flowgraphs.scoring._line_records import LineRecords
+from dstc.flowgraphs.scoring._score import SENDERS, Score, compared_bits, guessed_bits, packed
+from dstc.flowgraphs.scoring._scoreboard import Scoreboard
 from dstc.flowgraphs.scoring._traffic import known_packet
 from dstc.flowgraphs.settings import LinkSettings
 from dstc.flowgraphs.traces import TRACE_VERSION, Line
@@ -69,7 +63,7 @@ class Scorer:
         measured: range = _EVERY_CYCLE,
         run: str | None = None,
     ) -> None:
-        self.score, self._line_scores, self._run = Score(), LineScores(), run
+        self._board, self._records, self._run = Scoreboard(), LineRecords(), run
         self._station, self._link, self._trace, self._measured = station, link, trace, measured
         self._full_load, self._test_traffic = full_load or test_traffic, test_traffic
         self._watched = SENDERS[station]
@@ -87,6 +81,10 @@ class Scorer:
         self._cpu_limit: Line = {}
         self._grants = HeardGrants(self._frame.idle)
         self._foreign = False  # whether the last intact packet was not test traffic
+
+    @property
+    def score(self) -> Score:
+        return self._board[self._station]
 
     def note(
         self, step: RelayStep | NodeStep, grant: Grant | None = None, cpu_limit: str | None = None
@@ -289,10 +287,7 @@ class Scorer:
                 _note_bits(line, guessed_bits(line["coded_bits"]))
             if self._trace is not None:
                 self._trace(line)
-            self._line_scores.add({self._station: line}, [self._count])
-
-    def _count(self, _: StationName, score: Score) -> None:
-        self.score = total([self.score, score])
+            self._records.add({self._station: line}, [self._board.add])
 
 
 def _note_bits(line: Line, score: Score) -> None:

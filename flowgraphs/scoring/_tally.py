@@ -1,14 +1,11 @@
 """A scoreboard as `Simulation` shows it."""
 
-from collections import Counter
-
 from dstc.blocks.base import NODES, NodeName, StationName
 from dstc.blocks.framing import FrameFormat, Mode
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
-from dstc.flowgraphs.scoring._records import records_of
 from dstc.flowgraphs.scoring._score import Score, goodput_bps
-from dstc.flowgraphs.scoring._scoreboard import Scoreboard
+from dstc.flowgraphs.scoring._scoreboard import Scoreboard, records_of
 
 
 class Tally:
@@ -21,9 +18,9 @@ class Tally:
         self._frame = frame
         self.measured = measured
         self.scores = Scoreboard()
-        self.decoded_by_cycle: Counter[int] = Counter()  # packets, by the relay
-        self.received_by_cycle: Counter[int] = Counter()
-        self.bytes_by_cycle: Counter[int] = Counter()  # received, less what a link layer takes
+        self.decoded_by_cycle = self.scores.series("decoded", "relay")  # packets
+        self.received_by_cycle = self.scores.series("decoded", *NODES)
+        self.bytes_by_cycle = self.scores.series("decoded_bytes", *NODES)  # less the link layer's
         self.modes: dict[int, Mode] = {}
 
     @property
@@ -49,16 +46,11 @@ class Tally:
 
     def add(self, station: StationName, step: RelayStep | NodeStep) -> None:
         """Count one step of `Simulation.steps`."""
-        for record in records_of(station, step):
-            if (cycle := record.cycle) not in self.measured:
-                continue
-            self.scores.add(record.encoded(self._frame))
+        for record in records_of(station, step, self.measured, self._frame):
+            self.scores.add(record)
             if isinstance(step, RelayStep):
-                self.decoded_by_cycle[cycle], self.modes[cycle] = record.score.decoded, step.mode
-                self.scores.score_bits(cycle + 1)  # the nodes sent before the relay heard
-            elif record.score.decoded:
-                self.received_by_cycle[cycle] += record.score.decoded
-                self.bytes_by_cycle[cycle] += record.score.decoded_bytes
+                self.modes[step.cycle] = step.mode
+                self.scores.score_bits(step.cycle + 1)  # the nodes sent before the relay heard
 
     add_node = add
 

@@ -76,7 +76,10 @@ def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
     radio = open_air_radio(job.settings, name, stop)
     untold: list[Record] = []
     trace = _tell_line if name == "relay" and job.trace and not job.send else None
-    context = StationContext(name, radio, job.settings, job.measurement, trace, untold.append)
+    frame = None if job.send else job.settings.link.frame_format()
+    context = StationContext(
+        name, radio, job.settings, job.measurement, trace, untold.append, frame
+    )
     with closing(context), ExitStack() as cleanup:
         program: RelayProgram | NodeProgram
         if name == "relay":
@@ -86,11 +89,10 @@ def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
                 _FileNode(name, context, job, radio) if job.send else _TestNode(name, context, job)
             )
             cleanup.callback(program.endpoint.close)
-        frame = None if job.send else program.frame
 
         def tell_records() -> None:
             """Those since the last status, which costs far less than one by one on cold caches."""
-            tell("records", encode_records(untold, frame), flush=False)
+            tell("records", encode_records(untold), flush=False)
             untold.clear()
 
         status = run_and_tell(program, stop, watched=job.watched, before=tell_records)

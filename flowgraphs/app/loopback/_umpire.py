@@ -10,7 +10,6 @@ from typing import Any
 import orjson
 
 from dstc.blocks.base import STATIONS, StationName
-from dstc.blocks.framing import FrameFormat
 from dstc.flowgraphs.app.loopback._job import Job
 from dstc.flowgraphs.app.shell import Status
 from dstc.flowgraphs.scoring import Record, Score, Scoreboard
@@ -20,12 +19,9 @@ from dstc.flowgraphs.traces import Line, TraceWriter
 _MOST_WAITING_CYCLES = 4096
 
 
-def encode_records(records: Iterable[Record], frame: FrameFormat | None) -> bytes:
-    """JSON for `Umpire.add_records`, with the coded bits if there is a `frame` to make them."""
-    rows = []
-    for record in records:
-        coded = b2a_base64(record.encoded(frame).coded, newline=False).decode() if frame else ""
-        rows.append((record.cycle, tuple(record.score), record.nodes, coded))
+def encode_records(records: Iterable[Record]) -> bytes:
+    """JSON for `Umpire.add_records`."""
+    rows = [(r.cycle, tuple(r.score), r.nodes, b2a_base64(r.coded).decode()) for r in records]
     return orjson.dumps(rows)
 
 

@@ -4,12 +4,13 @@ Stations report at different moments, and packets are always in flight, so their
 compared. Each counts its packets by the block of cycles in which they were sent instead.
 """
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 
+from dstc.blocks.base import StationName
 from dstc.flowgraphs.app.monitor._compose import Document
 from dstc.flowgraphs.app.monitor._messages import MOST_BLOCKS, PacketCounts
-from dstc.flowgraphs.scoring import Score, goodput_bps, total
+from dstc.flowgraphs.scoring import Score, Scoreboard, goodput_bps, total
 
 _BLOCK_CYCLES = 32
 _RECENT_BLOCKS = 6  # about a second at 5 MS/s
@@ -17,16 +18,14 @@ _READINGS = 11  # about two seconds of statuses
 
 
 class Ledger:
-    """A station's count of packets, each of which it learns of within `delay_cycles`."""
+    """One `field` of a station's `scores`, which it learns of within `delay_cycles`."""
 
-    def __init__(self, delay_cycles: int) -> None:
-        self._delay = delay_cycles
-        self._counts: Counter[int] = Counter()
+    def __init__(
+        self, scores: Scoreboard, station: StationName, field: str, delay_cycles: int = 0
+    ) -> None:
+        self._counts = scores.series(field, station, block_cycles=_BLOCK_CYCLES)
+        self._delay, self._cycle = delay_cycles, 0
         self._first: int | None = None  # the oldest block that is kept
-        self._cycle = 0
-
-    def add(self, cycle: int, packets: int = 1) -> None:
-        self._counts[cycle // _BLOCK_CYCLES] += packets
 
     def reached(self, cycle: int) -> None:
         if self._first is None or cycle < self._cycle:  # the relay has restarted
@@ -35,7 +34,8 @@ class Ledger:
         self._cycle = cycle
         if (first := self._open_block - MOST_BLOCKS) > self._first:
             self._first = first
-            self._counts = Counter({key: n for key, n in self._counts.items() if key >= first})
+            for block in [block for block in self._counts if block < first]:
+                del self._counts[block]
 
     def closed_blocks(self) -> Document | None:
         if self._first is None:

@@ -42,7 +42,6 @@ class NodeProgram:
             round_trip_cycles=self.round_trip_cycles,
         )
         self.node = Node(name, context.settings, context.radio, traffic=self, parts=parts)
-        self.frame = self.node.frame
         self._name, self._link, self._context = name, link, context
         self._measured = context.measured
         self._mode: Mode | None = None  # of the last packet, sent or received

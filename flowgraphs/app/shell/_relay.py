@@ -32,11 +32,10 @@ class RelayProgram:
         self._relay = Relay(
             context.settings, context.radio, alternate=alternate, threads=threads, parts=parts
         )
-        self.frame = self._relay.frame
         self._threads = threads
         self._context, self._traced = context, context.measurement.trace is not None
         self._joins, self._joined = dict.fromkeys(NODES, 0), dict.fromkeys(NODES, False)
-        self._mode = self.frame.mode
+        self._mode = self._relay.frame.mode
         self._cycles_by_mode: Counter[Mode] = Counter()  # of those measured
         self._antennas, self._waveform = AntennaWatch(), MisfitWatch(context.link)
         self._paths: dict[NodeName, ChannelEstimate] = {}  # as last heard

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dstc.blocks.base import InputError, RunError, StationName
-from dstc.blocks.framing import Grant
+from dstc.blocks.framing import FrameFormat, Grant
 from dstc.blocks.link import LoadControl
 from dstc.blocks.radio import Radio, TappedRadio
 from dstc.flowgraphs.app.monitor import Document, Ledger, describe_link, message
@@ -15,7 +15,7 @@ from dstc.flowgraphs.app.shell._loop import EVERY_CYCLE, Status, Stopwatch
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.replay import burst_of
-from dstc.flowgraphs.scoring import Record, Score, Scorer, records_of, total
+from dstc.flowgraphs.scoring import Record, Score, Scoreboard, Scorer, records_of
 from dstc.flowgraphs.settings import Settings
 from dstc.flowgraphs.traces import Line, TraceWriter, require_new_trace
 
@@ -67,7 +67,8 @@ class StationContext:
     """A station's radio, with the taps, the recorder, the scorer and the stopwatch beside it.
 
     The lines of a trace go to `trace` if that is given, and otherwise to their file. The
-    records of the measured cycles are summed in `score`, and also go to `report`.
+    records of the measured cycles are summed in `score`, and also go to `report`, with their
+    coded bits if there is a `frame` to make them.
     """
 
     def __init__(
@@ -78,14 +79,16 @@ class StationContext:
         measurement: Measurement,
         trace: Callable[[Line], None] | None = None,
         report: Callable[[Record], None] = lambda _: None,
+        frame: FrameFormat | None = None,
     ) -> None:
         self.settings, self.link = settings, settings.link
         self.radio, self.measurement, self.measured = radio, measurement, measurement.measured
         self._link_description = describe_link(settings.link)
-        self._name, self._report = name, report
-        self._unsummed = [Score()]
-        self._sent = Ledger(delay_cycles=0)
-        self._arrived = Ledger(delay_cycles=0 if name == "relay" else self.link.pipeline_cycles)
+        self._name, self._report, self._frame = name, report, frame
+        self._board, delay = Scoreboard(), 0 if name == "relay" else self.link.pipeline_cycles
+        self._ledgers = {"arrived": Ledger(self._board, name, "decoded", delay)}
+        if name != "relay":
+            self._ledgers["sent"] = Ledger(self._board, name, "sent")
         self._stopwatch = Stopwatch(self.measured)
         self._taps: list[TappedRadio] = []
         self._recorder = self._writer = self._scorer = None
@@ -116,8 +119,7 @@ class StationContext:
 
     @property
     def score(self) -> Score:
-        self._unsummed = [total(self._unsummed)]  # each status asks, so they never pile up
-        return self._unsummed[0]
+        return self._board[self._name]
 
     def after(
         self,
@@ -129,16 +131,12 @@ class StationContext:
         cpu_limit: str | None = None,
     ) -> None:
         """Take note of a step that brought the station to `cycle`, which is stale unless locked."""
-        if locked and self.measurement.watched:
-            self._sent.reached(cycle)
-            self._arrived.reached(cycle)
-        for record in records_of(self._name, step):
-            if record.cycle in self.measured:
-                self._unsummed.append(record.score)
-                self._report(record)
-                if self.measurement.watched:
-                    self._sent.add(record.cycle, record.score.sent)
-                    self._arrived.add(record.cycle, record.score.decoded)
+        if locked:
+            for ledger in self._ledgers.values():
+                ledger.reached(cycle)
+        for record in records_of(self._name, step, self.measured, self._frame):
+            self._board.add(Record(*record[:3]))  # its coded bits are for `report`
+            self._report(record)
         if self._recorder and (burst := burst_of(step, self.link, self._recorder.position)):
             self._recorder.annotate(burst.annotation())
         if self._scorer:
@@ -158,9 +156,8 @@ class StationContext:
 
     def message(self, status: Status, **views: Document | None) -> Document:
         """All that a monitor is told along with `status`."""
-        sent = {} if self._name == "relay" else {"sent": self._sent.closed_blocks()}
-        arrived = self._arrived.closed_blocks()
-        return message(status, link=self._link_description, arrived=arrived, **sent, **views)
+        counts = {key: ledger.closed_blocks() for key, ledger in self._ledgers.items()}
+        return message(status, link=self._link_description, **counts, **views)
 
     def finish(self) -> Status:
         """Score and write the last cycles. Returns what that adds to the status."""

@@ -12,6 +12,7 @@ from dstc.flowgraphs import Simulation
 from dstc.flowgraphs.app.monitor import Board, Ledger, Link, Viewer, describe_link, message
 from dstc.flowgraphs.app.monitor._fade_map import FadeMap
 from dstc.flowgraphs.app.monitor._messages import MAX_MESSAGE_BYTES
+from dstc.flowgraphs.scoring import Record, Score, Scoreboard
 from dstc.flowgraphs.settings import load_settings
 
 
@@ -68,12 +69,13 @@ def test_a_station_goes_quiet_and_comes_back():
 
 def test_running_figures_ignore_packets_in_flight_and_survive_a_restart():
     board, link = Board("test"), describe_link(link_of())
-    sent, arrived = Ledger(0), Ledger(11)
+    scores = Scoreboard()
+    sent, arrived = Ledger(scores, "a", "sent"), Ledger(scores, "b", "decoded", 11)
     for cycle in [*range(3200, 9600), *range(1000)]:
         sent.reached(cycle)
-        sent.add(cycle + 5)
+        scores.add(Record("a", cycle + 5, Score(sent=1)))
         arrived.reached(cycle)
-        arrived.add(cycle - 6, cycle % 4 > 0)
+        scores.add(Record("b", cycle - 6, Score(decoded=int(cycle % 4 > 0))))
         if cycle % 37 == 0:
             board.post(frame("a", cycle, {"sent": sent.closed_blocks()}))
         if cycle % 53 == 0:

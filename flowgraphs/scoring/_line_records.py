@@ -1,4 +1,4 @@
-"""Scores from the lines of a trace, as they are made or as they are read back."""
+"""Records from the lines of a trace, as they are made or as they are read back."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -6,12 +6,13 @@ from typing import TypeAlias
 
 from dstc.blocks.base import NodeName, StationName
 from dstc.flowgraphs.scoring._score import SENDERS, Score, total
+from dstc.flowgraphs.scoring._scoreboard import Record
 from dstc.flowgraphs.traces import Line
 
-_Sink: TypeAlias = Callable[[StationName, Score], None]
+_Sink: TypeAlias = Callable[[Record], None]
 
 
-class LineScores:
+class LineRecords:
     """Each direction's time runs from the first packet that was sent to the last."""
 
     def __init__(self) -> None:
@@ -21,7 +22,7 @@ class LineScores:
     def add(
         self, lines: Mapping[StationName, Line], sinks: Sequence[_Sink], *, timed: bool = True
     ) -> None:
-        """Give `sinks` each station's score of the one cycle that `lines` describe.
+        """Give `sinks` each station's record of the one cycle that `lines` describe.
 
         The first line gives the packets' size. Unless `timed`, the cycle counts in no goodput.
         """
@@ -33,18 +34,18 @@ class LineScores:
             for sender in SENDERS[station]:
                 heard, decoded = (line["packets"][sender][key] for key in ("heard", "decoded"))
                 if decoded or _was_sent(sender, line, lines):
-                    self._end_pause(station, sender)
+                    self._end_pause(station, sender, line["cycle"])
                     packet = Score(due=1, heard=heard, due_bytes=size, nanoseconds=nanoseconds)
                     scores.append(packet._replace(decoded=decoded, decoded_bytes=decoded * size))
                 elif (pause := self._pauses.get((station, sender))) is not None:
                     pause.update(dict.fromkeys(sinks, nanoseconds))
             for sink in sinks:
-                sink(station, total(scores))
+                sink(Record(station, line["cycle"], total(scores)))
 
-    def _end_pause(self, station: StationName, sender: NodeName) -> None:
+    def _end_pause(self, station: StationName, sender: NodeName, cycle: int) -> None:
         pause = self._pauses.setdefault((station, sender), Counter())
         for sink, nanoseconds in pause.items():
-            sink(station, Score(nanoseconds=nanoseconds))
+            sink(Record(station, cycle, Score(nanoseconds=nanoseconds)))
         pause.clear()
 
 

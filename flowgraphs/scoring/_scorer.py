@@ -12,7 +12,7 @@ from dstc.blocks.base import NODES, Llrs, NodeName, StationName
 from dstc.blocks.fec import CRC_BYTES, PacketCode, crc_passes
 from dstc.blocks.framing import Downlink, Grant, Mode, downlink_code, split_cycle
 from dstc.blocks.link import payload_bytes
-from dstc.blocks.ofdm import LONGEST_PIPELINE, ChannelEstimate
+from dstc.blocks.ofdm import ChannelEstimate
 from dstc.flowgraphs.node import NodeStep, Radiated
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.scoring._gaps import Gaps
@@ -30,7 +30,6 @@ _EVERY_CYCLE = range(sys.maxsize)
 _MOST_SKIPPED_CYCLES = 2000  # a longer jump of the cycle number is a new run of the link
 _DUTY_DECIMALS = 5
 _BATCH_MS = 125  # lines are finished together, which costs far less than one by one on cold caches
-_PATIENCE_CYCLES = 32  # beyond a round trip; then the relay drops a silent node, which stops
 
 
 def describe_mode(mode: Mode, link: LinkSettings) -> dict[str, str]:
@@ -65,19 +64,15 @@ class Scorer:
     ) -> None:
         self._board, self._records, self._run = Scoreboard(), LineRecords(), run
         self._station, self._link, self._trace, self._measured = station, link, trace, measured
-        self._full_load, self._test_traffic = full_load or test_traffic, test_traffic
-        self._watched = SENDERS[station]
-        self._frame, self._pipeline = link.frame_format(), link.pipeline_cycles
-        self._patience = _PATIENCE_CYCLES + 2 * self._pipeline
+        self._test_traffic, self._watched = test_traffic, SENDERS[station]
+        self._frame = link.frame_format()
         self._mode: Mode = self._frame.mode  # as last known
         self._about = self._describe_mode()
-        self._gaps = Gaps()
+        self._gaps = Gaps(link.pipeline_cycles, full_load=full_load or test_traffic)
         self._steps, self._batch_steps = 0, link.cycle.cycles_in(_BATCH_MS)
         self._next: int | None = None  # the cycle of the next line
-        self._expected = dict.fromkeys(NODES, range(0))  # the cycles in which each should send
-        self._own: dict[int, Mode] = {}  # the cycles in which this node sent, until their lines
+        self._own: set[int] = set()  # the cycles in which this node sent, until their lines
         self._radiated: dict[int, Radiated] = {}  # its bursts, likewise
-        self._peer_joined: int | None = None  # the cycle in which it did, until its first packet
         self._cpu_limit: Line = {}
         self._grants = HeardGrants(self._frame.idle)
         self._foreign = False  # whether the last intact packet was not test traffic
@@ -100,7 +95,7 @@ class Scorer:
             if step.downlink is not None:
                 self._note_downlink(step, step.downlink)
             if step.sent is not None:
-                self._own[step.sent.cycle] = step.sent.mode
+                self._own.add(step.sent.cycle)
             if step.radiated is not None:
                 self._radiated[step.radiated.cycle] = step.radiated
         self._steps += 1
@@ -109,30 +104,27 @@ class Scorer:
 
     def close(self) -> None:
         """End this run of the link. Packets still on their way count as neither here nor lost."""
-        if self._peer_joined is not None and self._next is not None:  # nothing ever came from it
-            self._gaps.ran_until(self._watched[0], self._next - 1 - self._patience)
-        self._peer_joined = None
+        if self._next is not None:
+            self._gaps.end(self._next - 1)
         for cycle in sorted(self._own):
             self._new_line(cycle, None)["measured"] = False
         self._finish(list(self._gaps.settled(at_end=True)))
         self._radiated.clear()
-        self._next, self._expected = None, dict.fromkeys(NODES, range(0))
+        self._next = None
 
     def _note_uplink(self, step: RelayStep, grant: Grant | None) -> None:
-        cycle, uplink, decision = step.cycle, step.uplink, step.uplink.decision
-        line = self._line_of(cycle, step.mode)
+        uplink, decision = step.uplink, step.uplink.decision
+        line = self._line_of(step.cycle, step.mode)
         line["duty"] = round(step.duty, _DUTY_DECIMALS)
         heard = [arrival.node for arrival in uplink.arrivals]
         steps = dict(zip(decision.nodes, decision.steps, strict=True)) if decision.intact else {}
         for node in NODES:
             if (path := uplink.paths.get(node)) is None:
-                self._missing(node, line)
+                self._gaps.missing(node, line)
                 continue
-            self._heard(node, line, node in heard, steps.get(node))
+            line["packets"][node] = _packet(node in heard, steps.get(node))
             self._describe(node, path, line, grant.attenuation_db(node) if grant else 0)
-            if node in line["senders"]:
-                sending = self._full_load or node in heard
-                self._expected[node] = range(cycle, cycle + 1 + sending * self._patience)
+            self._gaps.uplink(node, line)
         if decision.intact and decision.packet is not None:
             line["crc"] = _crc_of(decision.packet)
         if self._test_traffic and decision.llrs is not None:
@@ -148,34 +140,15 @@ class Scorer:
             return
         line = self._line_of(cycle, self._grants.carried_by(downlink))
         self._describe("relay", downlink.path, line, 0)
-        if step.broadcast is None:
-            self._missing(peer, line)
-        else:
-            if self._peer_joined is not None:
-                self._gaps.had_not_started(peer)
+        if step.broadcast is not None:
             decoded = crc_passes(step.broadcast, header.combined)
-            self._heard(peer, line, True, "broadcast" if decoded else None)
+            line["packets"][peer] = _packet(True, "broadcast" if decoded else None)
             line["crc"] = _crc_of(step.broadcast) if decoded else None
             if self._test_traffic and step.llrs is not None:
                 packet = step.broadcast if decoded else None
                 code = downlink_code(downlink.mode)
                 self._compare(line, header.combined, step.llrs, code, packet)
-        if header.advances[peer] is None:
-            self._expected[peer], self._peer_joined = range(0), None
-        elif self._full_load:
-            self._await_peer(peer, cycle, heard=step.broadcast is not None)
-
-    def _await_peer(self, peer: NodeName, cycle: int, *, heard: bool) -> None:
-        """The peer's lead is unknown, so its first packet shows how long the pipeline is."""
-        if not self._expected[peer]:  # it has yet to hear that it has joined
-            self._expected[peer] = range(cycle + self._pipeline + 1, sys.maxsize)
-            self._peer_joined = cycle
-        if heard and self._peer_joined is not None:
-            pipeline = max(self._pipeline, min(cycle - self._peer_joined, LONGEST_PIPELINE))
-            self._patience, self._peer_joined = _PATIENCE_CYCLES + 2 * pipeline, None
-        starting = self._peer_joined is not None
-        # Had it stopped for so long, the relay would have dropped it.
-        self._gaps.ran_until(peer, cycle - max(self._patience, starting * LONGEST_PIPELINE))
+        self._gaps.downlink(peer, line, joined=header.advances[peer] is not None)
 
     def _line_of(self, cycle: int, mode: Mode | None) -> Line:
         """A new line, after those of any cycles that the station missed."""
@@ -184,20 +157,19 @@ class Scorer:
         for skipped in range(cycle if self._next is None else self._next, cycle):
             line = self._new_line(skipped, self._grants.granted(skipped))
             for node in self._watched:
-                self._missing(node, line)
+                self._gaps.missing(node, line)
         self._next = cycle + 1
         return self._new_line(cycle, mode)
 
     def _new_line(self, cycle: int, mode: Mode | None) -> Line:
-        own, burst = self._own.pop(cycle, None), self._radiated.pop(cycle, None)
-        if (mode := (burst and burst.mode) or own or mode or self._mode) != self._mode:
+        burst = self._radiated.pop(cycle, None)
+        if (mode := (burst and burst.mode) or mode or self._mode) != self._mode:
             self._mode = mode
             self._about = self._describe_mode()
-        packets: Line = {
-            node: {"sent": None, "heard": False, "decoded": False, "step": None} for node in NODES
-        }
+        packets = {node: _packet(None, None) for node in NODES}
         if self._station != "relay":
-            packets[self._station]["sent"] = own is not None
+            packets[self._station]["sent"] = cycle in self._own
+            self._own.discard(cycle)
         line = self._about | {
             "cycle": cycle,
             "time": time.time(),
@@ -232,15 +204,6 @@ class Scorer:
             "cut_short": mode.granted and mode.pairs < whole.pairs,
             "coded_bits": self._frame.in_mode(mode).packet_code.coded_bits,
         }
-
-    def _heard(self, node: NodeName, line: Line, sent: bool, step: str | None) -> None:
-        decoded = step is not None
-        line["packets"][node] = {"sent": sent, "heard": sent, "decoded": decoded, "step": step}
-        self._gaps.ran_until(node, line["cycle"])
-
-    def _missing(self, node: NodeName, line: Line) -> None:
-        if line["cycle"] in self._expected[node] and node in line["senders"]:
-            self._gaps.due(node, line)
 
     def _describe(
         self, name: StationName, path: ChannelEstimate, line: Line, attenuation_db: float
@@ -288,6 +251,11 @@ class Scorer:
             if self._trace is not None:
                 self._trace(line)
             self._records.add({self._station: line}, [self._board.add])
+
+
+def _packet(sent: bool | None, step: str | None) -> Line:
+    """`sent` is None if no burst was heard, and `step` if none decoded the packet."""
+    return {"sent": sent, "heard": bool(sent), "decoded": step is not None, "step": step}
 
 
 def _note_bits(line: Line, score: Score) -> None:

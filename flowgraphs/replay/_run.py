@@ -20,6 +20,7 @@ from dstc.blocks.radio.recording import PlaybackRadio, Recording, Tuner, Tuning
 from dstc.flowgraphs.node import Node, NodeStep
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.replay._bursts import BurstRecord, BurstTally, burst_of
+from dstc.flowgraphs.replay._covered import covered_cycles
 from dstc.flowgraphs.replay._explanations import (
     corrections,
     taken_from_name,
@@ -94,6 +95,11 @@ def _attempts(follower: Follower, lag: int) -> Iterator[tuple[Attempt, int]]:
             raise
         if len(waiting) > lag:
             yield waiting.popleft()
+
+
+def _later(step: _Step, cycles: int) -> _Step:
+    """Uplinks are numbered from the first that was found, and downlinks by their headers."""
+    return step._replace(cycle=step.cycle + cycles) if isinstance(step, RelayStep) else step
 
 
 class _NoTraffic:
@@ -230,15 +236,30 @@ class _Replay:
         self._scorer = scorer = Scorer(
             station, link, trace=self._note_line, full_load=about.full_load, measured=measured
         )
+        last, earlier = None, 0  # the latest burst with its step; the cycles ahead of the first
         with suppress(EndOfStream):
             for step, self._position in steps:
+                burst = burst_of(step, link, self._position)
+                # A relay's own recording starts with the link, and numbers its cycles.
+                if last is None and not (as_live and station == "relay"):
+                    if burst is None:
+                        yield step, None
+                        continue
+                    earlier = covered_cycles(self._recording, self.lock, burst, -1)
+                    scorer.covered_before(_later(step, earlier), earlier)
+                if earlier:
+                    step = _later(step, earlier)
+                    burst = burst_of(step, link, self._position)
                 scorer.note(step)
-                if burst := burst_of(step, link, self._position):
+                if burst:
+                    last = step, burst
                     burst = burst._replace(length=round(burst.length * tuning.ratio))
                     self._bursts += 1
                     self._recent.append(burst)
                     self._tally.note(burst)
                 yield step, burst
+        if last is not None:
+            scorer.covered_after(last[0], covered_cycles(self._recording, self.lock, last[1], 1))
 
     def _note_line(self, line: Line) -> None:
         line["duty"] = None  # what the station sent was not recorded

@@ -42,19 +42,34 @@ class Gaps:
             self._expected[node] = range(cycle, cycle + 1 + sending * self._patience)
 
     def downlink(self, peer: NodeName, line: Line, *, joined: bool) -> None:
-        """A node heard the relay, which says whether its `peer` has `joined`."""
+        """A node heard the relay, which says whether its `peer` has `joined`.
+
+        Short of full load, it takes the downlinks that it misses to be like the last one heard.
+        """
         cycle, heard = line["cycle"], line["packets"][peer]["heard"]
-        if heard:
-            if peer in self._joined:  # it had not started
-                self._due[peer].clear()
+        if heard and peer in self._joined:  # it had not started
+            self._due[peer].clear()
+        if heard or (joined and not self._full_load):
             self._ran_until(peer, cycle)
-        else:
+        elif self._full_load:
             self.missing(peer, line)
-        if not joined:
+        if not joined or (peer in line["senders"] and not self._full_load):
             self._expected[peer] = range(0)
             self._joined.pop(peer, None)
         elif self._full_load:
             self._await(peer, cycle, heard=heard)
+        if heard and joined:
+            self._expected[peer] = range(cycle, sys.maxsize)
+
+    def expect(self, node: NodeName, cycles: range) -> None:
+        self._expected[node] = cycles
+
+    def covered(self, cycles: range) -> None:
+        """Another signal hid these `cycles`, so their silence does not mean that a node stopped."""
+        for node, due in self._due.items():
+            for line in due:
+                if line["cycle"] in cycles:
+                    line["packets"][node]["sent"] = True
 
     def end(self, cycle: int) -> None:
         """The run ended with `cycle`."""

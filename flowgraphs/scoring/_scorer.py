@@ -8,7 +8,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from dstc.blocks.base import NODES, Llrs, NodeName, StationName
+from dstc.blocks.base import NODES, Llrs, NodeName, StationName, other_node
 from dstc.blocks.fec import CRC_BYTES, PacketCode, crc_passes
 from dstc.blocks.framing import Downlink, Grant, Mode, downlink_code, split_cycle
 from dstc.blocks.link import payload_bytes
@@ -102,6 +102,23 @@ class Scorer:
         if self._steps % self._batch_steps == 0:
             self._finish(list(self._gaps.settled()))
 
+    def covered_before(self, step: RelayStep | NodeStep, cycles: int) -> None:
+        """Ahead of the first `step` with a burst: another signal hid so many cycles like it."""
+        cycle, mode, senders = _carried(step)
+        self._next = max(0, cycle - cycles)
+        if mode.scheme == "routing" and senders:
+            mode, senders = mode._replace(senders=senders), NODES
+        self._use(mode)
+        for node in senders:
+            self._gaps.expect(node, range(self._next, cycle))
+
+    def covered_after(self, step: RelayStep | NodeStep, cycles: int) -> None:
+        """Likewise at the end, after the last `step` with a burst."""
+        first = _carried(step)[0] + 1
+        if self._next is not None:
+            self._skip(range(self._next, first + cycles))
+        self._gaps.covered(range(first, first + cycles))
+
     def close(self) -> None:
         """End this run of the link. Packets still on their way count as neither here nor lost."""
         if self._next is not None:
@@ -154,18 +171,28 @@ class Scorer:
         """A new line, after those of any cycles that the station missed."""
         if self._next is not None and not 0 <= cycle - self._next <= _MOST_SKIPPED_CYCLES:
             self.close()
-        for skipped in range(cycle if self._next is None else self._next, cycle):
-            line = self._new_line(skipped, self._grants.granted(skipped))
-            for node in self._watched:
-                self._gaps.missing(node, line)
+        self._skip(range(cycle if self._next is None else self._next, cycle))
         self._next = cycle + 1
         return self._new_line(cycle, mode)
 
-    def _new_line(self, cycle: int, mode: Mode | None) -> Line:
-        burst = self._radiated.pop(cycle, None)
-        if (mode := (burst and burst.mode) or mode or self._mode) != self._mode:
+    def _skip(self, cycles: range) -> None:
+        """Where it missed the grant too, the last mode goes on, and routing's turns with it."""
+        for cycle in cycles:
+            mode = self._mode
+            if mode.scheme == "routing" and len(mode.senders) == 1:
+                mode = mode._replace(senders=(other_node(mode.senders[0]),))
+            line = self._new_line(cycle, self._grants.granted(cycle) or mode)
+            for node in self._watched:
+                self._gaps.missing(node, line)
+
+    def _use(self, mode: Mode) -> None:
+        if mode != self._mode:
             self._mode = mode
             self._about = self._describe_mode()
+
+    def _new_line(self, cycle: int, mode: Mode | None) -> Line:
+        burst = self._radiated.pop(cycle, None)
+        self._use((burst and burst.mode) or mode or self._mode)
         packets = {node: _packet(None, None) for node in NODES}
         if self._station != "relay":
             packets[self._station]["sent"] = cycle in self._own
@@ -251,6 +278,15 @@ class Scorer:
             if self._trace is not None:
                 self._trace(line)
             self._records.add({self._station: line}, [self._board.add])
+
+
+def _carried(step: RelayStep | NodeStep) -> tuple[int, Mode, tuple[NodeName, ...]]:
+    """The cycle, the mode and the senders of the packets in the step's burst."""
+    if isinstance(step, RelayStep):
+        return step.cycle, step.mode, tuple(arrival.node for arrival in step.uplink.arrivals)
+    assert step.downlink is not None
+    header = step.downlink.header
+    return header.cycle - header.age, step.downlink.mode, header.combined
 
 
 def _packet(sent: bool | None, step: str | None) -> Line:

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from dstc.blocks.base import NodeName, StationName, load_kernels
-from dstc.blocks.radio import EndOfStream
+from dstc.blocks.channel import Medium
+from dstc.blocks.radio import EndOfStream, LocalAir, Radio
 from dstc.flowgraphs.app.monitor import Publisher
 from dstc.flowgraphs.app.shell._air import AirProgram
 from dstc.flowgraphs.app.shell._loop import Program, Status, run, stop_on_signals
@@ -18,9 +19,9 @@ from dstc.flowgraphs.app.shell._radio import open_radio
 from dstc.flowgraphs.app.shell._relay import RelayProgram
 from dstc.flowgraphs.app.shell._station import Measurement, StationContext
 from dstc.flowgraphs.app.shell._status_line import status_line
-from dstc.flowgraphs.node import NodeStep, Slot
+from dstc.flowgraphs.node import Node, NodeStep, Slot
 from dstc.flowgraphs.ports import PATIENCE_S, STOP_S, PortOptions, PortSet, Supervisor
-from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.relay import Relay, RelayStep
 from dstc.flowgraphs.scoring import KnownTraffic
 from dstc.flowgraphs.settings import Parts, Settings, warn_if_singular
 
@@ -194,6 +195,12 @@ def _station(
     # All that is slow only the first time is done while no radio is there to overflow.
     measurement.require_room(settings, name)
     load_kernels("station", lambda: settings.link.rehearse(name, alternate, parts))
+    if parts:  # a class that cannot start fails here
+        radio: Radio = LocalAir(Medium()).radio(name)
+        if name == "relay":
+            Relay(settings, radio, parts=parts)
+        else:
+            Node(name, settings, radio, None, parts=parts)  # type: ignore[arg-type]
     warn_if_singular(settings.link)
     with (
         closing(open_radio(settings, name, stop)) as radio,

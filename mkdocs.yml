@@ -18,6 +18,7 @@ nav:
           - recordings.md
           - monitor.md
       - Try your own ideas:
+          - parts.md
           - extending.md
           - code-analysis.md
           - code-search.md

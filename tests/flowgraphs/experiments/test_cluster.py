@@ -14,7 +14,7 @@ from dstc.flowgraphs.experiments._cluster import cluster_workers
 from support.command import assert_clear_error, dstc, dstc_json, start
 
 BER = ("ber", "--scheme", "dstc2,adaptive", "--snr", "10,25", "--errors", 4000)
-LINK = ("sweep", "--snr", "8,12", "--cycles", 20)
+LINK = ("sweep", "--snr", "8,12", "--cycles", 20, "--use", "detector=dstc.blocks:SoftDetector")
 IMPATIENT = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "1s"}
 
 

@@ -18,13 +18,15 @@ from dstc.blocks import (
     RatePolicy,
     RelayDecoder,
     TunedDetector,
+    UplinkReceiver,
+    UplinkTransmitter,
 )
 from dstc.blocks.base import InputError, RunError
 from dstc.blocks.link import CODED_RATES
 from dstc.blocks.link._choice import mode_of
 from dstc.blocks.link._rate_control import _packet_sizes
 from dstc.flowgraphs import Simulation, load_settings
-from support.link import Link
+from support.link import Link, frame_format
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LeastSquares = runpy.run_path(str(EXAMPLES / "own_estimator.py"))["LeastSquares"]
@@ -150,9 +152,9 @@ def test_the_detector_gets_the_gains_over_the_noise():
         def estimate(self, grid, stations):
             return {"a": 2, "b": 1j}, 0.04
 
-    link = Link("air.snr_db=20", parts={"estimator": Constant})
-    paths = [step.uplink.paths for name, step in link.steps(20) if name == "relay"]
-    path = next(each["a"] for each in paths if "a" in each)
+    frame = frame_format()
+    burst = UplinkTransmitter(frame, "a").burst(None)[frame.pad :]
+    path = UplinkReceiver(frame, estimator=Constant).receive(2 * burst).paths["a"]
     assert path.h == pytest.approx(10, rel=1e-3)
     assert path.snr_db == pytest.approx(20)
 

@@ -76,7 +76,7 @@ class _UserEstimator:
             remedy = "change those of ChannelEstimator with _replace, or return (gains, noise_var)"
             raise self._fault(f"{reprlib.repr(path)} as the path of {station}", remedy)
         fields = zip(path._fields, path, own, strict=True)
-        return path._make(self._like(f"{name} of {station}", *both) for name, *both in fields)
+        return ChannelEstimate(*(self._like(f"{name} of {station}", *two) for name, *two in fields))
 
     def _like(self, what: str, value: object, own: Any) -> Any:
         """`value`, with the shape and the type of the link's `own`."""

@@ -71,7 +71,7 @@ class Parts(dict[str, Maker]):
             raise wrong_argument("parts", chosen, 'a dict, such as {"estimator": Mine}')
         if not isinstance(chosen, Parts):
             chosen = {_known(part): _load(part, maker) for part, maker in chosen.items()}
-        self.update(chosen)  # type: ignore[arg-type]
+        self.update(chosen)
         if decoder is not None and decoder is not blocks.RelayDecoder:
             if "detector" in self:
                 raise InputError("decoder and parts both give a detector; keep one")

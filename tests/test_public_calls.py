@@ -13,6 +13,7 @@ from support.public import CALLS, CODE, LDPC, Y, call, parameters, public_calls
 UNCHECKED = {
     # Results and interfaces, which compute nothing.
     *("Arrival", "Capture", "CodeAnalysis", "EndOfStream", "Radio", "RadioCounters"),
+    *("Choice", "Rate"),
     # What one block asks of another, with values that only blocks make.
     *(f"FrameFormat.{it}" for it in ("checks", "code_of", "codewords", "in_mode", "require_same")),
     *("FrameFormat.downlink_header", "FrameFormat.slot"),

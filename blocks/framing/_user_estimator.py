@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dstc.blocks.base import PartError, Samples, StationName, made_part, part_name
+from dstc.blocks.base import PartError, Samples, StationName, made_part, part_name, wrong_argument
 from dstc.blocks.framing._format import FrameFormat
 from dstc.blocks.framing._steps import ChannelEstimator
 from dstc.blocks.ofdm import ChannelEstimate, Reception, with_gains
@@ -21,6 +21,10 @@ def estimation_by(estimator: EstimatorClass, frame: FrameFormat, part: str) -> E
     """What a receiver calls for each burst. Messages call the class by the name of its `part`."""
     if estimator is ChannelEstimator:
         return ChannelEstimator(frame).estimate
+    if not callable(estimator) or (
+        isinstance(estimator, type) and not hasattr(estimator, "estimate")
+    ):
+        raise wrong_argument("estimator", estimator, "a class like ChannelEstimator")
     return _UserEstimator(estimator, frame, part).estimate
 
 

@@ -113,7 +113,7 @@ class Situation:
     """What the relay knows when it chooses a cycle's mode, all of it from samples and settings.
 
     A dict by node lacks the nodes that have not joined, or of which nothing is known yet. The
-    methods return one value for each of `rates`, and are meant for use within `choose`.
+    methods are meant for use within `choose`, and their arrays have one value for each of `rates`.
     """
 
     cycle: int  # The cycle that is to be chosen.

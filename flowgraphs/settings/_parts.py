@@ -27,7 +27,7 @@ class _Kind(NamedTuple):
 
 
 _KINDS = {
-    "detector": _Kind(None, "relay"),
+    "detector": _Kind("TunedDetector", "relay"),
     "estimator": _Kind("ChannelEstimator", "relay"),
     "node_estimator": _Kind("ChannelEstimator", "node"),
     "policy": _Kind("RatePolicy", "relay"),
@@ -78,7 +78,7 @@ class Parts(dict[str, Maker]):
             self["detector"] = decoder
 
     def __missing__(self, part: str) -> Any:
-        return blocks.RelayDecoder if part == "detector" else _built_in(part)
+        return _built_in(part)
 
 
 def _built_in(part: str) -> Any:

@@ -97,6 +97,12 @@ def arrivals():
     return b.UplinkHeaderReader(FRAME).read(reception()).arrivals
 
 
+@cache
+def situation():
+    link = f.load_settings("fastest").link
+    return link.scheduler(link.frame_format(), b.RatePolicy)._situation(0)
+
+
 def _soft():
     return b.SoftDetector(CODE, Y, 1, 1j, 0.1)
 
@@ -118,6 +124,7 @@ CALLS = {
     "Antenna": lambda: (b.Antenna,),
     "ChannelEstimator": lambda: (b.ChannelEstimator, FRAME),
     "ChannelEstimator.estimate": lambda: (b.ChannelEstimator(FRAME).estimate, grid()),
+    "ChannelEstimator.pilots": lambda: (b.ChannelEstimator(FRAME).pilots, grid(), "a"),
     "CodeAnalysis.min_distance": lambda: (b.analyze_code(CODE).min_distance, [1j]),
     "CollocatedDesign": lambda: (b.CollocatedDesign, np.ones((1, 2, 1, 1))),
     "CollocatedDesign.codeword": lambda: (_design().codeword, [1, 1j]),
@@ -181,6 +188,8 @@ CALLS = {
     "PlaybackRadio.send": lambda: (b.PlaybackRadio(recording()).send, 0, BURST),
     "Radio.read": lambda: (local_radio().read, 0, 10),
     "Radio.send": lambda: (local_radio().send, 0, BURST),
+    "RatePolicy": lambda: (b.RatePolicy,),
+    "RatePolicy.choose": lambda: (b.RatePolicy().choose, situation()),
     "Recording": lambda: (b.Recording, recording()),
     "Recording.read": lambda: (b.Recording(recording()).read, 0, 10),
     "ReferenceDecoder": lambda: (b.ReferenceDecoder, CODE),

@@ -19,10 +19,6 @@ def part_name(maker: object) -> str:
 
 def made_part(part: str, maker: Callable[..., Any], method: str, *arguments: object) -> Any:
     """`maker(*arguments)`, which must have `method`."""
-    if not callable(maker):
-        raise InputError(
-            f"the {part} is an instance of {part_name(maker)}: give an estimator class"
-        )
     if not callable(getattr(instance := maker(*arguments), method, None)):
         raise InputError(f"the {part} {part_name(maker)} has no method {method}; give it one")
     return instance

@@ -1,10 +1,23 @@
+import subprocess
+import sys
 import tempfile
 
+import numba
 import pytest
 
 from dstc.blocks.base._jit import cache_folder
 
 find = cache_folder.__wrapped__
+
+RUN = """
+import pickle, numba
+{change}
+from dstc.blocks.base import _jit
+from outer import scaled
+
+print(pickle.loads(pickle.dumps(scaled))(7), bool(list(_jit.DISPATCHERS)[-1].stats.cache_hits))
+"""
+KERNEL = "from dstc.blocks.base import kernel\n{}\n@kernel\ndef {}(x):\n    return {}\n"
 
 
 @pytest.fixture
@@ -33,3 +46,27 @@ def test_a_read_only_install_caches_at_home_or_else_in_a_private_folder(sources,
     assert private.parent == tmp_path
     private.chmod(0o777)
     assert find(sources) is None
+
+
+@pytest.fixture
+def run(sources):
+    (sources / "inner.py").write_text(KERNEL.format("", "times", "2 * x"))
+    (sources / "outer.py").write_text(KERNEL.format("from inner import *", "scaled", "times(x)"))
+
+    def run(change=""):
+        script = RUN.format(change=change)
+        return subprocess.check_output([sys.executable, "-Bc", script], cwd=sources, text=True)
+
+    return run
+
+
+def test_a_kernel_is_cached_until_one_that_it_calls_is_edited(run, sources):
+    assert (run(), run()) == ("14 False\n", "14 True\n")
+    (sources / "inner.py").write_text(KERNEL.format("", "times", "10 * x"))
+    assert run() == "70 False\n"
+
+
+@pytest.mark.skipif(not hasattr(numba.config, "CACHE_LOCATOR_CLASSES"), reason="Numba is too old")
+def test_nothing_is_cached_if_numba_would_put_it_where_edits_go_unnoticed(run):
+    change = "numba.config.CACHE_LOCATOR_CLASSES = 'InTreeCacheLocator'"
+    assert [run(change), run(change)] == ["14 False\n"] * 2

@@ -15,6 +15,7 @@ from dstc.blocks.base import Samples, kernel
 from dstc.blocks.ofdm._gain_tracking import mean_phase_step, track_phase, training_step
 from dstc.blocks.ofdm._modem import phasors
 from dstc.blocks.ofdm._noise_map import HIT_PILOT, usual_power
+from dstc.blocks.ofdm._numerology import USED_SHARE
 from dstc.blocks.ofdm._pilots import TINY, TRAINING_PAIRS, Pilots, Reals, power, scaled, turned
 from dstc.blocks.ofdm._smoothing import smooth_over_carriers
 from dstc.blocks.ofdm._surfaces import (
@@ -114,7 +115,7 @@ def fit_channel(
         )
     shift, spread = doppler_of(surfaces, shares, pilots.along)
     # A channel has 2 x Doppler x (echoes' span x band + 2) new values in each pair.
-    if math.sqrt(2) * spread / np.pi * (span * 13 / 16 + 2) > _CROWDED * density * used:
+    if math.sqrt(2) * spread / np.pi * (span * USED_SHARE + 2) > _CROWDED * density * used:
         outrun = 1.0
     return Fit(step + shift, reliability, strength, spread, outrun, span, spill, 1.0 * moved)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from dstc.blocks.base import Samples, StationName, kernel
 from dstc.blocks.ofdm._channel_fit import Fit, fit_channel
 from dstc.blocks.ofdm._noise_map import noise_in_empty_bins, whitening
-from dstc.blocks.ofdm._numerology import SHORT, Numerology
+from dstc.blocks.ofdm._numerology import SHORT, USED_SHARE, Numerology
 from dstc.blocks.ofdm._pilots import (
     TINY,
     TRAINING_PAIRS,
@@ -244,7 +244,7 @@ def _describe(
         )
         over_thermal += energy / thermal[antenna] / used
     # Each symbol is a quarter of a pair from the pair's gain, and moves within its FFT window too.
-    blur = spread**2 * (1 / 16 + (used * 16 / 13 / (2 * symbol)) ** 2 / 12)
+    blur = spread**2 * (1 / 16 + (used / USED_SHARE / (2 * symbol)) ** 2 / 12)
     to_cycles = 1 / (2 * np.pi * 2 * symbol)
     figures[0], figures[1], figures[2] = _decibels(total), delay / total, step * to_cycles
     figures[3], figures[4] = _decibels(over_thermal), math.sqrt(2) * spread * to_cycles

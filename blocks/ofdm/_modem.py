@@ -14,11 +14,11 @@ from dstc.blocks.ofdm._numerology import (
     DOWNLINK_TRAINING,
     PAD,
     SHORT,
+    USED_SHARE,
     Numerology,
 )
 from dstc.blocks.ofdm._pilots import Reals, scaled
 
-_USED_SHARE = SHORT.used_carriers / SHORT.fft_size
 _PEAK = np.float32(0.99)  # of I and Q: several drivers wrap around at 1.0
 
 
@@ -49,7 +49,7 @@ def _modulate(
 
 def duty(burst: Samples, cycle_length: int) -> float:
     """The burst's energy, over that of sending on every used carrier for a whole cycle."""
-    return _energy(burst) / (CARRIER_AMPLITUDE**2 * _USED_SHARE * cycle_length)
+    return _energy(burst) / (CARRIER_AMPLITUDE**2 * USED_SHARE * cycle_length)
 
 
 @kernel
@@ -113,7 +113,7 @@ def _demodulate(
 def delay_ramp(delay: float, scale: float, carriers: int) -> Samples:
     """The response of that many used `carriers` to a `delay` in samples, times `scale`."""
     ramp, half = np.empty(carriers, np.complex64), carriers // 2
-    phasor, step = complex(scale), np.exp(-2j * np.pi / round(carriers / _USED_SHARE) * delay)
+    phasor, step = complex(scale), np.exp(-2j * np.pi / round(carriers / USED_SHARE) * delay)
     for k in range(half):
         phasor *= step
         ramp[half + k], ramp[half - 1 - k] = phasor, phasor.conjugate()

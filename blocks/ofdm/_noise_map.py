@@ -9,7 +9,8 @@ import numpy as np
 from numpy import float32 as f32
 
 from dstc.blocks.base import Samples, kernel
-from dstc.blocks.ofdm._pilots import TRAINING_PAIRS, Places, Reals, power, used_of
+from dstc.blocks.ofdm._numerology import USED_SHARE
+from dstc.blocks.ofdm._pilots import TRAINING_PAIRS, Places, Reals, power
 
 _FLOOR = 1e-7  # of the received power: about what float32 resolves
 _SILENCE = 1e-16  # the noise taken for exact zeros: the square of its inverse is still a float32
@@ -51,7 +52,7 @@ def noise_in_empty_bins(grid: Samples, places: Places) -> tuple[Reals, Reals, Re
 
     The two symbols of a codeword share one gain, so a pair counts as its worse symbol.
     """
-    antennas, pairs, used = len(grid), grid.shape[1] // 2, used_of(grid.shape[2])
+    antennas, pairs, used = len(grid), grid.shape[1] // 2, int(grid.shape[2] * USED_SHARE)
     edge_bins = grid.shape[2] - used - 1  # the empty bins but DC, where radios leave a residue
     weight, excess = np.empty((antennas, len(places)), f32), np.empty((antennas, pairs), f32)
     floor, powers = np.empty(antennas, f32), np.empty(2 * pairs, f32)

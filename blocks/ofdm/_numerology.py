@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from dstc.blocks.base import as_integer, wrong_argument
 
-OCCUPIED_BAND = 53 / 64  # of the sample rate: at most the used carriers and the gap at DC
+USED_SHARE = 13 / 16  # of the FFT's bins, which are the used carriers
+OCCUPIED_BAND = USED_SHARE + 1 / 64  # of the sample rate: at most those and the gap at DC
 
 # The amplitude of a unit-energy carrier under an orthonormal FFT. Full scale is then 6.3 standard
 # deviations of I or Q, and noise of variance CARRIER_AMPLITUDE**2 / snr gives Es/N0 = snr.
@@ -43,7 +44,7 @@ class Numerology(NamedTuple):
     @property
     def used_carriers(self) -> int:
         """Half lie on each side of DC."""
-        return self.fft_size * 13 // 16
+        return int(self.fft_size * USED_SHARE)
 
     @property
     def carrier_indices(self) -> NDArray[np.float64]:

@@ -112,11 +112,6 @@ def _orthonormal(x: NDArray[np.float64], density: NDArray[np.float64], count: in
 
 
 @inlined
-def used_of(fft_size: int) -> int:
-    return fft_size * 13 // 16
-
-
-@inlined
 def power(value: Number) -> Number:
     return value.real * value.real + value.imag * value.imag
 

@@ -9,6 +9,7 @@ from dstc.blocks.base import Samples, kernel
 from dstc.blocks.ofdm._fft import transform_rows
 from dstc.blocks.ofdm._modem import delay_ramp
 from dstc.blocks.ofdm._noise_map import usual_power
+from dstc.blocks.ofdm._numerology import USED_SHARE
 from dstc.blocks.ofdm._pilots import TINY, Doubles, Pilots, Reals, power, scaled
 
 _COST_OF_TERM = 2.2  # noise variances that a term must explain; 2 is break-even
@@ -27,7 +28,7 @@ def mean_delay(response: Samples) -> float:
     for k in range(used - 1):
         if k != used // 2 - 1:  # the pair around DC is two carriers apart
             turn += response[k] * response[k + 1].conjugate()
-    return math.atan2(turn.imag, turn.real) * (used * 16 // 13) / (2 * np.pi)
+    return math.atan2(turn.imag, turn.real) * round(used / USED_SHARE) / (2 * np.pi)
 
 
 @kernel
@@ -131,7 +132,7 @@ def _echoes(values: Samples, taper: Reals, early: float, late: float) -> tuple[f
 
     A ray that is n samples before `early` or after `late` spills 2n / size of its power.
     """
-    used, size = len(values), len(values) * 16 // 13
+    used, size = len(values), round(len(values) / USED_SHARE)
     spectrum, half = np.zeros((1, size), np.complex64), used // 2
     for k in range(used):
         spectrum[0, k + (k >= half)] = scaled(values[k], taper[k]).conjugate()

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstc.blocks.base import RunError, Samples, StationName, wrong_argument
+from dstc.blocks.base import PartError, Samples, StationName, part_name, wrong_argument
 from dstc.blocks.channel._noise import random_stream
 from dstc.blocks.channel._path import Transmission
 
@@ -17,10 +17,6 @@ ChannelClass: TypeAlias = Callable[
 
 MOST_ADDED = 1 << 18  # samples; 52 ms at 5 MS/s. Bursts that overlap are all kept and rendered.
 _LARGEST = 1e19  # the magnitude whose square a float32 still holds
-
-
-class ChannelError(RunError, ValueError):
-    """A user's channel did something that the run cannot go on with."""
 
 
 class OwnChannel:
@@ -34,8 +30,7 @@ class OwnChannel:
         sample_rate: float,
         seed: int,
     ) -> None:
-        named = getattr(kind, "func", kind)  # a `partial` has no name of its own
-        self.name: str = getattr(kind, "__name__", getattr(named, "__name__", type(kind).__name__))
+        self.name = part_name(kind)
         self.has_changed_a_burst = False
         rng = random_stream(seed, "channel", sender, listener)
         try:
@@ -89,5 +84,5 @@ class OwnChannel:
             )
         return samples.astype(np.complex64, copy=False)
 
-    def _returned(self, what: str, remedy: str) -> ChannelError:
-        return ChannelError(f"the channel {self.name} returned {what}; return {remedy}")
+    def _returned(self, what: str, remedy: str) -> PartError:
+        return PartError(f"the channel {self.name} returned {what}; return {remedy}")

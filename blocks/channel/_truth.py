@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dstc.blocks.base import StationName
+from dstc.blocks.base import PartError, StationName
 from dstc.blocks.channel._medium import Medium
-from dstc.blocks.channel._own_channel import ChannelError
 
 
 def true_response(
@@ -28,7 +27,7 @@ def true_response(
     """
     for channel, fed in medium._channels[sender].items():
         if channel.has_changed_a_burst and any(p in fed for _, p in medium._incoming[listener]):
-            raise ChannelError(
+            raise PartError(
                 f"the channel {channel.name} changes the bursts from {sender} to {listener}, so "
                 "their true response is unknown; estimate it, or leave that channel out"
             )

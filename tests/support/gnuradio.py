@@ -17,8 +17,12 @@ def _installed():
     )
 
 
-def gnuradio_command(script, *arguments):
-    """The command that runs `script`. Skips the test if GNU Radio is missing."""
+def require_gnuradio():
     if not _installed():
         pytest.skip("needs the Debian package gnuradio")
+
+
+def gnuradio_command(script, *arguments):
+    """The command that runs `script`. Skips the test if GNU Radio is missing."""
+    require_gnuradio()
     return [SYSTEM_PYTHON, "-I", str(script), *map(str, arguments)]

@@ -241,7 +241,8 @@ class AirModel:
     frequency: float = 2.45e9  # The carrier frequency in Hz.
     snr_db: float = math.inf  # Es/N0 on a carrier, for one transmitter through a unit gain.
     fading: Fading | str = Fading()  # The fading of every path that has none of its own.
-    delay_spread_us: float = 0.0  # The RMS spread of an exponential or a TDL profile.
+    # The RMS spread of an exponential or a TDL profile, before Rician fading adds a line of sight.
+    delay_spread_us: float = 0.0
     doppler_hz: float = 0.0  # The largest shift. At 0, fading is drawn anew for each burst.
     paths: Mapping[NodeName, NodePath] = field(default_factory=dict)  # Each node's path.
     front_ends: Mapping[StationName, FrontEnd] = field(default_factory=dict)  # Each radio's faults.

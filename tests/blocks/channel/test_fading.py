@@ -63,3 +63,13 @@ def test_a_lone_line_of_sight_turns_within_the_doppler_limit():
     gains = taps_of("rician:inf", doppler_hz=100).gains(0, 0.0, 500.0, 1000)[:, 0]
     assert abs(gains) == pytest.approx(1, abs=1e-5)
     assert 0 < abs(np.angle(gains[1:] / gains[:-1]).mean()) <= 2 * np.pi * 100 * 500 / 5e6
+
+
+@pytest.mark.parametrize(
+    ("fading", "spread_us"), [("rayleigh", 0.3), ("rician:10", 0.11), ("rician:inf", 0.3)]
+)
+def test_a_line_of_sight_narrows_the_delay_spread_as_the_manual_says(fading, spread_us):
+    taps = make_taps(AirModel(fading=fading), power_profile(0.3 * 5), np.random.default_rng(0))
+    powers = sum(abs(taps.gains(time, 0, 1, 1)[0]) ** 2 for time in range(2000))
+    variance = np.cov(np.arange(len(powers)) / 5, aweights=powers, ddof=0)
+    assert np.sqrt(variance) == pytest.approx(spread_us, rel=0.03)

@@ -2,7 +2,7 @@
 
 It also works as the relay's part, or as the nodes' `node_estimator`, in any command:
 
-    PYTHONPATH=examples dstc sweep --snr 8:16:2 --use estimator=own_estimator:LeastSquares
+    PYTHONPATH=examples dstc sweep --snr 2:10:2 --use estimator=own_estimator:LeastSquares
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ class LeastSquares(ChannelEstimator):
 
 
 if __name__ == "__main__":
-    for snr_db in (10, 16):
+    for snr_db in (5, 10):
         settings = load_settings("loopback", [f"air.snr_db={snr_db}"])
         for estimator in (ChannelEstimator, LeastSquares):
             link = Simulation(settings, seed=1, parts={"estimator": estimator})

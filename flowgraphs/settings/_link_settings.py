@@ -179,7 +179,8 @@ class LinkSettings(Section):
     ) -> "Scheduler":
         from dstc.blocks.link import CODED_RATES, Allowed, PowerControl, Scheduler
 
-        alone, shared = (self.uplink_modulations(shared=shared) for shared in (False, True))
+        free = self.model_copy(update={"rate": "auto"})
+        alone, shared = (free.uplink_modulations(shared=shared) for shared in (False, True))
         # Any downlink rate will do, but older nodes lack 256-QAM, so it has to be asked for.
         hops = alone, shared, (*MODULATIONS[:-1], *alone)
         allowed = (tuple(rate for rate in CODED_RATES if rate.modulation in hop) for hop in hops)

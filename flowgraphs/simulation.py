@@ -3,50 +3,24 @@
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike, fspath
 
-import numpy as np
-
 from dstc.blocks.base import (
     NODES,
     STATIONS,
-    NodeName,
     Seed,
     StationName,
     as_instance,
     as_integer,
     as_real,
     as_seed,
-    other_node,
     wrong_argument,
 )
 from dstc.blocks.channel import Medium
-from dstc.blocks.fec import random_packet
 from dstc.blocks.radio import LocalAir
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
-from dstc.flowgraphs.node import Node, NodeStep, Slot
+from dstc.flowgraphs.node import Node, NodeStep
 from dstc.flowgraphs.relay import Relay, RelayStep
-from dstc.flowgraphs.scoring import Tally as Tally
+from dstc.flowgraphs.scoring import KnownTraffic, Tally as Tally
 from dstc.flowgraphs.settings import Chosen, Parts, Settings, load_settings
-
-_KEPT_PACKETS = 512  # more than can be on their way
-
-
-class RandomTraffic:
-    """A fresh packet each cycle, with no ARQ. A packet is intact only if the peer sent it."""
-
-    def __init__(self, node: NodeName, sent: dict[tuple[NodeName, int], bytes], seed: int) -> None:
-        self.enabled = True
-        self._node, self._sent = node, sent
-        self._rng = np.random.default_rng([seed, NODES.index(node)])
-
-    def next_packet(self, slot: Slot) -> bytes | None:
-        if not self.enabled:
-            return None
-        packet = random_packet(self._rng, slot.packet_bytes, self._node)
-        self._sent[self._node, slot.cycle % _KEPT_PACKETS] = packet
-        return packet
-
-    def receive(self, packet: bytes, cycle: int) -> bool:
-        return packet == self._sent.get((other_node(self._node), cycle % _KEPT_PACKETS))
 
 
 class Simulation:
@@ -83,8 +57,7 @@ class Simulation:
         self._parts = Parts(parts, decoder)
         self.frame = settings.link.frame_format()
         self.air = LocalAir(Medium(settings.air_model(), seed, self._parts["channel"]))
-        sent: dict[tuple[NodeName, int], bytes] = {}
-        self.traffic = {node: RandomTraffic(node, sent, seed) for node in NODES}
+        self.traffic = {node: KnownTraffic(node, seed) for node in NODES}
         self.stations: dict[StationName, Relay | Node] = {}
         for name in STATIONS:
             self.start(name)

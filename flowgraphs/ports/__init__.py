@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
+    from ._channels import TEST_TRAFFIC as TEST_TRAFFIC
     from ._files import FilePort as FilePort
     from ._port_set import PortOptions as PortOptions, PortSet as PortSet
     from ._supervisor import PATIENCE_S as PATIENCE_S, STOP_S as STOP_S, Supervisor as Supervisor
-    from ._test_traffic import TestTrafficPort as TestTrafficPort
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

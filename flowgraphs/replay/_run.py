@@ -29,7 +29,7 @@ from dstc.flowgraphs.replay._explanations import (
 )
 from dstc.flowgraphs.replay._following import Attempt, Follower, Restart
 from dstc.flowgraphs.replay._survey import Lock, Survey, follower_of
-from dstc.flowgraphs.scoring import Score, Scorer
+from dstc.flowgraphs.scoring import KnownTraffic, Score, Scorer
 from dstc.flowgraphs.settings import Chosen, Parts, Settings, parts_of
 from dstc.flowgraphs.traces import Line, TraceWriter
 
@@ -100,14 +100,6 @@ def _attempts(follower: Follower, lag: int) -> Iterator[tuple[Attempt, int]]:
 def _later(step: _Step, cycles: int) -> _Step:
     """Uplinks are numbered from the first that was found, and downlinks by their headers."""
     return step._replace(cycle=step.cycle + cycles) if isinstance(step, RelayStep) else step
-
-
-class _NoTraffic:
-    def next_packet(self, slot: object) -> None:
-        return None
-
-    def receive(self, packet: bytes, cycle: int) -> bool:
-        return False
 
 
 class _Replay:
@@ -200,7 +192,13 @@ class _Replay:
             yield from self._followed(self._schedule())
             return
         radio = PlaybackRadio(self._recording)
-        node = Node(self.lock.station, self._settings, radio, _NoTraffic(), parts=self._parts)
+        node = Node(
+            self.lock.station,
+            self._settings,
+            radio,
+            KnownTraffic(self.lock.station, enabled=False),
+            parts=self._parts,
+        )
         while True:
             yield node.step(), radio.position
 

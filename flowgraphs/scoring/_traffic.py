@@ -1,32 +1,56 @@
-"""Test traffic that follows from the cycle number, so that any host can tell what was sent."""
+"""Test traffic: a full load, which follows from the cycle's number so that any host can tell it."""
 
 import hashlib
+import random
 from collections.abc import Sequence
 from functools import reduce
 
-from dstc.blocks.base import NodeName, other_node
-from dstc.blocks.fec import CRC_BYTES, crc_passes, seal
+from dstc.blocks.base import NODES, NodeName, other_node
+from dstc.blocks.fec import CRC_BYTES, seal
 from dstc.blocks.mapping import xor_remap
 from dstc.flowgraphs.node import Slot
+from dstc.flowgraphs.ports import TEST_TRAFFIC
 
 
-def known_packet(nodes: Sequence[NodeName], cycle: int, size: int) -> bytes:
-    """The XOR of the test packets that `nodes` send in `cycle`."""
-    seeds = {node: f"{node} {cycle % 2**32}".encode() for node in nodes}  # as the header counts
-    packets = (
-        seal(hashlib.shake_128(seed).digest(size - CRC_BYTES), node) for node, seed in seeds.items()
-    )
-    return reduce(xor_remap, packets)
+def known_packet(nodes: Sequence[NodeName], cycle: int, size: int, seed: int = 0) -> bytes:
+    """The XOR of the test packets that `nodes` send in `cycle`. Separate hosts use `seed` 0."""
+    name = f"{cycle % 2**32} {seed or ''}".rstrip()  # as the header counts
+    hashes = {node: hashlib.shake_128(f"{node} {name}".encode()) for node in nodes}
+    return reduce(xor_remap, (seal(hashes[node].digest(size - CRC_BYTES), node) for node in nodes))
 
 
 class KnownTraffic:
-    """A node's traffic at full load, with no ARQ."""
+    """What a node sends for as long as `enabled` is true.
 
-    def __init__(self, node: NodeName) -> None:
-        self._node = node
+    As a node's `Traffic` it has no ARQ, and a packet is intact only if it is the peer's. As a
+    `Port` its bytes follow from `seed` alone, since ARQ may send them in any cycle.
+    """
 
-    def next_packet(self, slot: Slot) -> bytes:
-        return known_packet((self._node,), slot.cycle, slot.packet_bytes)
+    channel = TEST_TRAFFIC
+    busy = True  # always, so that the link is up by the time it is enabled
+
+    def __init__(self, node: NodeName, seed: int = 0, *, enabled: bool = True) -> None:
+        self.enabled, self.received_bytes = enabled, 0
+        self._node, self._seed = node, seed
+        self._random = random.Random(2 * seed + NODES.index(node))
+
+    def next_packet(self, slot: Slot) -> bytes | None:
+        if not self.enabled:
+            return None
+        return known_packet((self._node,), slot.cycle, slot.packet_bytes, self._seed)
 
     def receive(self, packet: bytes, cycle: int) -> bool:
-        return crc_passes(packet, (other_node(self._node),))
+        return packet == known_packet((other_node(self._node),), cycle, len(packet), self._seed)
+
+    def pull(self, limit: int) -> bytes | None:
+        return self._random.randbytes(limit) if self.enabled else None
+
+    def offer(self, record: bytes) -> bool:
+        self.received_bytes += len(record)
+        return True
+
+    def peer_restarted(self) -> None:
+        """Random bytes need no fresh start."""
+
+    def close(self) -> None:
+        self.enabled = False

@@ -4,7 +4,7 @@ import threading
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 
-from dstc.blocks.base import NODES, NodeName, StationName, other_node, take_turns
+from dstc.blocks.base import NodeName, StationName, other_node, take_turns
 from dstc.blocks.radio import AirRadio
 from dstc.flowgraphs.app.loopback._job import Job, run_and_tell, tell
 from dstc.flowgraphs.app.loopback._umpire import encode_records
@@ -16,8 +16,8 @@ from dstc.flowgraphs.app.shell import (
     open_air_radio,
 )
 from dstc.flowgraphs.node import NodeStep, Slot
-from dstc.flowgraphs.ports import FilePort, TestTrafficPort
-from dstc.flowgraphs.scoring import Record
+from dstc.flowgraphs.ports import FilePort
+from dstc.flowgraphs.scoring import KnownTraffic, Record
 from dstc.flowgraphs.traces import Line, encode_line
 
 _EPOCH = 1  # no process of a loopback restarts, and a random one would change its packets
@@ -32,7 +32,7 @@ class _TestNode(NodeProgram):
     """Offers full load in the measured cycles."""
 
     def __init__(self, name: NodeName, context: StationContext, job: Job) -> None:
-        self._port = TestTrafficPort(2 * job.seed + NODES.index(name))
+        self._port = KnownTraffic(name, job.seed)
         super().__init__(name, context, [self._port], job.parts_in("node"), epoch=_EPOCH)
 
     def next_packet(self, slot: Slot) -> bytes | None:

@@ -16,7 +16,7 @@ from dstc.blocks.base import (
 from dstc.blocks.channel import Medium
 from dstc.blocks.radio._interface import Capture, RadioCounters
 
-_CLEARING_SAMPLES = 1 << 14  # between two clearings of old bursts: about one in a cycle
+_CLEARING_SAMPLES = 1 << 17  # between two clearings of the bursts that no read has dropped
 
 
 class LocalAir:
@@ -65,10 +65,11 @@ class LocalRadio:
         self._air, self._lock = air, BlockLock()
         self._station = station
         self._read_end = self._burst_end = math.ceil(air.medium.to_local(station, air.now))
+        self._global_end = air.medium.to_global(station, self._read_end)  # asked before each step
 
     def global_time(self, time: int | None = None) -> float:
         """`time`, by default the end of the last read, in the air's time."""
-        return self._air.medium.to_global(self._station, self._read_end if time is None else time)
+        return self._global_end if time is None else self._air.medium.to_global(self._station, time)
 
     def read(self, start: int | None, count: int) -> Capture:
         count = as_integer("count", count, least=0)
@@ -76,6 +77,7 @@ class LocalRadio:
             end = self._read_end
             start = end if start is None else max(as_time("start", start), end)
             self._read_end = start + count
+            self._global_end = self.global_time(self._read_end)
         return Capture(start, self._air.receive(self._station, start, count))
 
     def send(self, time: int, burst: Samples) -> None:

@@ -24,6 +24,9 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 # Sums may be reordered and fused, which vectorising needs; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _OPTIONS = {"error_model": "numpy", "fastmath": _FAST_MATH, "nogil": True}
+# Else the first build of a callee to be loaded would serve all its callers, with its own rounding,
+# and a seed would give other samples on a first run than on later ones.
+_CALLEE = _OPTIONS | {"forceinline": True}
 
 # Numba's object for each kernel, through which Python calls it, and the folder of its cached files.
 DISPATCHERS: dict[Any, Path | None] = {}
@@ -57,7 +60,7 @@ def kernel(function: _Function) -> _Function:
             if _saving and (hold := _saving.pop(threading.get_ident(), None)):
                 hold.close()
 
-    register = overload(call, jit_options=_OPTIONS, strict=False, prefer_literal=True)
+    register = overload(call, jit_options=_CALLEE, strict=False, prefer_literal=True)
     register(lambda *_, **__: function)
     return cast(_Function, call)
 

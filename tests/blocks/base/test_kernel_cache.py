@@ -3,8 +3,10 @@ import sys
 import tempfile
 
 import numba
+import numpy as np
 import pytest
 
+from dstc.blocks.base import _jit, kernel
 from dstc.blocks.base._jit import cache_folder
 
 find = cache_folder.__wrapped__
@@ -70,3 +72,18 @@ def test_a_kernel_is_cached_until_one_that_it_calls_is_edited(run, sources):
 def test_nothing_is_cached_if_numba_would_put_it_where_edits_go_unnoticed(run):
     change = "numba.config.CACHE_LOCATOR_CLASSES = 'InTreeCacheLocator'"
     assert [run(change), run(change)] == ["14 False\n"] * 2
+
+
+@kernel
+def long_callee(x):
+    y = np.empty_like(x)
+    for n in range(len(x)):
+        y[n] = x[n] * x[n - 1] + x[n - 2]
+    return y
+
+
+def test_a_kernel_shares_no_code_whose_rounding_would_depend_on_the_order_of_loading(monkeypatch):
+    monkeypatch.setattr(_jit, "cache_folder", lambda _: None)
+    assert kernel(lambda x: long_callee(long_callee(x)))(np.ones(3)).tolist() == [6, 6, 6]
+    [code] = list(_jit.DISPATCHERS)[-1].inspect_llvm().values()
+    assert not [line for line in code.splitlines() if " call " in line and "long_callee" in line]

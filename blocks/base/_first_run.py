@@ -8,15 +8,17 @@ import threading
 import time
 import zlib
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
-import numba
-from numba.core.event import Listener, install_listener
-
-from dstc.blocks.base._jit import DISPATCHERS, loaded_kernels
+from dstc.blocks.base._jit import DISPATCHERS, loaded_kernels, own_compiler
 from dstc.blocks.base._process import lasting_objects, reuse_large_buffers
+
+try:  # Numba documents its events, but outside its stable interface
+    from numba.core.event import Listener, install_listener
+except ImportError:  # then each process compiles for itself, and shows no progress
+    Listener, install_listener = object, lambda *_: nullcontext()
 
 _log = logging.getLogger(__name__)
 
@@ -33,7 +35,8 @@ _POLL_S = 0.1
 
 def import_compiler() -> None:
     """Import what loading or compiling a kernel would, for forked processes to share."""
-    numba.njit(lambda: None)()
+    if own_compiler:
+        own_compiler.import_all()
 
 
 def load_kernels(what: str, rehearse: _Rehearsal) -> None:

@@ -1,99 +1,94 @@
-"""The one way that hot loops are compiled, and kept on disk."""
+"""The one way that hot loops are compiled, and kept on disk.
+
+With a tested series of Numba, `_compiler.py` shortens the first start. With any other, or if
+something that it builds on is gone, only Numba's public interface is used.
+"""
 
 import hashlib
 import os
 import shutil
 import tempfile
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from functools import cache, wraps
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.extending import overload
 from numpy.typing import NDArray
-
-from dstc.blocks.base._seal import checked, give_up, seal
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
+_TESTED_SERIES = ("0.68.",)
 # Sums may be reordered and fused, which vectorising needs; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _OPTIONS = {"error_model": "numpy", "fastmath": _FAST_MATH, "nogil": True}
-# Else the first build of a callee to be loaded would serve all its callers, with its own rounding,
-# and a seed would give other samples on a first run than on later ones.
-_CALLEE = _OPTIONS | {"forceinline": True}
 
-# Numba's object for each kernel, through which Python calls it, and the folder of its cached files.
-DISPATCHERS: dict[Any, Path | None] = {}
-_saving: dict[int, ExitStack] = {}  # for each thread that has just compiled, its hold on the folder
+DISPATCHERS: list[Any] = []  # Numba's object for each kernel, through which Python calls it
+
+
+def _find_own_compiler() -> ModuleType | None:
+    if not numba.__version__.startswith(_TESTED_SERIES):
+        return None
+    try:
+        return import_module("dstc.blocks.base._compiler")
+    except (ImportError, AttributeError):
+        return None
+
+
+own_compiler = _find_own_compiler()
 
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first call, and keep the result on disk where there is a place for it.
 
     A kernel may call the kernels of its own folder, whose files the cache watches, and no others.
-    It gets its own copy of them, so only what Python calls is cached.
     """
     if numba.config.DISABLE_JIT:
         return function
     dispatcher = _dispatcher(function, cache_folder(Path(function.__code__.co_filename).parent))
+    DISPATCHERS.append(dispatcher)
+    return cast(_Function, dispatcher if own_compiler else _entry_point(function, dispatcher))
+
+
+def _dispatcher(function: Callable[..., Any], folder: Path | None) -> Any:
+    def make(cached: bool) -> Any:
+        if own_compiler:
+            return own_compiler.Kernel(function, _OPTIONS, cached)
+        return numba.njit(cache=cached, **_OPTIONS)(function)
+
+    if folder is None:
+        return make(cached=False)
+    if not own_compiler:
+        folder /= "unsealed"  # the two kinds of file must not meet
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        dispatcher = make(cached=True)
+    finally:
+        numba.config.CACHE_DIR = usual
+    # Anywhere else, its cache would outlive an edit to the kernels that it calls.
+    in_folder = Path(dispatcher.stats.cache_path).is_relative_to(folder)
+    return dispatcher if in_folder else make(cached=False)
+
+
+def _entry_point(function: Callable[..., Any], dispatcher: Any) -> Any:
+    """Python calls `dispatcher`, and other kernels get a copy of `function`.
+
+    So only whole kernels are cached, which is what processes take turns to compile.
+    """
 
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
-        nonlocal dispatcher
-        known = len(dispatcher.overloads)
-        try:
-            if not known and (folder := DISPATCHERS[dispatcher]):
-                checked(folder).close()
-            return dispatcher(*arguments, **options)
-        except OSError as error:  # from the cache, since no kernel touches a file
-            give_up(DISPATCHERS[dispatcher], error)
-            if len(dispatcher.overloads) == known:
-                dispatcher = _dispatcher(function, None)
-            return dispatcher(*arguments, **options)
-        finally:
-            if _saving and (hold := _saving.pop(threading.get_ident(), None)):
-                hold.close()
+        return dispatcher(*arguments, **options)
 
-    register = overload(call, jit_options=_CALLEE, strict=False, prefer_literal=True)
+    # Else the first build of a callee to be loaded would serve all, with its own rounding.
+    inline = _OPTIONS | {"forceinline": True}
+    register = overload(call, jit_options=inline, strict=False, prefer_literal=True)
     register(lambda *_, **__: function)
-    return cast(_Function, call)
-
-
-def _dispatcher(function: Callable[..., Any], parent: Path | None) -> Any:
-    usual = numba.config.CACHE_DIR
-    if parent:
-        numba.config.CACHE_DIR = str(parent / f"{function.__module__}.{function.__name__}")
-    try:
-        dispatcher = numba.njit(cache=bool(parent), **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
-    folder = Path(dispatcher.stats.cache_path) if parent else None
-    # Anywhere else, its cache would outlive an edit to the kernels that it calls.
-    if parent and folder and not folder.is_relative_to(parent):
-        return _dispatcher(function, None)
-    DISPATCHERS[dispatcher] = folder
-    return dispatcher
-
-
-class _Sealer(event.Listener):  # type: ignore[misc]
-    """Numba saves a kernel just after compiling it. From then until the seal, others must wait."""
-
-    def on_start(self, _: object) -> None:
-        pass
-
-    def on_end(self, end: Any) -> None:
-        if folder := DISPATCHERS.get(end.data["dispatcher"]):
-            hold = _saving[threading.get_ident()] = checked(folder)
-            hold.callback(seal, folder)
-
-
-event.register("numba:compile", _Sealer())
+    return call
 
 
 def loaded_kernels() -> int:

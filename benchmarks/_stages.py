@@ -32,8 +32,8 @@ ENTRIES = {
     f"{_BLOCKS}channel._medium.Medium.transmit": "Air",
     "dstc.blocks.radio._local.LocalRadio.read": None,
     "dstc.blocks.radio._local.LocalRadio.send": None,
-    "dstc.flowgraphs.simulation.RandomTraffic.next_packet": None,
-    "dstc.flowgraphs.simulation.RandomTraffic.receive": None,
+    "dstc.flowgraphs.scoring.KnownTraffic.next_packet": None,
+    "dstc.flowgraphs.scoring.KnownTraffic.receive": None,
 }
 # A stage's time leaves out that of the stages which it calls.
 STAGES = {

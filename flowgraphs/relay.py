@@ -1,6 +1,6 @@
 """The relay: it owns time, decodes each uplink and broadcasts the result.
 
-radio > UplinkReceiver (OFDM > two channel estimates > RelayDecoder > LDPC > XOR)
+radio > UplinkReceiver (OFDM > two channel estimates > TunedDetector > LDPC > XOR)
       > DownlinkTransmitter (LDPC > mapper > OFDM) > radio
 """
 

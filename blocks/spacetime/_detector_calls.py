@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dstc.blocks.base import InputError, Llrs, NodeName, RunError, as_llrs, wrong_argument
+from dstc.blocks.base import InputError, Llrs, NodeName, PartError, as_llrs, wrong_argument
 from dstc.blocks.spacetime._bit_order import judge, trial_burst
 from dstc.blocks.spacetime._code import SpaceTimeCode
 from dstc.blocks.spacetime._max_log_detector import MaxLogDetector
@@ -32,10 +32,6 @@ _FAULTS = {
     ),
 }
 _ONE_AT_A_TIME = threading.RLock()  # a user's code need not be safe for threads
-
-
-class DetectorError(RunError, ValueError):
-    """A user's detector gave something that the relay cannot use."""
 
 
 class DetectorCalls:
@@ -100,9 +96,9 @@ class DetectorCalls:
                 self._check_signs(llrs, signals, method, node, place)
         return results[0] if len(results) == 1 else results or None
 
-    def error(self, fault: str, remedy: str) -> DetectorError:
+    def error(self, fault: str, remedy: str) -> PartError:
         """The error that names the detector."""
-        return DetectorError(f"the detector {self._name} {fault}; {remedy}")
+        return PartError(f"the detector {self._name} {fault}; {remedy}")
 
     def _make(self, methods: tuple[str, ...], *burst: object) -> object:
         with _ONE_AT_A_TIME:

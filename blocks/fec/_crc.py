@@ -30,15 +30,7 @@ def seal(body: bytes, node: NodeName) -> bytes:
 
 def random_packet(rng: np.random.Generator, size: int, node: NodeName) -> bytes:
     """A sealed packet of `size` bytes."""
-    return seal(_random_bytes(rng, size - CRC_BYTES), node)
-
-
-def _random_bytes(rng: np.random.Generator, count: int) -> bytes:
-    """`rng.bytes(count)`, which draws 32 bits at a time. Whole draws of 64 are far quicker."""
-    words, source = -(-count // 4), rng.bit_generator
-    if words < 2 or words % 2 or source.state.get("has_uint32", True):
-        return rng.bytes(count)
-    return source.random_raw(words // 2).astype("<u8", copy=False).tobytes()[:count]
+    return seal(rng.bytes(size - CRC_BYTES), node)
 
 
 def crc_passes(packet: bytes, nodes: tuple[NodeName, ...]) -> bool:

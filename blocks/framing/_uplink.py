@@ -44,6 +44,12 @@ def _header_codes(mode: Mode) -> dict[NodeName, UplinkHeaderCode]:
     return {node: _header_code(node, mode.interface, mode.numerology) for node in NODES}
 
 
+@lru_cache(4 * WHITENING_PHASES)  # a link with one mode has no more
+def _header_points(node: NodeName, header: UplinkHeader) -> Samples:
+    assert header.mode is not None
+    return _header_codes(header.mode)[node].encode(header)
+
+
 class UplinkTransmitter:
     """Makes a node's burst to the relay, which is the paper's phases MA1 and MA2.
 
@@ -78,7 +84,7 @@ class UplinkTransmitter:
         if report is not None:
             as_instance("report", report, Report)
         phase = None if packet is None else cycle % WHITENING_PHASES
-        header = _header_codes(mode)[node].encode(UplinkHeader(phase, mode, report))
+        header = _header_points(node, UplinkHeader(phase, mode, report))
         payload = (
             None if packet is None else frame.codewords(node, as_bytes("packet", packet), cycle)
         )

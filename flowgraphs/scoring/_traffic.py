@@ -3,7 +3,7 @@
 import hashlib
 import random
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 
 from dstc.blocks.base import NODES, NodeName, other_node
 from dstc.blocks.fec import CRC_BYTES, seal
@@ -14,9 +14,13 @@ from dstc.flowgraphs.ports import TEST_TRAFFIC
 
 def known_packet(nodes: Sequence[NodeName], cycle: int, size: int, seed: int = 0) -> bytes:
     """The XOR of the test packets that `nodes` send in `cycle`. Separate hosts use `seed` 0."""
-    name = f"{cycle % 2**32} {seed or ''}".rstrip()  # as the header counts
-    hashes = {node: hashlib.shake_128(f"{node} {name}".encode()) for node in nodes}
-    return reduce(xor_remap, (seal(hashes[node].digest(size - CRC_BYTES), node) for node in nodes))
+    return reduce(xor_remap, (_packet_of(node, cycle, size, seed) for node in nodes))
+
+
+@lru_cache(maxsize=64)  # in a simulation, the peer asks again
+def _packet_of(node: NodeName, cycle: int, size: int, seed: int) -> bytes:
+    name = f"{node} {cycle % 2**32} {seed or ''}".rstrip()  # as the header counts
+    return seal(hashlib.shake_128(name.encode()).digest(size - CRC_BYTES), node)
 
 
 class KnownTraffic:
@@ -37,10 +41,10 @@ class KnownTraffic:
     def next_packet(self, slot: Slot) -> bytes | None:
         if not self.enabled:
             return None
-        return known_packet((self._node,), slot.cycle, slot.packet_bytes, self._seed)
+        return _packet_of(self._node, slot.cycle, slot.packet_bytes, self._seed)
 
     def receive(self, packet: bytes, cycle: int) -> bool:
-        return packet == known_packet((other_node(self._node),), cycle, len(packet), self._seed)
+        return packet == _packet_of(other_node(self._node), cycle, len(packet), self._seed)
 
     def pull(self, limit: int) -> bytes | None:
         return self._random.randbytes(limit) if self.enabled else None

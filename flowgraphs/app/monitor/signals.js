@@ -1,7 +1,7 @@
 // The plots of what was received: constellation, spectrum and channel responses.
 "use strict";
 
-const USED_SHARE = 13 / 16; // of the carriers in one sample rate
+const USED_SHARE = 13 / 16; // of the carriers in one sample rate, as in ofdm/_numerology.py
 const LEAST_SNR_DB = -10; // a dead antenna is drawn here
 
 function drawPoints(id, plotted, clouds) {

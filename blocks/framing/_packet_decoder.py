@@ -33,14 +33,21 @@ from dstc.blocks.spacetime import (
 
 __all__ = ["NOTHING", "Arrival", "Decision", "PacketDecoder"]
 
-_PROGRESS = 1.15  # the least growth in reliability, over an iteration of each node, to earn more
-_HOPELESS = 0.06  # measured: with both codes less reliable after one iteration each, none helps
 _MOST_ITERATIONS = 12
 _MOST_DEAR_ITERATIONS = 2  # for 64-QAM at one antenna, where each costs as much as 16 others
-# With this much capacity to spare, the XOR decodes half of the time. Fitted on BPSK and QPSK at
-# rates 1/2 to 5/6, with dstc2 and searched, in flat and five-tap channels: 0.6 to 1.0 by the mode.
-_XOR_SPARE_BITS = 0.9
-_SURE_XOR_DB = 16.0  # with both nodes above this, every rate has that much: no forecast is needed
+# The least growth in reliability, over an iteration of each node, to earn more. It trades packets
+# for time: `benchmarks/tune.py offsets` shows what all the shortcuts together cost.
+_PROGRESS = 1.15
+
+# `benchmarks/tune.py steps` remakes the rest, from `searched` and `dstc2` at one antenna in Rician
+# and ETU fading. Spare bits are each node's share of the sum capacity, less its rate.
+_XOR_SPARE_BITS = 0.9  # with this many, the XOR of BPSK or QPSK decodes half of the time
+_CLEAR_SPARE_BITS, _CLEAR_SLOPE = 2.7, -0.4  # the same for 16-QAM's rough XOR, by its rate
+_SURE_XOR_DB = 13.0  # with both nodes above this, the XOR nearly always has its spare bits
+# Next to no burst that would be decoded falls below these.
+_HOPEFUL_SPARE_BITS = 0.15  # for both packets, for each bit of a point after the first
+_JAMMED_SPARE_BITS = -0.2  # for one packet, with the other node as noise
+_HOPELESS = 0.06  # the better code's reliability after one iteration each
 
 
 class PacketDecoder:
@@ -252,17 +259,17 @@ class _Forecast(NamedTuple):
     hopeful: bool  # whether any packet may be decoded
     clear: bool  # whether 16-QAM's XOR will probably be
     spare_bits: float  # each node's share of the sum capacity, less its rate
+    jammed_bits: float  # the stronger node's capacity with the other as noise, less its rate
 
 
 def _forecast(a: Arrival, b: Arrival, packet_bytes: int, bits: int) -> _Forecast:
     """Compares the code's rate with what Gaussian signals could carry, in bits a symbol."""
     rate = 4 * packet_bytes / a.h.shape[-1]
     a_alone, b_alone, a_jammed, b_jammed = capacities(a.h, b.h)
-    each = (a_alone + b_jammed) / 2  # of the sum capacity
-    # Measured: both packets need over twice this margin, and one needs more than it has jammed.
-    hopeful = each > rate + 0.15 * (bits - 1) or max(a_jammed, b_jammed) > rate - 0.2
-    clear = each > 2.7 + 0.6 * rate and min(a_alone, b_alone) > rate + 0.5
-    return _Forecast(hopeful, clear, each - rate)
+    spare, jammed = (a_alone + b_jammed) / 2 - rate, max(a_jammed, b_jammed) - rate
+    hopeful = spare > _HOPEFUL_SPARE_BITS * (bits - 1) or jammed > _JAMMED_SPARE_BITS
+    clear = spare > _CLEAR_SPARE_BITS + _CLEAR_SLOPE * rate and min(a_alone, b_alone) > rate + 0.5
+    return _Forecast(hopeful, clear, spare, jammed)
 
 
 def _has_stalled(reliabilities: list[float]) -> bool:

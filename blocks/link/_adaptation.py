@@ -11,24 +11,31 @@ from dstc.blocks.framing import RATES, Rate
 from dstc.blocks.link._forecast import Vector as Vector
 
 CODED_RATES = tuple(rate for rate in RATES if rate.fec != "none")
-# The quality in dB at which half of the packets are lost, by modulation and code rate. Alone, it
-# was measured in white noise, and holds within 0.2 dB for the packets of `fastest` and `indoor`.
-# For a shared slot, which has no 256-QAM, it is a first guess from our codes' gap to the sum
-# capacity, which the outer loop corrects for the code and the detector in use.
-_ALONE_DB = (
-    (-1.9, 0.2, 1.3, 2.4),
-    (1.2, 3.3, 4.3, 5.5),
-    (4.5, 7.1, 8.5, 10.0),
-    (6.6, 9.2, 10.5, 11.9),
-    (11.2, 14.3, 15.9, 17.6),
-    (15.6, 19.3, 21.1, 23.0),
+# The quality in dB at which half of the packets are lost, by modulation and code rate.
+# `benchmarks/tune.py rates` remakes these, with the packets of `fastest` and known gains.
+_ALONE_DB = (  # in white noise
+    (-1.9, 0.2, 1.2, 2.4),
+    (1.3, 3.3, 4.3, 5.5),
+    (4.5, 7.1, 8.4, 9.9),
+    (6.7, 9.2, 10.5, 11.9),
+    (11.2, 14.3, 15.9, 17.5),
+    (15.5, 19.2, 21.1, 23.0),
 )
+# For a shared slot, which has no 256-QAM: `searched` and `TunedDetector` in flat Rician fading
+# with K = 10 dB. The outer loop corrects them for another code, detector or channel.
 _SHARED_DB = (
-    (-1.3, 0.0, 0.7, 1.6),
-    (2.4, 4.1, 4.7, 5.4),
-    (6.7, 7.9, 8.4, 9.2),
-    (8.8, 10.9, 11.7, 12.5),
-    (12.5, 15.0, 16.2, 17.7),
+    (-2.0, -0.3, 0.5, 1.4),
+    (1.8, 3.7, 4.3, 5.3),
+    (5.8, 7.7, 8.3, 9.0),
+    (9.5, 10.9, 11.5, 12.3),
+    (17.1, 18.2, 18.7, 19.3),
+)
+_TWO_ANTENNAS_DB = (  # which part the nodes, so that each needs about what it would alone
+    (-1.9, 0.1, 1.1, 2.1),
+    (1.2, 3.2, 4.3, 5.4),
+    (4.4, 6.9, 8.1, 9.2),
+    (6.7, 9.2, 10.5, 11.8),
+    (11.2, 14.4, 16.0, 17.5),
 )
 _WIDTH_DB = 0.25  # of the logistic curve from all lost to all decoded
 # An outcome moves its rate's threshold by this much times the surprise, and further in a run of
@@ -83,10 +90,12 @@ class LossModel:
     """The chance that a packet is decoded, at each of CODED_RATES, given the channel's quality.
 
     A `shared` slot has no chance at the densest rates, which are for a station that sends alone.
+    What it needs at the others depends on the relay's `antennas`.
     """
 
-    def __init__(self, shared: bool = False) -> None:
-        self._expected = np.ravel(_SHARED_DB if shared else _ALONE_DB)
+    def __init__(self, shared: bool = False, antennas: int = 1) -> None:
+        together = _SHARED_DB if antennas == 1 else _TWO_ANTENNAS_DB
+        self._expected = np.ravel(together if shared else _ALONE_DB)
         self._corrections = np.zeros(len(self._expected))
         self._runs = np.zeros(len(self._expected))
 

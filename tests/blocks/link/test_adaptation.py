@@ -90,3 +90,10 @@ def test_a_guide_helps_if_it_moves_with_the_quality_and_else_does_little_harm():
 def test_a_shared_slot_has_no_chance_at_256_qam():
     chances = LossModel(shared=True).success(forecast_of([60.0] * 10).qualities())
     assert list(chances) == [rate.modulation != "256qam" for rate in CODED_RATES]
+
+
+def test_a_second_antenna_lowers_what_a_shared_slot_needs_but_not_a_lone_sender():
+    quality, index = np.array([8.0]), CODED_RATES.index(Rate("16qam", "1/2"))
+    one, two = (LossModel(True, antennas).success(quality)[index] for antennas in (1, 2))
+    assert (one, two) == pytest.approx((0, 1), abs=0.02)
+    np.testing.assert_equal(LossModel(antennas=2).success(quality), LossModel().success(quality))

@@ -16,7 +16,16 @@ if TYPE_CHECKING:
         is_singular as is_singular,
         warn_if_singular as warn_if_singular,
     )
-    from ._load import load_settings as load_settings, to_tables as to_tables, to_toml as to_toml
+    from ._load import (
+        as_typed as as_typed,
+        known_key as known_key,
+        limits_of as limits_of,
+        load_settings as load_settings,
+        to_overrides as to_overrides,
+        to_tables as to_tables,
+        to_toml as to_toml,
+        value_of as value_of,
+    )
     from ._names import (
         SCHEMES as SCHEMES,
         Fec as Fec,
@@ -35,6 +44,7 @@ if TYPE_CHECKING:
         parse_parts as parse_parts,
         parts_of as parts_of,
     )
+    from ._provenance import Provenance as Provenance, provenance as provenance
     from ._quantities import (
         DECIBELS as DECIBELS,
         HERTZ as HERTZ,
@@ -43,6 +53,7 @@ if TYPE_CHECKING:
         parse_count as parse_count,
         parse_quantity as parse_quantity,
     )
+    from ._release import release as release
     from ._settings import Settings as Settings
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -15,6 +15,10 @@ def shipped_profiles() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
 
 
+def is_shipped(name_or_file: str) -> bool:
+    return plain(name_or_file).lower() in shipped_profiles()
+
+
 def find_profile(name_or_file: str, folder: Path) -> Path:
     """A shipped profile of that name, or else a file, relative to `folder`.
 

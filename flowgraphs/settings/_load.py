@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from dstc.blocks.base import STATIONS, InputError, as_instance, read_toml, wrong_argument
-from dstc.flowgraphs.settings._fields import Conflict
+from dstc.flowgraphs.settings._fields import Conflict, Within
 from dstc.flowgraphs.settings._files import find_profile
 from dstc.flowgraphs.settings._names import blaming, plain, quoted
 from dstc.flowgraphs.settings._quantities import parse_version
@@ -23,7 +23,8 @@ _SHORTHANDS = {
     f"radio.{name}": [f"radio.{station}.{name}" for station in STATIONS]
     for name in DeviceSettings.model_fields
 }
-_KEYS = [*(key for key, _ in Settings.fields_by_key()), *_SHORTHANDS]
+_FIELDS = dict(Settings.fields_by_key())
+_KEYS = [*_FIELDS, *_SHORTHANDS]
 _DEEPEST = max(key.count(".") for key in _KEYS)
 
 
@@ -82,6 +83,33 @@ def to_tables(settings: Settings) -> dict[str, Any]:
     tables = settings.model_dump(mode="json")
     tables["link"].pop("code", None)  # a profile names a code file, by its absolute path
     return tables
+
+
+def to_overrides(settings: Settings) -> list[str]:
+    """The `KEY=VALUE` strings that turn the profile `ideal` into `settings`."""
+    defaults = _flatten(to_tables(Settings()))
+    values = _flatten(to_tables(settings)).items()
+    return [f"{key}={as_typed(value)}" for key, value in values if value != defaults[key]]
+
+
+def as_typed(value: object) -> str:
+    """A key's value as --set takes it."""
+    if isinstance(value, str):
+        return value
+    return "off" if value is None else json.dumps(value).removesuffix(".0")
+
+
+def value_of(settings: Settings, key: str) -> object:
+    """As JSON has it. For a shorthand, it is the first radio's."""
+    return _flatten(to_tables(settings)).get(_SHORTHANDS.get(key, [key])[0])
+
+
+def limits_of(key: str) -> Within | None:
+    """With the unit, if `key` is that of a number."""
+    field = _FIELDS.get(_SHORTHANDS.get(key, [key])[0])
+    return (
+        next((note for note in field.metadata if isinstance(note, Within)), None) if field else None
+    )
 
 
 def to_toml(settings: Settings) -> str:
@@ -150,7 +178,7 @@ def _flatten(document: Mapping[str, object]) -> dict[str, object]:
     values: dict[str, object] = {}
     spellings: dict[str, str] = {}
     for typed, value in _leaves(document, ""):
-        key = "extends" if _normal(typed) == "extends" else _known_key(typed)
+        key = "extends" if _normal(typed) == "extends" else known_key(typed)
         if key in values:
             raise InputError(f"{key}: given twice, as {spellings[key]} and {typed}; remove one")
         values[key], spellings[key] = value, typed
@@ -180,7 +208,8 @@ def _keys_under(section: str) -> list[str]:
     return [key for key in _KEYS if key.startswith(f"{section}.")]
 
 
-def _known_key(typed: str) -> str:
+def known_key(typed: str) -> str:
+    """The key that `typed` spells."""
     key = _normal(typed)
     if key in _KEYS:
         return key
@@ -217,7 +246,7 @@ def _parse_override(override: str) -> tuple[str, str]:
     if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'":
         value = value[1:-1]
     with blaming("--set"):
-        return _known_key(typed), value
+        return known_key(typed), value
 
 
 def _explain(error: ValidationError, entries: Mapping[str, _Entry]) -> str:

@@ -42,9 +42,9 @@ app.add_typer(_design.design, name="design")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from dstc.flowgraphs.settings import release
 
-        print("dstc-relay", version("dstc-relay"))
+        print("dstc-relay", release())
         raise typer.Exit
 
 

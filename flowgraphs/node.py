@@ -16,15 +16,7 @@ from dstc.blocks.base import (
     require_members,
 )
 from dstc.blocks.fec import crc_passes
-from dstc.blocks.framing import (
-    Downlink,
-    DownlinkHeader,
-    DownlinkReceiver,
-    Grant,
-    Mode,
-    Report,
-    UplinkTransmitter,
-)
+from dstc.blocks.framing import Downlink, DownlinkReceiver, Grant, Mode, Report, UplinkTransmitter
 from dstc.blocks.link import LoadControl, quality_db
 from dstc.blocks.mapping import xor_remap
 from dstc.blocks.ofdm import PAD, RelayClock, duty, modulate, probe_grid
@@ -40,11 +32,12 @@ class Slot(NamedTuple):
 
     cycle: int  # The number of the cycle in which the packet will go out.
     mode: Mode  # The scheme and rates of that cycle.
+    node: NodeName = "a"  # The node that will send it.
 
     @property
     def packet_bytes(self) -> int:
         """The size that the packet must have, with its CRC."""
-        return self.mode.packet_bytes
+        return self.mode.bytes_of(self.node)
 
 
 class Traffic(Protocol):
@@ -151,10 +144,11 @@ class Node:
         llrs = broadcast = received = sent = self._radiated = None
         if downlink is not None:
             self.advance = downlink.header.advances[self._name]
+            downlink = self._without_own(downlink) if downlink.cascades else downlink
             if other_node(self._name) in downlink.header.combined:
                 llrs = self.tracker.receiver.llrs(downlink)
                 broadcast = self.tracker.receiver.packet(downlink, llrs)
-                received = self._deliver(downlink.header, broadcast)
+                received = self._deliver(downlink, broadcast)
         if (clock := tracker.clock) is None:
             self.advance = None
             return NodeStep(capture, tracker.start, downlink, broadcast, received, None, llrs)
@@ -176,13 +170,27 @@ class Node:
     def _is_busy(self, cycle: int) -> bool:
         return self._takes_part(cycle) and not self.tracker.is_idle(cycle)
 
-    def _deliver(self, header: DownlinkHeader, packet: bytes) -> Received | None:
-        cycle = header.cycle - header.age
-        if self._name in header.combined:
-            own_cycle, own_packet = self._own_packets[cycle % _REMEMBERED_CYCLES]
-            if (own_cycle, len(own_packet)) != (cycle, len(packet)):  # sent by an earlier run
+    def _own_packet(self, downlink: Downlink) -> bytes | None:
+        """The one in `downlink`, unless an earlier run sent it."""
+        cycle = downlink.header.cycle - downlink.header.age
+        own_cycle, packet = self._own_packets[cycle % _REMEMBERED_CYCLES]
+        is_known = (own_cycle, len(packet)) == (cycle, downlink.mode.bytes_of(self._name))
+        return packet if is_known else None
+
+    def _without_own(self, downlink: Downlink) -> Downlink:
+        """Forwarded signals add up in the samples, where decoded packets add up in the bits."""
+        if downlink.header.combined != NODES:
+            return downlink
+        if (own := self._own_packet(downlink)) is None:
+            return downlink._replace(header=downlink.header._replace(combined=()))
+        return self.tracker.receiver.without(downlink, self._name, own)
+
+    def _deliver(self, downlink: Downlink, packet: bytes) -> Received | None:
+        cycle = downlink.header.cycle - downlink.header.age
+        if self._name in downlink.header.combined:
+            if (own := self._own_packet(downlink)) is None:
                 return None
-            packet = xor_remap(packet, own_packet)
+            packet = xor_remap(packet, own)
         return Received(cycle, packet) if self._traffic.receive(packet, cycle) else None
 
     def _report(self, downlink: Downlink | None, broadcast: bytes | None) -> Report:
@@ -205,7 +213,7 @@ class Node:
             return None
         packet = None
         if self._name in mode.senders:
-            packet = self._traffic.next_packet(Slot(cycle, mode))
+            packet = self._traffic.next_packet(Slot(cycle, mode, self._name))
             self._saturated = packet is not None and getattr(self._traffic, "saturated", True)
         report = report and report._replace(saturated=self._saturated)
         burst = self._transmitter.burst(packet, cycle, offsets, mode=mode, report=report)

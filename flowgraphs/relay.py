@@ -43,9 +43,10 @@ class Relay:
     """The relay, on any `radio`. Call `step` in a loop; each call is one cycle.
 
     It broadcasts a XOR b, one packet alone if the other is lost, and only a header if it hears
-    nothing. It takes the schemes in `alternate` in turn, and decodes on up to `threads` cores. Of
-    the `parts`, it runs the `detector`, the `estimator` and the `policy`. `decoder` is another way
-    to give the detector, as for `PacketDecoder`.
+    nothing. With `amplify` it broadcasts the uplink itself. It takes the schemes in `alternate` in
+    turn, and decodes on up to `threads` cores. Of the `parts`, it runs the `detector`, the
+    `estimator` and the `policy`. `decoder` is another way to give the detector, as for
+    `PacketDecoder`.
 
     >>> from dstc.flowgraphs import Simulation, load_settings
     >>> link = Simulation(load_settings("ideal"))
@@ -203,6 +204,7 @@ class Relay:
             age=1 + self._lead,
             advances=advances,
             plan=(self.frame.idle if short else carried, notice, grant),
+            forwarded=decision.forwarded.grid if decision.forwarded else None,
         )
         self._radio.send(self._time_of(cycle) - PAD, burst)
         return duty(burst, self._timing.length)

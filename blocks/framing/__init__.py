@@ -23,7 +23,8 @@ if TYPE_CHECKING:
         Grant as Grant,
         Plan as Plan,
     )
-    from ._format import FrameFormat as FrameFormat, downlink_code as downlink_code
+    from ._format import FrameFormat as FrameFormat
+    from ._forwarding import combiner as combiner
     from ._mode import (
         RATES as RATES,
         SCHEMES as SCHEMES,

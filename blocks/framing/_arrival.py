@@ -35,6 +35,13 @@ class Arrival(NamedTuple):
     whitening_phase: int  # The cycle number modulo 16, from the node's header.
 
 
+class Forwarded(NamedTuple):
+    """An uplink as the relay sends it on, with the scheme `amplify`."""
+
+    grid: Samples  # The used carriers of its symbols, training included, at unit power.
+    weights: Samples  # What each antenna's symbols were multiplied by, as (antennas, symbols).
+
+
 class Decision(NamedTuple):
     """What the relay makes of one uplink."""
 
@@ -48,6 +55,8 @@ class Decision(NamedTuple):
     steps: tuple[str, ...] = ()
     # How often the detector ran with the LDPC decoders, with or without success.
     iterations: int = 0
+    # With `amplify`, what to broadcast in place of a packet. The steps are then "forwarded".
+    forwarded: Forwarded | None = None
 
     @property
     def turns(self) -> int:

@@ -47,7 +47,7 @@ class Bench:
         self._deviation = CARRIER_AMPLITUDE * 10 ** (-snr_db / 20) / 2**0.5
 
     def packet(self, node: NodeName) -> bytes:
-        return random_packet(self._random, self.mode.packet_bytes, node)
+        return random_packet(self._random, self.mode.bytes_of(node), node)
 
     def uplink(self, packets: dict[NodeName, bytes], cycle: int = 0, spread: float = 0) -> Samples:
         """What the relay hears, with the nodes `spread` cycles per sample either side of it."""
@@ -61,8 +61,15 @@ class Bench:
         return (heard if self._antennas > 1 else heard[0])[..., timing.uplink_start("a") :]
 
     def downlink(self, packet: bytes, cycle: int = 0) -> Samples:
-        """What the relay sends."""
-        return self.relay_transmitter.burst(packet, cycle, plan=(self.mode, 1, Grant(self.mode)))
+        """What the relay sends. If it forwards, `packet` is A's."""
+        plan, send = (self.mode, 1, Grant(self.mode)), self.relay_transmitter.burst
+        if not self.mode.forwards:
+            return send(packet, cycle, plan=plan)
+        uplink = self.relay_receiver.receive(self.uplink({"a": packet}, cycle - 1), self.mode)
+        assert uplink.decision.forwarded is not None
+        return send(
+            None, cycle, combined=("a",), plan=plan, forwarded=uplink.decision.forwarded.grid
+        )
 
     def heard(self, burst: Samples, frequency: float = 0) -> Samples:
         """`burst` at a receiver that is off by `frequency` cycles per sample."""
@@ -91,6 +98,8 @@ def rehearse_relay(frame: FrameFormat, modes: Sequence[Mode] = (), antennas: int
     ]
 
     def detect(bench: Bench) -> None:
+        if bench.mode.forwards:
+            return
         decoder = PacketDecoder(frame.in_mode(bench.mode))
         shape = (antennas, bench.mode.pairs * frame.numerology.data_carriers)[antennas == 1 :]
         for gain in (30, 3, 2, 1):  # weaker bursts are searched in other ways
@@ -119,7 +128,7 @@ def _node_parts(frame: FrameFormat) -> list[Callable[[], object]]:
             Demapper(Constellation.named(modulation)).llrs(noise[:2].reshape(1, 2))
 
     def receive() -> None:
-        burst = bench.relay_transmitter.burst(bench.packet("a"))
+        burst = bench.downlink(bench.packet("a"))
         duty(burst, frame.cycle.length)
         find_downlink(burst, 2 * PAD, frame.numerology)
         downlink = bench.node_receiver.receive(burst[PAD:], ALIGNED)

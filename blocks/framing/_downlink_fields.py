@@ -100,10 +100,10 @@ class _FixedCodec:
 
 
 class _GrantCodec:
-    """Versions 2 and 3 state the payload's mode, and grant one to a later uplink.
+    """Versions 2 to 4 state the payload's mode, and grant one to a later uplink.
 
-    Nodes with a slot each need no control of their power. In version 3 that field then holds the
-    rate of B's slot.
+    Nodes with a slot each need no control of their power. From version 3 on, that field then holds
+    the rate of B's slot.
     """
 
     FIELDS = BitFields(
@@ -155,8 +155,7 @@ class _GrantCodec:
 
 _CODECS: dict[int, _FixedCodec | _GrantCodec] = {
     1: _FixedCodec(),
-    2: _GrantCodec(),
-    3: _GrantCodec(),
+    **dict.fromkeys([2, 3, 4], _GrantCodec()),
 }
 
 

@@ -55,7 +55,7 @@ class ModeFormat:
         self.mode, self.code, self.constellation = mode, code, code.constellation
         self._rate, self.pairs = mode.rate_of(node), mode.pairs_of(node)
         self.cycle = mode.timing(cycle)
-        self.packet_bytes, self.numerology = mode.packet_bytes, mode.numerology
+        self.packet_bytes, self.numerology = mode.bytes_of(node), mode.numerology
 
     @property
     def whiteners(self) -> dict[StationName, Whitener]:
@@ -93,6 +93,7 @@ class FrameFormat(ModeFormat):
     A packet has `packet_bytes` = P D k R / 4 bytes, for P pairs of symbols, D data carriers, k bits
     a symbol and the LDPC rate R = `fec`, and ends in a CRC: see `seal`. Each burst has `pad` zeros
     before and after it. The code named tdma gives each node a slot of its own, and routing a cycle.
+    With amplify the relay decodes nothing, which takes version 4 of the air interface.
     `max_delay_us`, the longest one-way delay, sizes the guards.
 
     `fft_size` is 64, 128, 256 or 512, which gives D = 48, 100, 200 or 400. The cyclic prefix has
@@ -137,7 +138,9 @@ class FrameFormat(ModeFormat):
         up = _checked_rate(code.constellation.name, fec)
         down = _checked_rate(*downlink or up)
         if up.modulation == "256qam" and scheme not in ALONE:
-            raise InputError("256qam is for a station that sends alone: use tdma or routing")
+            raise InputError(
+                "256qam is for a signal that is decoded alone: use tdma, routing or amplify"
+            )
         sizes = checked_numerology(fft_size, prefix_samples)
         cycle = plan_cycle(sample_rate, max_delay_us, scheme == "tdma", cycle_symbols, sizes)
         mode = Mode(scheme, up, down, PAYLOAD_PAIRS, granted=False, numerology=sizes)
@@ -210,8 +213,10 @@ def _mode_format(frame: FrameFormat, mode: Mode) -> ModeFormat:
     return ModeFormat(mode, frame.code_of(mode), frame.cycle)
 
 
-def downlink_code(mode: Mode) -> PacketCode:
-    """The downlink's error correction."""
+def downlink_code(mode: Mode, node: NodeName = "a") -> PacketCode:
+    """The downlink's error correction. If the relay forwards, it is that of the sending `node`."""
+    if mode.forwards:
+        return _packet_code(mode.rate_of(node), mode.pairs, mode.bytes_of(node), mode.numerology)
     return _packet_code(mode.downlink, mode.downlink_pairs, mode.packet_bytes, mode.numerology)
 
 

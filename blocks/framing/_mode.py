@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from dstc.blocks.base import NODES, NodeName
 from dstc.blocks.framing._bit_fields import BitFields
-from dstc.blocks.mapping import MODULATIONS, Constellation
+from dstc.blocks.mapping import Constellation
 from dstc.blocks.ofdm import (
     DOWNLINK_TRAINING,
     MOST_PAIRS,
@@ -20,7 +20,7 @@ from dstc.blocks.ofdm import (
 )
 
 # A setting is sent as its place in these, so they only ever grow at the end.
-SCHEMES = ("custom", "dstc1", "dstc2", "xor", "tdma", "searched", "routing")
+SCHEMES = ("custom", "dstc1", "dstc2", "xor", "tdma", "searched", "routing", "amplify")
 FEC_RATES = ("none", "1/2", "2/3", "3/4", "5/6")
 _FIELDS = BitFields(scheme=3, uplink=5, downlink=5, pairs=10, senders=2)
 MODE_BITS = _FIELDS.bits
@@ -39,6 +39,7 @@ GRANTED = AirInterface(2, 96)  # the relay grants each cycle its mode, and the n
 WIDER = AirInterface(
     3, 96
 )  # the same, with any waveform, 256-QAM, routing and a rate for each slot
+FORWARDING = AirInterface(4, 96)  # the same, with amplify
 
 
 class Rate(NamedTuple):
@@ -65,13 +66,26 @@ class Rate(NamedTuple):
         return int(points * Constellation.named(self.modulation).bits_per_symbol * code_rate)
 
 
-RATES = tuple(Rate(modulation, fec) for modulation in MODULATIONS for fec in FEC_RATES)
+# A rate is sent as its place here, so a new one goes at the end. There is room for two more.
+RATES = tuple(
+    Rate(*name.split())
+    for row in (
+        ("bpsk none", "bpsk 1/2", "bpsk 2/3", "bpsk 3/4", "bpsk 5/6"),
+        ("qpsk none", "qpsk 1/2", "qpsk 2/3", "qpsk 3/4", "qpsk 5/6"),
+        ("8psk none", "8psk 1/2", "8psk 2/3", "8psk 3/4", "8psk 5/6"),
+        ("16qam none", "16qam 1/2", "16qam 2/3", "16qam 3/4", "16qam 5/6"),
+        ("64qam none", "64qam 1/2", "64qam 2/3", "64qam 3/4", "64qam 5/6"),
+        ("256qam none", "256qam 1/2", "256qam 2/3", "256qam 3/4", "256qam 5/6"),
+    )
+    for name in row
+)
 
 
 class Mode(NamedTuple):
     """The scheme, each hop's rate and the length of a cycle's packets, and who may send one.
 
-    A packet has the same bytes on both hops, so the faster hop has the shorter burst.
+    A packet has the same bytes on both hops, so the faster hop has the shorter burst. With
+    `amplify` the downlink repeats the uplink's symbols, and each node's rate sets its own size.
 
     >>> mode = Mode("dstc2", Rate("qpsk", "1/2"), Rate("16qam", "3/4"), pairs=120)
     >>> mode.packet_bytes, mode.downlink_pairs
@@ -85,12 +99,14 @@ class Mode(NamedTuple):
     senders: tuple[NodeName, ...] = NODES  # any other node sends only its training and header
     granted: bool = True  # or else it is the link's one mode
     numerology: Numerology = SHORT
-    uplink_b: Rate | None = None  # of B's slot, if that is its own and has another rate than A's
+    uplink_b: Rate | None = None  # B's rate with tdma or amplify, if it differs from A's
 
     @property
     @_remembered
     def interface(self) -> AirInterface:
         """The oldest version that has this mode, so that older stations follow where they can."""
+        if self.forwards:
+            return FORWARDING
         modulations = self.uplink.modulation, self.downlink.modulation
         newer = self.uplink_b or self.scheme == "routing" or "256qam" in modulations
         if newer or self.numerology != SHORT:
@@ -111,11 +127,19 @@ class Mode(NamedTuple):
     @property
     @_remembered
     def packet_bytes(self) -> int:
+        """Of A's packet, and of B's unless the relay `forwards`."""
         return self.pairs * self._pair_bits(self.uplink) // 8
+
+    def bytes_of(self, node: NodeName) -> int:
+        if self.forwards:
+            return self.pairs * self._pair_bits(self.rate_of(node)) // 8
+        return self.packet_bytes
 
     @property
     @_remembered
     def downlink_pairs(self) -> int:
+        if self.forwards:
+            return UPLINK_TRAINING // 2 + self.header_pairs + self.pairs
         needed = math.ceil(8 * self.packet_bytes / self._pair_bits(self.downlink))
         return max(needed, self.numerology.fewest_pairs - self.numerology.downlink_header_pairs)
 
@@ -136,7 +160,7 @@ class Mode(NamedTuple):
 
     def pairs_of(self, node: NodeName) -> int:
         """In the node's payload. Like the downlink, B's own slot has the fewest that will do."""
-        if self.uplink_b is None or node == "a":
+        if self.uplink_b is None or node == "a" or self.forwards:
             return self.pairs
         needed = math.ceil(8 * self.packet_bytes / self._pair_bits(self.uplink_b))
         return max(needed, self.fewest_pairs)
@@ -151,6 +175,16 @@ class Mode(NamedTuple):
     def apart(self) -> bool:
         """Whether each node has a slot of its own."""
         return self.scheme == "tdma" and len(self.senders) > 1
+
+    @property
+    def forwards(self) -> bool:
+        """Whether the relay sends on what it heard, without decoding it."""
+        return self.scheme == "amplify"
+
+    @property
+    def has_two_rates(self) -> bool:
+        """Whether B may have another rate than A."""
+        return self.apart or (self.forwards and len(self.senders) > 1)
 
     def describe(self) -> dict[str, str]:
         """For reports and traces."""
@@ -210,10 +244,12 @@ def split_cycle(
 ) -> Mode:
     """The mode with the longest packets that `cycle` holds at these rates.
 
-    `uplink_b` counts only where B has a slot of its own beside A's.
+    `uplink_b` counts only where the mode `has_two_rates`, and `downlink` unless it `forwards`.
     """
     mode = Mode(scheme, uplink, downlink, 0, senders, numerology=cycle.numerology)
-    if mode.apart and uplink_b != uplink:
+    if mode.forwards:
+        mode = mode._replace(downlink=uplink)
+    if mode.has_two_rates and uplink_b != uplink:
         mode = mode._replace(uplink_b=uplink_b)
     return mode._replace(pairs=_most_pairs(mode, cycle, None))
 
@@ -224,7 +260,7 @@ def mode_number(mode: Mode) -> int:
     return _FIELDS.join(
         scheme=SCHEMES.index(mode.scheme),
         uplink=RATES.index(mode.uplink),
-        downlink=RATES.index(mode.downlink),
+        downlink=RATES.index(mode.rate_of("b") if mode.forwards else mode.downlink),
         pairs=mode.pairs,
         senders=node_flags(mode.senders),
     )
@@ -239,6 +275,8 @@ def mode_from_number(number: int, numerology: Numerology, uplink_b: int = 0) -> 
     rates, nodes = (RATES[uplink], RATES[downlink]), flagged_nodes(senders)
     rate_b = RATES[uplink_b - 1] if uplink_b else None
     mode = Mode(SCHEMES[scheme], *rates, pairs, nodes, numerology=numerology, uplink_b=rate_b)
+    if mode.forwards:  # B's rate is sent in the downlink's place
+        mode = mode._replace(downlink=rates[0], uplink_b=rates[1] if uplink != downlink else None)
     most = MOST_PAIRS * SHORT.fft_size // numerology.fft_size
     fits = (
         pairs >= mode.fewest_pairs and max(pairs, mode.pairs_of("b"), mode.downlink_pairs) <= most
@@ -248,7 +286,7 @@ def mode_from_number(number: int, numerology: Numerology, uplink_b: int = 0) -> 
 
 def b_number(mode: Mode) -> int:
     """The five bits that stand for the rate of B's own slot; 0 if that is A's."""
-    return 1 + RATES.index(mode.uplink_b) if mode.uplink_b else 0
+    return 1 + RATES.index(mode.uplink_b) if mode.uplink_b and mode.apart else 0
 
 
 def node_flags(nodes: tuple[NodeName, ...]) -> int:

@@ -111,9 +111,13 @@ class ChannelEstimator:
             raise wrong_argument("stations", stations, f"one of {list(_TOGETHER)}") from None
         grid, sizes = as_array("grid", grid, np.complex64), self.frame.numerology
         symbols = grid.shape[-2] - training if grid.ndim in (2, 3) and grid.size else 0
-        if symbols < 2 * sizes.fewest_pairs or symbols % 2 or grid.shape[-1] != sizes.fft_size:
+        # Ahead of a forwarded uplink, the relay has pilots only in its header.
+        fewest = (
+            sizes.downlink_header_pairs if training == DOWNLINK_TRAINING else sizes.fewest_pairs
+        )
+        if symbols < 2 * fewest or symbols % 2 or grid.shape[-1] != sizes.fft_size:
             raise InputError(
                 f"grid has shape {grid.shape}: give {training} training symbols and then at least "
-                f"{sizes.fewest_pairs} pairs of symbols, each of {sizes.fft_size} bins"
+                f"{fewest} pairs of symbols, each of {sizes.fft_size} bins"
             )
         return grid

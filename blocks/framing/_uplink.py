@@ -18,6 +18,7 @@ from dstc.blocks.base import (
 from dstc.blocks.fec import WHITENING_PHASES
 from dstc.blocks.framing._arrival import NOTHING, Arrival, Decision, OwnArrivals
 from dstc.blocks.framing._format import KEPT_MODES, FrameFormat, ModeFormat
+from dstc.blocks.framing._forwarding import forward
 from dstc.blocks.framing._mode import Mode
 from dstc.blocks.framing._packet_decoder import PacketDecoder, combine_slots
 from dstc.blocks.framing._steps import ChannelEstimator, Demodulator
@@ -168,7 +169,7 @@ class UplinkReceiver:
     """The relay's receiver, which turns the nodes' bursts into the XOR of their packets.
 
     It runs `Demodulator`, `ChannelEstimator`, `UplinkHeaderReader` and `PacketDecoder` in that
-    order.
+    order. With `amplify`, its decision holds the scaled grid instead of a packet.
 
     It models y = h_a c_a + h_b c_b + noise for the codewords c on each carrier, and learns both
     gains and the noise from the burst alone. `decoder` is as for `PacketDecoder`, and `estimator`
@@ -243,12 +244,14 @@ class UplinkReceiver:
         frame = self._frame.in_mode(mode)
         mode = frame.mode
         if mode.apart:
-            a, b = (self._read_slot(samples, frame, (node,), cycle) for node in NODES)
+            a, b = (self._read_slot(samples, frame, (node,), cycle)[0] for node in NODES)
             uplink = Uplink(
                 a.paths | b.paths, a.arrivals + b.arrivals, NOTHING, a.reports | b.reports
             )
         else:
-            uplink = self._read_slot(samples, frame, NODES, cycle)
+            uplink, grid = self._read_slot(samples, frame, NODES, cycle)
+            if mode.forwards:
+                return uplink, partial(forward, grid, uplink.arrivals, uplink.paths)
         if mode.uplink_b is not None:
             decoders = {node: self._packet_decoder(frame.slot(node)) for node in NODES}
             return uplink, partial(_decode_slots, decoders, uplink.arrivals)
@@ -266,11 +269,11 @@ class UplinkReceiver:
 
     def _read_slot(
         self, samples: Samples, frame: ModeFormat, nodes: tuple[NodeName, ...], cycle: int
-    ) -> Uplink:
+    ) -> tuple[Uplink, Samples]:
         timing, mode = frame.cycle, frame.mode
         start = timing.uplink_start("b") - timing.uplink_start("a") if nodes == ("b",) else 0
         grid = self._demodulator.demodulate(burst_window(samples, start, mode.length_of(nodes[0])))
-        return self._reader.read(self._estimate(grid, nodes), mode, cycle)
+        return self._reader.read(self._estimate(grid, nodes), mode, cycle), grid
 
     def _packet_decoder(self, frame: ModeFormat) -> PacketDecoder:
         kept = self._packet_decoders

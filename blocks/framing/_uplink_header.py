@@ -12,6 +12,7 @@ from dstc.blocks.fec import WHITENING_PHASES
 from dstc.blocks.framing._bit_fields import BitFields
 from dstc.blocks.framing._mode import (
     FIXED,
+    FORWARDING,
     GRANTED,
     MODE_BITS,
     WIDER,
@@ -62,7 +63,7 @@ class _PhaseCodec:
 class _ReportCodec:
     """Version 2 adds the mode, a report and a check, and has eight letters of seven bits.
 
-    Version 3 has a ninth, for the rate of B's own slot and a longer check.
+    Versions 3 and 4 have a ninth, for the rate of B's own slot and a longer check.
     """
 
     choices = 128
@@ -119,7 +120,7 @@ class _ReportCodec:
 _CODECS: dict[AirInterface, _PhaseCodec | _ReportCodec] = {
     FIXED: _PhaseCodec(),
     GRANTED: _ReportCodec(letters=8, uplink_b_bits=0),
-    WIDER: _ReportCodec(letters=9, uplink_b_bits=5),
+    **dict.fromkeys([WIDER, FORWARDING], _ReportCodec(letters=9, uplink_b_bits=5)),
 }
 
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ._endpoint import Endpoint as Endpoint, payload_bytes as payload_bytes
     from ._load_control import LoadControl as LoadControl
     from ._port import Port as Port
-    from ._rate_policy import RatePolicy as RatePolicy
+    from ._rate_policy import BEST_OF as BEST_OF, RatePolicy as RatePolicy
     from ._scheduler import PowerControl as PowerControl, Scheduler as Scheduler
     from ._situation import Allowed as Allowed, Situation as Situation
     from ._wire import PACKET_OVERHEAD as PACKET_OVERHEAD, RECORD_OVERHEAD as RECORD_OVERHEAD

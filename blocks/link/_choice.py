@@ -15,9 +15,9 @@ class Choice(NamedTuple):
 
     scheme: str  # A value of `link.scheme`. The link's own code file goes by "custom".
     uplink: Rate  # The rate of the nodes' packets.
-    downlink: Rate  # The rate at which the relay sends them on.
+    downlink: Rate  # The rate at which the relay sends them on, which `amplify` ignores.
     senders: tuple[NodeName, ...] = NODES  # Who may send a packet. With nobody, the cycle is idle.
-    uplink_b: Rate | None = None  # B's rate, if it differs from A's. Only `tdma` allows that.
+    uplink_b: Rate | None = None  # B's rate, if it differs. `tdma` and `amplify` allow that.
 
 
 def choice_of(mode: Mode) -> Choice:
@@ -36,7 +36,7 @@ def mode_of(choice: Choice, frame: FrameFormat) -> Mode:
     if scheme == "routing" and len(senders) > 1:
         raise InputError("with routing, only one node sends in a cycle; name it in senders")
     mode = split_cycle(frame.cycle, scheme, uplink, downlink, senders, uplink_b)
-    if len(senders) > 1 and not mode.apart:
+    if len(senders) > 1 and not mode.has_two_rates:
         _check_shared_slot(choice, frame.mode)
     if mode.pairs < mode.fewest_pairs:
         raise InputError(
@@ -50,7 +50,7 @@ def _check_shared_slot(choice: Choice, own: Mode) -> None:
     if choice.uplink_b is not None:
         raise InputError("nodes that send at once have one rate; leave uplink_b as None")
     if choice.uplink.modulation == "256qam":
-        raise InputError("256qam is for a station that sends alone; use tdma, or one sender")
+        raise InputError("256qam is for a station that sends alone; use tdma or amplify")
     if choice.scheme == "custom" and own.scheme != "custom":
         raise InputError("the link has no code file; give its path as link.scheme")
     if choice.scheme == "custom" and choice.uplink.modulation != own.uplink.modulation:

@@ -254,6 +254,6 @@ def _check_arguments(
         raise ValueError(f"round_trip_cycles must be at least 1, not {round_trip_cycles}")
 
 
-def payload_bytes(mode: Mode) -> int:
-    """What a full packet of `mode` carries for a port."""
-    return mode.packet_bytes - PACKET_OVERHEAD - RECORD_OVERHEAD - PIECE_OVERHEAD * mode.granted
+def payload_bytes(mode: Mode, node: NodeName = "a") -> int:
+    """What a full packet of `node` carries for a port."""
+    return mode.bytes_of(node) - PACKET_OVERHEAD - RECORD_OVERHEAD - PIECE_OVERHEAD * mode.granted

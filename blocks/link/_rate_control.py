@@ -1,10 +1,11 @@
 """The relay's choice of both hops' rates, from samples alone."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from dstc.blocks.base import NodeName, other_node
+from dstc.blocks.base import NODES, NodeName, other_node
 from dstc.blocks.framing import SLOWEST, Rate, split_cycle
 from dstc.blocks.link._adaptation import CODED_RATES
 from dstc.blocks.link._choice import Choice
@@ -14,15 +15,26 @@ from dstc.blocks.ofdm import Cycle
 
 _HOPELESS = 0.05  # a path with less chance at the slowest rate no longer holds the other back
 _HYSTERESIS = 1.01  # a change of mode leaves part of a cycle or two unused
+_BITS = np.array([rate.bits for rate in CODED_RATES])
+
+
+class Offer(NamedTuple):
+    """The best choice within one scheme."""
+
+    choice: Choice
+    worse_bytes: float  # what it promises for each cycle, in the worse direction
+    held_back: bool  # whether the CPUs ruled out a better one
 
 
 class RateControl:
-    """Chooses both hops' rates for the most packet bytes, weighing the two directions alike."""
+    """Chooses a scheme's rates for the most packet bytes, weighing the two directions alike."""
 
     def __init__(self) -> None:
         self._chosen: dict[tuple[str, tuple[NodeName, ...], bool], tuple[np.intp, ...]] = {}
 
-    def choose(self, situation: Situation, scheme: str, senders: tuple[NodeName, ...]) -> Choice:
+    def offer(self, situation: Situation, scheme: str, senders: tuple[NodeName, ...]) -> Offer:
+        if scheme == "amplify":
+            return _amplifying(situation)
         together, allowed = len(senders) > 1 and scheme != "tdma", situation.allowed
         active = [node for node in senders if node in situation.joined]
         ups = _usable(
@@ -33,19 +45,33 @@ class RateControl:
             [situation.downlink_chances(other_node(node)) for node in active], allowed.downlink
         )
         own_rates = len(ups) > 1 and not together
-        scores = _packet_sizes(situation.frame.cycle, scheme, senders, own_rates)
-        scores = scores * np.sqrt(downs[0] * downs[-1])
+        sizes = _packet_sizes(situation.frame.cycle, scheme, senders, own_rates)
+        scores = sizes * np.sqrt(downs[0] * downs[-1])
         scores *= _for_both_slots(ups[0], ups[-1], own_rates)[..., None]
         weights = situation.cpu_shares(scheme, senders)
         shares = _for_both_slots(weights, weights, own_rates)
-        if shares.flat[scores.argmax() // len(CODED_RATES)] < 1:
-            situation.blame_cpu()
+        held_back = bool(shares.flat[scores.argmax() // len(CODED_RATES)] < 1)
         scores *= shares[..., None]
         if (chosen := self._chosen.get(key := (scheme, senders, own_rates))) is not None:
             scores[chosen] *= _HYSTERESIS
         a, b, downlink = self._chosen[key] = np.unravel_index(scores.argmax(), scores.shape)
         uplink_b = CODED_RATES[b] if own_rates and b != a else None
-        return Choice(scheme, CODED_RATES[a], CODED_RATES[downlink], senders, uplink_b)
+        choice = Choice(scheme, CODED_RATES[a], CODED_RATES[downlink], senders, uplink_b)
+        from_b = ups[-1][b if own_rates else a] * downs[-1][downlink]
+        chance = min(ups[0][a] * downs[0][downlink], from_b) * shares[a, b]
+        return Offer(choice, float(situation.packet_bytes(choice) * chance), held_back)
+
+
+def _amplifying(situation: Situation) -> Offer:
+    """The directions share nothing but the length, so each gets its own best rate."""
+    chances = (situation.uplink_chances(node, "amplify") for node in NODES)
+    bits = [_BITS * _usable([chance], situation.allowed.uplink)[0] for chance in chances]
+    a, b = (int(each.argmax()) for each in bits)
+    rate_a, rate_b = CODED_RATES[a], CODED_RATES[b]
+    choice = Choice("amplify", rate_a, rate_a, NODES, None if a == b else rate_b)
+    share = situation.cpu_shares("amplify")[a]
+    worse = situation.packet_bytes(choice) / _BITS[a] * min(bits[0][a], bits[1][b])
+    return Offer(choice, float(worse * share), False)
 
 
 def _usable(chances: list[Vector], allowed: tuple[Rate, ...]) -> list[Vector]:

@@ -2,10 +2,12 @@
 
 from dstc.blocks.base import NODES, NodeName, as_instance
 from dstc.blocks.link._choice import Choice
-from dstc.blocks.link._rate_control import RateControl
+from dstc.blocks.link._rate_control import Offer, RateControl
 from dstc.blocks.link._situation import Situation
 from dstc.blocks.link._turns import Turns
 
+BEST_OF = "searched", "amplify", "tdma"  # among which the scheme `best` chooses
+_STAY = 1.03  # a change of scheme moves the cycle's boundary, which cuts a few packets short
 _TURN_AGES, _SHORTEST_TURN = 4, 8  # a change of scheme cuts up to an age of cycles short
 _LONE_AFTER = 4  # reports in a row in which one node has a queue and the other has not
 _LONE_PERIOD = 8  # cycles, of which one is for both nodes, so that acknowledgements flow
@@ -15,7 +17,8 @@ class RatePolicy:
     """Chooses each cycle's scheme, senders and rates. It is the relay's part `policy`.
 
     It takes the situation's schemes in turn, gives most cycles to a node that alone has a queue,
-    and picks the rates that promise the most bytes. A policy of your own needs only `choose`, and
+    and picks the rates that promise the most bytes. For the scheme `best`, it also picks among
+    `searched`, `amplify` and `tdma`. A policy of your own needs only `choose`, and
     a constructor with no arguments. One instance serves one relay.
 
     >>> from dstc.blocks import Rate
@@ -31,7 +34,7 @@ class RatePolicy:
 
     def __init__(self) -> None:
         self._rates, self._turns = RateControl(), Turns()
-        self._lopsided_cycles = 0
+        self._lopsided_cycles, self._last = 0, BEST_OF[0]
 
     def choose(self, situation: Situation) -> Choice:
         """Return what is to be sent in `situation.cycle`."""
@@ -45,10 +48,30 @@ class RatePolicy:
         senders = self._senders(situation, scheme)
         if situation.fixed is not None:
             return situation.fixed._replace(scheme=scheme, senders=senders)
-        return self._rates.choose(situation, scheme, senders)
+        if scheme == "best":
+            offer = self._best_offer(situation, senders)
+        else:
+            offer = self._rates.offer(situation, scheme, senders)
+        if offer.held_back:
+            situation.blame_cpu()
+        return offer.choice
+
+    def _best_offer(self, situation: Situation, senders: tuple[NodeName, ...]) -> Offer:
+        """A lone sender is best decoded, and so is one of which too little is known."""
+        known = len(senders) == len(situation.forwarded) == len(NODES)
+        schemes = BEST_OF if known else BEST_OF[:1]
+        offers = [self._rates.offer(situation, scheme, senders) for scheme in schemes]
+        if not known:
+            return offers[0]
+        best = max(
+            offers, key=lambda it: it.worse_bytes * (_STAY if it.choice.scheme == self._last else 1)
+        )
+        self._last = best.choice.scheme
+        return best
 
     def _senders(self, situation: Situation, scheme: str) -> tuple[NodeName, ...]:
-        if situation.fixed is None and self._lopsided_cycles >= _LONE_AFTER:
+        # With amplify, a silent node's pilots take as much of the relay's power as a packet.
+        if situation.fixed is None and scheme != "amplify" and self._lopsided_cycles >= _LONE_AFTER:
             if situation.cycle % _LONE_PERIOD:
                 return tuple(node for node in NODES if situation.backlogged[node])
             if scheme == "routing":  # it has no cycle for both

@@ -173,6 +173,7 @@ class Scheduler:
             uplinks=latest_of(seen.uplinks, present),
             shared=latest_of(seen.shared, present),
             downlinks=latest_of(seen.downlinks, present),
+            forwarded=latest_of(seen.forwarded, present),
             outcomes=tuple(seen.outcomes),
             granted=tuple(self._untold),
             carried=self.granted(cycle - self._age).mode,

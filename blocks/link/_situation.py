@@ -1,20 +1,22 @@
 """What the relay knows when it asks its policy, and how it comes to know it."""
 
 from collections import defaultdict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dstc.blocks.base import NODES, InputError, NodeName
-from dstc.blocks.framing import FrameFormat, Mode, Rate, Report, Uplink
+from dstc.blocks.base import NODES, InputError, NodeName, Samples, other_node
+from dstc.blocks.framing import FrameFormat, Mode, Rate, Report, Uplink, combiner
 from dstc.blocks.link._adaptation import CODED_RATES, LossModel, quality_db, shared_qualities_db
 from dstc.blocks.link._choice import Choice, mode_of
 from dstc.blocks.link._cpu_limits import CpuLimits
 from dstc.blocks.link._forecast import Forecast, Vector
 from dstc.blocks.ofdm import ChannelEstimate
 
+_KEPT_UPLINKS = 512  # more than a packet's way to its node, and that of the node's report back
 _KEPT_OUTCOMES = 1024  # between two choices, which only a long stall of the host sets far apart
 
 
@@ -30,7 +32,7 @@ class Outcome(NamedTuple):
     """What became of one packet on one hop."""
 
     cycle: int  # The cycle in which the nodes sent it.
-    hop: Literal["uplink", "downlink"]  # The hop that it took.
+    hop: Literal["uplink", "downlink"]  # The hop. With `amplify`, a downlink stands for both.
     node: NodeName  # The sender of an uplink, or the receiver of a downlink.
     mode: Mode  # That cycle's `scheme` and `senders`, and its `packet_bytes`.
     rate: Rate  # The rate on this hop.
@@ -48,6 +50,9 @@ class Observer:
         self.shared = {node: _Track() for node in NODES}
         # If a path is reciprocal, its uplink shows a fade a lead before the node's report does.
         self.downlinks = {node: _Track(guide=self.uplinks[node]) for node in NODES}
+        self.forwarded = {node: _Track(guide=self.uplinks[node]) for node in NODES}  # by sender
+        self.forwarded_losses = {node: LossModel() for node in NODES}
+        self._energies: dict[int, dict[NodeName, Vector]] = {}  # by cycle, on each carrier
         self.downlink_losses = {node: LossModel() for node in NODES}
         self.lone_losses = LossModel()
         self.shared_losses: dict[str, LossModel] = defaultdict(partial(LossModel, shared=True))
@@ -62,6 +67,9 @@ class Observer:
         for node in alone:
             self.uplinks[node].note(cycle, alone[node], horizon)
             self.shared[node].note(cycle, shared[node], horizon)
+        self._keep_energies(cycle, responses)
+        if mode.forwards:  # only the nodes can tell what became of these packets
+            return
         together = len(uplink.arrivals) > 1 and not mode.apart
         losses = self.shared_losses[mode.scheme] if together else self.lone_losses
         for node in (arrival.node for arrival in uplink.arrivals):
@@ -76,14 +84,38 @@ class Observer:
         if (quality := report.quality_db) is None:
             return
         self.downlinks[node].note(heard, quality, horizon)
-        if (decoded := report.decoded) is not None:
-            cycle, mode = sent
-            outcome = Outcome(cycle, "downlink", node, mode, mode.downlink, quality, decoded)
-            self._learn(self.downlink_losses[node], outcome)
+        (cycle, mode), sender = sent, other_node(node)
+        losses, rate = self.downlink_losses[node], mode.downlink
+        if sender in (energies := self._energies.get(cycle, {})):
+            through = forwarded_quality_db(energies[sender], energies.values(), quality)
+            self.forwarded[sender].note(cycle, through, horizon)
+            if mode.forwards:
+                losses, rate, quality = self.forwarded_losses[sender], mode.rate_of(sender), through
+        if report.decoded is not None and (sender in energies or not mode.forwards):
+            outcome = Outcome(cycle, "downlink", node, mode, rate, quality, report.decoded)
+            self._learn(losses, outcome)
+
+    def _keep_energies(self, cycle: int, responses: dict[NodeName, Samples]) -> None:
+        """Of what the relay would forward, whatever the cycle's scheme."""
+        if any(response.ndim > 1 for response in responses.values()):
+            weights = combiner(responses.values())
+            responses = {node: weights @ response for node, response in responses.items()}
+        self._energies[cycle] = {node: np.abs(each) ** 2 for node, each in responses.items()}
+        if len(self._energies) > _KEPT_UPLINKS:
+            del self._energies[next(iter(self._energies))]
 
     def _learn(self, losses: LossModel, outcome: Outcome) -> None:
         self.outcomes.append(outcome)
         losses.learn(outcome.rate, outcome.quality_db, outcome.decoded)
+
+
+def forwarded_quality_db(own: Vector, both: Iterable[Vector], downlink_db: float) -> float:
+    """Of one node's signal at the other, from the SNRs on each carrier at the relay.
+
+    The relay shares its power among `both` nodes' signals and its own noise.
+    """
+    heard, downlink = 1 + sum(each.mean() for each in both), 10 ** (downlink_db / 10)
+    return quality_db(np.sqrt(own * (downlink / (heard + downlink))))
 
 
 class _Track(Forecast):
@@ -128,6 +160,9 @@ class Situation:
     uplinks: dict[NodeName, Quality]  # The quality of each node's uplink, if it sends alone.
     shared: dict[NodeName, Quality]  # Each node's share of it, if both send at once.
     downlinks: dict[NodeName, Quality]  # The quality of the downlink to each node, as it reports.
+    forwarded: dict[
+        NodeName, Quality
+    ]  # The quality of each node's signal at its peer, if amplified.
     outcomes: tuple[Outcome, ...]  # What the relay has learnt of packets since the last call.
     granted: tuple[Mode, ...]  # What was granted since the last call, after any shortening.
     carried: Mode  # The mode of the packets that go down in `cycle`, beside the chosen uplink.
@@ -143,7 +178,10 @@ class Situation:
         """The chance that the relay decodes the packet of `node`, by its forecast and outcomes.
 
         `shared_by` is the scheme with which both nodes send at once, or None if it sends alone.
+        With "amplify", it is the chance that the other node decodes the packet.
         """
+        if shared_by == "amplify":
+            return _chances(self._observer.forwarded_losses[node], self.forwarded.get(node))
         if shared_by is None:
             return _chances(self._observer.lone_losses, self.uplinks.get(node))
         return _chances(self._observer.shared_losses[shared_by], self.shared.get(node))

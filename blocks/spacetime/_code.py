@@ -17,7 +17,7 @@ _LARGEST_ENTRY = 1e9  # keeps every squared distance well inside float32
 ROUNDING = 2e-7  # a relative error that float32 cannot see
 # Entries rounded to two decimals leave a unitary generator's Gram matrix at most this far off.
 _WRITTEN_ROUNDING = 0.02
-ALONE = ("tdma", "routing")  # the baselines in which nodes never send at once
+ALONE = ("tdma", "routing", "amplify")  # the baselines that never detect two signals jointly
 # Stations of different releases must agree on these, so a better code needs a new name.
 SEARCHED_ANGLES = {
     "qpsk": (0.4343, 1.1257, 1.5175),
@@ -62,8 +62,8 @@ class SpaceTimeCode:
         """A code from the paper, the best that a search found, or a baseline.
 
         dstc1 and dstc2 are Constructions 1 and 2, example10 and example11 are the rank-one codes
-        of those examples, and xor, tdma and routing send their symbols uncoded. searched exists for
-        qpsk, 8psk and 16qam.
+        of those examples, and xor, tdma, routing and amplify send their symbols uncoded. searched
+        exists for qpsk, 8psk and 16qam.
         """
         if not isinstance(name, str) or name not in CODE_NAMES:
             raise InputError(f"unknown code {name!r}: name one of {', '.join(CODE_NAMES)}")
@@ -246,6 +246,7 @@ _BUILDERS: dict[str, Callable[[Constellation], _Generators]] = {
     "xor": _uncoded,
     "tdma": _uncoded,
     "routing": _uncoded,
+    "amplify": _uncoded,
     "searched": _searched,
     "example10": lambda _: _rank_one(np.eye(2)),
     "example11": lambda _: _rank_one(np.array([[1, 1], [-1, 1]]) / np.sqrt(2)),

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from dstc.blocks.base import NODES, STATIONS, NodeName, StationName
+from dstc.blocks.base import NODES, STATIONS, NodeName, StationName, other_node
 from dstc.blocks.framing import FrameFormat, Mode
 from dstc.blocks.link import payload_bytes
 from dstc.flowgraphs.node import NodeStep
@@ -96,16 +96,18 @@ def records_of(
     elif station != "relay":
         if (burst := step.radiated) and burst.cycle in measured:
             score, coded = Score(sent=int(step.sent is not None), duty=burst.duty), b""
-            if frame and step.sent and not burst.mode.uplink_b:  # two rates have no XOR
+            if frame and step.sent and not (burst.mode.uplink_b or burst.mode.forwards):  # no XOR
                 coded = packed(frame.in_mode(burst.mode).packet_code.encode(step.sent.packet))
             yield Record(station, burst.cycle, score, (station,), coded)
         if step.received and step.downlink and step.received.cycle in measured:
-            yield Record(station, step.received.cycle, _received(step.downlink.mode))
+            yield Record(
+                station, step.received.cycle, _received(step.downlink.mode, other_node(station))
+            )
 
 
 @lru_cache(maxsize=4096)  # every cycle asks again
-def _received(mode: Mode) -> Score:
-    return Score(decoded=1, decoded_bytes=payload_bytes(mode))
+def _received(mode: Mode, sender: NodeName) -> Score:
+    return Score(decoded=1, decoded_bytes=payload_bytes(mode, sender))
 
 
 def _relay_bits(records: Mapping[StationName, Record]) -> Score:

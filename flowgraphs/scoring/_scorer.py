@@ -10,7 +10,7 @@ import numpy as np
 
 from dstc.blocks.base import NODES, Llrs, NodeName, StationName, other_node
 from dstc.blocks.fec import CRC_BYTES, PacketCode, crc_passes
-from dstc.blocks.framing import Downlink, Grant, Mode, downlink_code, split_cycle
+from dstc.blocks.framing import Downlink, Grant, Mode, split_cycle
 from dstc.blocks.link import payload_bytes
 from dstc.blocks.ofdm import ChannelEstimate
 from dstc.flowgraphs.node import NodeStep, Radiated
@@ -163,8 +163,7 @@ class Scorer:
             line["crc"] = _crc_of(step.broadcast) if decoded else None
             if self._test_traffic and step.llrs is not None:
                 packet = step.broadcast if decoded else None
-                code = downlink_code(downlink.mode)
-                self._compare(line, header.combined, step.llrs, code, packet)
+                self._compare(line, header.combined, step.llrs, downlink.code, packet)
         self._gaps.downlink(peer, line, joined=header.advances[peer] is not None)
 
     def _line_of(self, cycle: int, mode: Mode | None) -> Line:
@@ -228,6 +227,7 @@ class Scorer:
             "prefix_samples": link.numerology.prefix,
             **describe_mode(mode, link),
             "payload_bytes": max(0, payload_bytes(mode)),
+            **({"b_payload_bytes": max(0, payload_bytes(mode, "b"))} if mode.forwards else {}),
             "cut_short": mode.granted and mode.pairs < whole.pairs,
             "coded_bits": self._frame.in_mode(mode).packet_code.coded_bits,
         }
@@ -273,7 +273,8 @@ class Scorer:
         for line in lines:
             packets = (line["packets"][node] for node in self._watched)
             missed = any(packet["sent"] and not packet["heard"] for packet in packets)
-            if missed and self._station == "relay" and self._test_traffic and not self._foreign:
+            guessed = missed and self._station == "relay" and line["scheme"] != "amplify"
+            if guessed and self._test_traffic and not self._foreign:
                 _note_bits(line, guessed_bits(line["coded_bits"]))
             if self._trace is not None:
                 self._trace(line)

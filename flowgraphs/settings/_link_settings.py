@@ -27,7 +27,7 @@ from dstc.blocks.ofdm import (
     checked_numerology,
     plan_cycle,
 )
-from dstc.blocks.spacetime import ALONE, SpaceTimeCode
+from dstc.blocks.spacetime import ALONE, SEARCHED_ANGLES, SpaceTimeCode
 from dstc.flowgraphs.settings._code_file import CodeFile
 from dstc.flowgraphs.settings._codes import find_scheme
 from dstc.flowgraphs.settings._fields import DERIVED, Conflict, Section, Within, folder_of
@@ -63,6 +63,7 @@ MIN_SAMPLE_RATE = 250e3
 MAX_LEAD_CYCLES = 100
 MAX_DELAY_US = 1000
 MAX_ROUND_TRIP = 32_000  # samples; a timing advance travels as a signed 16-bit number
+_BEST_NEEDS_AUTO = "the scheme best chooses the rates too; set link.rate to auto"
 
 
 def _parse_link_scheme(value: object, info: ValidationInfo) -> str:
@@ -197,12 +198,16 @@ class LinkSettings(Section):
     def relay_modes(self, frame: "FrameFormat", alternate: Sequence[str] = ()) -> list["Mode"]:
         """One for each code that the relay may detect with, the densest of a shared slot last."""
         from dstc.blocks.framing import Rate, split_cycle
+        from dstc.blocks.link import BEST_OF
 
         if not frame.mode.granted:
             return [frame.mode]
         uses: list[tuple[str, tuple[NodeName, ...]]]
         uses = [(frame.mode.scheme, NODES[:1])] if self.rate == "auto" else []
         schemes = self._schemes(frame, alternate)
+        schemes = [
+            each for name in schemes for each in (BEST_OF[::-1] if name == "best" else [name])
+        ]
         uses += [(scheme, NODES[:1] if scheme == "routing" else NODES) for scheme in schemes]
         return [
             split_cycle(
@@ -226,17 +231,23 @@ class LinkSettings(Section):
         modes = self.relay_modes(frame, alternate)
         if "policy" in parts and frame.mode.granted:  # it may choose anything
             widest = self.model_copy(update={"rate": "auto", "max_modulation": MODULATIONS[-1]})
-            modes = [*widest.relay_modes(frame, ["tdma", "xor", "dstc2"]), *modes]
+            modes = [*widest.relay_modes(frame, ["amplify", "tdma", "xor", "dstc2"]), *modes]
         return rehearse_relay(frame, modes, self.relay_antennas)
 
     def _schemes(self, frame: "FrameFormat", alternate: Sequence[str]) -> list[str]:
-        names = alternate or [self.scheme]
-        return [frame.mode.scheme if name == self.scheme else parse_scheme(name) for name in names]
+        own = "best" if self.scheme == "best" else frame.mode.scheme
+        schemes = [own if name == self.scheme else parse_scheme(name) for name in alternate]
+        if "best" in schemes and self.rate == "fixed":
+            raise InputError(_BEST_NEEDS_AUTO)
+        return schemes or [own]
 
     def space_time_code(self) -> SpaceTimeCode:
         if self.code is not None:
             return self.code.code(self.scheme)
-        return SpaceTimeCode.named(self.scheme, Constellation.named(self.modulation))
+        name = self.scheme
+        if name == "best":  # what its nodes use when they send at once and the relay decodes
+            name = "searched" if self.modulation in SEARCHED_ANGLES else "dstc1"
+        return SpaceTimeCode.named(name, Constellation.named(self.modulation))
 
     @model_serializer(mode="wrap")
     def _omit_absent_code(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -259,11 +270,17 @@ class LinkSettings(Section):
         return self
 
     @model_validator(mode="after")
+    def _best_may_choose(self) -> Self:
+        if self.scheme == "best" and self.rate == "fixed":
+            raise Conflict(_BEST_NEEDS_AUTO, "link.scheme", "link.rate")
+        return self
+
+    @model_validator(mode="after")
     def _densest_is_sent_alone(self) -> Self:
         if self.modulation == "256qam" and self.scheme not in ALONE:
             raise Conflict(
                 "256qam is for a station that sends alone; set link.downlink_modulation to it, "
-                "or link.scheme to tdma or routing",
+                "or link.scheme to tdma, routing or amplify",
                 "link.modulation",
                 "link.scheme",
             )

@@ -10,7 +10,9 @@ from typing import Literal, TypeAlias, TypeVar, get_args
 
 from dstc.blocks.base import InputError
 
-Scheme: TypeAlias = Literal["dstc1", "dstc2", "xor", "tdma", "searched", "routing"]
+Scheme: TypeAlias = Literal[
+    "dstc1", "dstc2", "xor", "tdma", "searched", "routing", "amplify", "best"
+]
 Modulation: TypeAlias = Literal["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"]
 Fec: TypeAlias = Literal["none", "1/2", "2/3", "3/4", "5/6"]
 Backend: TypeAlias = Literal["air", "soapy"]
@@ -20,6 +22,7 @@ MODULATIONS: tuple[Modulation, ...] = get_args(Modulation)
 FEC_RATES: tuple[Fec, ...] = get_args(Fec)
 BACKENDS: tuple[Backend, ...] = get_args(Backend)
 
+_SCHEME_ALIASES = dict.fromkeys(("af", "anc", "amplifyandforward"), "amplify")
 _MODULATION_ALIASES: Mapping[str, Modulation] = {
     "2psk": "bpsk",
     "4psk": "qpsk",
@@ -71,7 +74,8 @@ def suggest(typed: str, choices: Collection[str]) -> str:
 
 def parse_scheme(value: object, choices: Collection[str] = SCHEMES) -> str:
     """The one of `choices` that `value` spells, such as "dstc2" for "DSTC-2"."""
-    return _choose(value, "scheme", {_squeezed(name): name for name in choices})
+    aliases = {alias: name for alias, name in _SCHEME_ALIASES.items() if name in choices}
+    return _choose(value, "scheme", {_squeezed(name): name for name in choices} | aliases)
 
 
 def parse_modulation(value: object) -> Modulation:

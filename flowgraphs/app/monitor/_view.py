@@ -81,8 +81,7 @@ class Viewer:
         samples = step.capture.samples[step.start - step.capture.time :]
         burst = _Burst(downlink.header.cycle, samples, {node: downlink.path.response}, None, [])
         if downlink.header.combined:
-            gain = downlink.path.h[-len(downlink.y) :]
-            burst = burst._replace(y=downlink.y, gains=[gain])
+            burst = burst._replace(y=downlink.y, gains=[downlink.h])
         self._note(burst)
 
     def view(self) -> Document | None:

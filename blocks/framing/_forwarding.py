@@ -8,7 +8,7 @@ from dstc.blocks.base import NodeName, Samples
 from dstc.blocks.framing._arrival import NOTHING, Arrival, Decision, Forwarded
 from dstc.blocks.ofdm import UPLINK_TRAINING, ChannelEstimate
 
-_HIT = 3.0  # times the training's power: no payload reaches that, but interference does
+_HIT = 6.0  # times the usual symbol's power: fading hardly reaches that, but interference does
 
 
 def combiner(responses: Collection[Samples]) -> Samples:
@@ -45,8 +45,9 @@ def forward(
         return NOTHING
     # A symbol that was hit is lost anyway, and must not take the others' power.
     scales = np.where(powers > _HIT * usual, usual / powers.clip(usual), 1)
-    # A node with no packet sends only known symbols, so the training may be the stronger.
-    scales /= max((scales * powers).mean(), (scales * powers)[:UPLINK_TRAINING].mean())
+    # A node with no packet sends only known symbols, and their peaks must not be clipped.
+    loudest = slice(UPLINK_TRAINING if len(paths) > len(arrivals) else None)
+    scales /= max((scales * powers).mean(), (scales * powers)[loudest].mean())
     scales = np.sqrt(scales, dtype=np.float32)
     nodes = tuple(arrival.node for arrival in arrivals)
     forwarded = Forwarded(heard * scales[:, None], weights[:, None] * scales)

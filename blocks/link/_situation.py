@@ -1,7 +1,6 @@
 """What the relay knows when it asks its policy, and how it comes to know it."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple
@@ -87,7 +86,7 @@ class Observer:
         (cycle, mode), sender = sent, other_node(node)
         losses, rate = self.downlink_losses[node], mode.downlink
         if sender in (energies := self._energies.get(cycle, {})):
-            through = forwarded_quality_db(energies[sender], energies.values(), quality)
+            through = forwarded_quality_db(energies, sender, quality)
             self.forwarded[sender].note(cycle, through, horizon)
             if mode.forwards:
                 losses, rate, quality = self.forwarded_losses[sender], mode.rate_of(sender), through
@@ -109,13 +108,18 @@ class Observer:
         losses.learn(outcome.rate, outcome.quality_db, outcome.decoded)
 
 
-def forwarded_quality_db(own: Vector, both: Iterable[Vector], downlink_db: float) -> float:
-    """Of one node's signal at the other, from the SNRs on each carrier at the relay.
+def forwarded_quality_db(
+    uplinks: dict[NodeName, Vector], sender: NodeName, downlink_db: float
+) -> float:
+    """Of the `sender`'s signal at its peer, from the `uplinks`' SNRs on each carrier.
 
-    The relay shares its power among `both` nodes' signals and its own noise.
+    The relay shares its power among both signals and its own noise. A node reports only its
+    downlink's quality, so its uplink shows how deep the fades across the band are.
     """
-    heard, downlink = 1 + sum(each.mean() for each in both), 10 ** (downlink_db / 10)
-    return quality_db(np.sqrt(own * (downlink / (heard + downlink))))
+    heard = 1 + sum(each.mean() for each in uplinks.values())
+    shape = uplinks.get(other_node(sender), uplinks[sender][::-1])
+    downlink = shape * 10 ** ((downlink_db - quality_db(np.sqrt(shape))) / 10)
+    return quality_db(np.sqrt(uplinks[sender] * downlink / (heard + downlink)))
 
 
 class _Track(Forecast):

@@ -67,6 +67,7 @@ class Scheduler:
         allowed: Allowed,
         adapts: bool,
         power: PowerControl | None = None,
+        antennas: int = 1,
     ) -> None:
         self.leads: dict[NodeName, int] = {}  # in cycles, of the nodes that have reported theirs
         self.notice = age - 1
@@ -74,7 +75,7 @@ class Scheduler:
         # The built-in policy has nothing to say on a link with one mode, and no use for forecasts
         # at fixed rates.
         self.is_asked = frame.mode.granted or policy is not RatePolicy
-        self._observes, self._observer = adapts or policy is not RatePolicy, Observer()
+        self._observes, self._observer = adapts or policy is not RatePolicy, Observer(antennas)
         self._policy, self._policy_name = made_part("policy", policy, "choose"), part_name(policy)
         self._frame, self._age, self._schemes, self._allowed = frame, age, schemes, allowed
         self._fixed, self._power = None if adapts else choice_of(frame.mode), power

@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
 class Observer:
     """Keeps a forecast of each path's quality, and learns which rates a quality carries."""
 
-    def __init__(self) -> None:
+    def __init__(self, antennas: int) -> None:
         self.estimates: dict[NodeName, ChannelEstimate] = {}
         self.outcomes: deque[Outcome] = deque(maxlen=_KEPT_OUTCOMES)
         self.uplinks = {node: _Track() for node in NODES}
@@ -54,7 +54,7 @@ class Observer:
         self._energies: dict[int, dict[NodeName, Vector]] = {}  # by cycle, on each carrier
         self.downlink_losses = {node: LossModel() for node in NODES}
         self.lone_losses = LossModel()
-        self.shared_losses: dict[str, LossModel] = defaultdict(partial(LossModel, shared=True))
+        self.shared_losses: dict[str, LossModel] = defaultdict(partial(LossModel, True, antennas))
 
     def note_uplink(self, cycle: int, mode: Mode, uplink: Uplink, horizon: int) -> None:
         self.estimates |= uplink.paths

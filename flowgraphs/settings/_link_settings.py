@@ -193,6 +193,7 @@ class LinkSettings(Section):
             allowed=Allowed(*allowed),
             adapts=self.rate == "auto",
             power=PowerControl() if self.power_control else None,
+            antennas=self.relay_antennas,
         )
 
     def relay_modes(self, frame: "FrameFormat", alternate: Sequence[str] = ()) -> list["Mode"]:

@@ -233,7 +233,11 @@ class Node:
             self._radio.send(time - PAD, modulate(probe_grid(self._name), offsets))
 
     def _in_time(self, time: int, capture: Capture) -> bool:
-        """Whether a burst may go at `time`: a search or an overflow must leave half the lead."""
-        lead = self._lead * self._timing.length
-        earliest = capture.time + len(capture.samples) + lead // 2
+        """Whether a burst may go at `time`: a search or an overflow must leave half the lead.
+
+        A long downlink may leave less before a long uplink, but the relay has granted that.
+        """
+        was_due = capture.time == self.tracker.start
+        spare = 0 if was_due else self._lead * self._timing.length // 2
+        earliest = capture.time + len(capture.samples) + spare
         return self.tracker.may_send and time - PAD >= earliest

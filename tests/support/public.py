@@ -141,6 +141,7 @@ CALLS = {
     "DownlinkReceiver.llrs": lambda: (b.DownlinkReceiver(FRAME).llrs, _heard()),
     "DownlinkReceiver.packet": lambda: (b.DownlinkReceiver(FRAME).packet, _heard()),
     "DownlinkReceiver.receive": lambda: (b.DownlinkReceiver(FRAME).receive, downlink()),
+    "DownlinkReceiver.without": lambda: (b.DownlinkReceiver(FRAME).without, _heard(), "a", PACKET),
     "DownlinkTransmitter": lambda: (b.DownlinkTransmitter, FRAME),
     "DownlinkTransmitter.burst": lambda: (b.DownlinkTransmitter(FRAME).burst, PACKET),
     "Fading": lambda: (b.Fading,),

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from dstc.blocks import DownlinkReceiver
 from dstc.blocks.base import InputError, RunError
 from dstc.blocks.channel import Medium
 from dstc.blocks.radio import RadioCounters
@@ -162,7 +163,8 @@ def test_dc_and_noise_give_no_frames_and_each_search_moves_on_by_a_cycle(bench):
     chosen = load_settings("ideal", ["air.a.dc_offset_db=0", "air.snr_db=20"])
     bench.medium = Medium(chosen.air_model(), seed=1)
     radio, _ = bench.radio("lime")
-    tracker = DownlinkTracker(chosen.link.frame_format(), radio, chosen.link.frequency, 16)
+    frame = chosen.link.frame_format()
+    tracker = DownlinkTracker(frame, radio, chosen.link.frequency, 16, DownlinkReceiver(frame))
     times = []
     for _ in range(10):
         capture, downlink = tracker.next()

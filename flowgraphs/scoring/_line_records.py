@@ -32,7 +32,7 @@ class LineRecords:
             nanoseconds = timed * round(1e9 * line["cycle_seconds"])
             scores = [Score(bits=line["bits"] or 0, errors=line["bit_errors"] or 0)]
             for sender in SENDERS[station]:
-                size = timed * first.get(f"{sender}_payload_bytes", first["payload_bytes"])
+                size = timed * (first.get(f"{sender}_payload_bytes") or first["payload_bytes"])
                 heard, decoded = (line["packets"][sender][key] for key in ("heard", "decoded"))
                 if decoded or _was_sent(sender, line, lines):
                     self._end_pause(station, sender, line["cycle"])

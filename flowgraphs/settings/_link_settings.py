@@ -237,7 +237,7 @@ class LinkSettings(Section):
 
     def _schemes(self, frame: "FrameFormat", alternate: Sequence[str]) -> list[str]:
         own = "best" if self.scheme == "best" else frame.mode.scheme
-        schemes = [own if name == self.scheme else parse_scheme(name) for name in alternate]
+        schemes = [own if name == self.scheme else parse_scheme(name) for name in alternate or ()]
         if "best" in schemes and self.rate == "fixed":
             raise InputError(_BEST_NEEDS_AUTO)
         return schemes or [own]

@@ -46,6 +46,9 @@ class _Paired(LinkExperiment):
     def batch_size(self, index: int) -> int:
         return self.run_cycles
 
+    def command(self, trials) -> None:
+        """No command gives these seeds."""
+
     def run(self, trials, seed):
         given, _, index = seed  # the second stands for the conditions, the scheme among them
         air = zlib.crc32(f"{self.case} {self.snr_db}".encode())

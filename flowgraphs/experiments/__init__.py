@@ -12,18 +12,24 @@ if TYPE_CHECKING:
         parse_stop as parse_stop,
         single as single,
     )
+    from ._axes import sweep_axes as sweep_axes
     from ._ber import ber_experiments as ber_experiments
     from ._code_analysis import as_document as as_document, as_text as as_text
     from ._distance_plot import plot_distance_map as plot_distance_map
     from ._doubts import doubt_fading as doubt_fading
+    from ._labels import parts_text as parts_text, row_keys as row_keys
+    from ._link_grid import (
+        link_experiments as link_experiments,
+        link_grid as link_grid,
+        with_bounds as with_bounds,
+    )
     from ._outputs import (
-        AUTO_COLUMNS as AUTO_COLUMNS,
         BER_COLUMNS as BER_COLUMNS,
-        LINK_COLUMNS as LINK_COLUMNS,
         Columns as Columns,
         check_outputs as check_outputs,
+        link_columns as link_columns,
+        part_columns as part_columns,
         print_table as print_table,
-        with_energy as with_energy,
         write_csv as write_csv,
     )
     from ._paper import (
@@ -47,6 +53,6 @@ if TYPE_CHECKING:
         flat_rows as flat_rows,
     )
     from ._summary_plot import plot_summary as plot_summary
-    from ._waveform import LinkExperiment as LinkExperiment, link_experiments as link_experiments
+    from ._waveform import LinkExperiment as LinkExperiment
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -9,14 +9,23 @@ from dstc.flowgraphs.experiments._doubts import (
     doubt_amount,
     doubt_range,
     doubt_snrs,
+    doubt_thousands,
     matlab_reading,
     warn,
 )
 from dstc.flowgraphs.experiments._point import Stop
-from dstc.flowgraphs.settings import DECIBELS, blaming, parse_count, parse_quantity, plain, quoted
+from dstc.flowgraphs.settings import (
+    Within,
+    as_typed,
+    blaming,
+    limits_of,
+    parse_count,
+    parse_quantity,
+    plain,
+    quoted,
+)
 
-_LOWEST_DB, _HIGHEST_DB = -50, 150  # as for air.snr_db
-_MOST_SNRS = 1000
+_MOST_VALUES = 1000
 _MOST_TRIALS = 10**15
 
 
@@ -34,8 +43,10 @@ def parse_snrs(texts: Sequence[str]) -> list[float]:
     [-5.0, 0.0, 5.0, 0.1, 0.2, 0.3]
     """
     with blaming("--snr"):
-        items = [item for text in texts for item in _split(plain(text))]
-        snrs = list(dict.fromkeys(float(snr) for item in items for snr in _expand(item)))
+        items = [
+            item for text in texts for item in parse_list(text, limits_of("air.snr_db"), "--snr")
+        ]
+        snrs = list(dict.fromkeys(map(float, items)))
         _require_few(len(snrs))
     doubt_snrs(texts, snrs)
     return snrs
@@ -44,8 +55,26 @@ def parse_snrs(texts: Sequence[str]) -> list[float]:
 def parse_schemes(texts: Sequence[str]) -> list[str]:
     """The names and code files in comma lists."""
     with blaming("--scheme"):
-        lists = [[text] if os.path.isfile(text) else _split(text) for text in texts]
-    return [item for items in lists for item in items]
+        return [item for text in texts for item in parse_list(text, None, "--scheme")]
+
+
+def parse_list(text: str, limits: Within | None, option: str) -> list[str]:
+    """The values in a comma list, as --set takes them. With `limits` they are numbers and ranges.
+
+    >>> parse_list("off,8:12:2 bits", limits_of("air.a.adc_bits"), "--vary")
+    ['off', '8', '10', '12']
+    """
+    if limits is None:
+        return [text] if os.path.isfile(text) else _split(text)
+    values = []
+    for item in _split(plain(text)):
+        if ":" not in item and limits.parse(item) in (None, "auto"):
+            values.append(item)
+        else:
+            values += [as_typed(float(number)) for number in _expand(item, limits, option)]
+    _require_few(len(set(values)))
+    doubt_thousands(option, plain(text))
+    return values
 
 
 def parse_amount(option: str, text: str) -> int:
@@ -82,13 +111,13 @@ def _split(text: str) -> list[str]:
     return items
 
 
-def _expand(item: str) -> list[Fraction]:
+def _expand(item: str, limits: Within, option: str) -> list[Fraction]:
     # Decimal fractions, so that a range holds exactly the numbers that one would type.
-    numbers = [Fraction(str(parse_quantity(part, DECIBELS))) for part in item.split(":")]
+    numbers = [Fraction(str(parse_quantity(part, limits.unit))) for part in item.split(":")]
     if len(numbers) not in (1, 3):
         raise InputError(f"{quoted(item)} is not a range; write start:stop:step, such as 0:40:5")
-    if not all(_LOWEST_DB <= snr <= _HIGHEST_DB for snr in numbers[:2]):
-        raise InputError(f"{quoted(item)} is out of range; give {_LOWEST_DB} to {_HIGHEST_DB} dB")
+    if not all(limits.low <= float(number) <= limits.high for number in numbers[:2]):
+        raise InputError(f"{quoted(item)} is out of range; give {limits}")
     if len(numbers) == 1:
         return numbers
     start, stop, step = numbers
@@ -100,10 +129,10 @@ def _expand(item: str) -> list[Fraction]:
         raise InputError(f"the step of {quoted(item)} passes its end; {remedy}")
     count = (stop - start) // step + 1
     _require_few(count)
-    doubt_range(item, numbers, count)
+    doubt_range(option, item, numbers, count)
     return [start + index * step for index in range(count)]
 
 
 def _require_few(count: int) -> None:
-    if count > _MOST_SNRS:
-        raise InputError(f"that is more than {_MOST_SNRS} values; use a larger step")
+    if count > _MOST_VALUES:
+        raise InputError(f"that is more than {_MOST_VALUES} values; use a larger step")

@@ -12,7 +12,13 @@ from dstc.blocks.spacetime import CODE_NAMES, SpaceTimeCode
 from dstc.flowgraphs.experiments._intervals import clustered_interval
 from dstc.flowgraphs.experiments._point import Counts, Row, code_fingerprint
 from dstc.flowgraphs.experiments._trials import check_antennas, run_trials
-from dstc.flowgraphs.settings import CodeFile, find_scheme, parse_shared_modulation, resolve_code
+from dstc.flowgraphs.settings import (
+    CodeFile,
+    as_typed,
+    find_scheme,
+    parse_shared_modulation,
+    resolve_code,
+)
 
 _ADAPTIVE = "adaptive"
 
@@ -47,6 +53,20 @@ class BerExperiment:
     @property
     def kernels(self) -> str:
         return str({**self.conditions, "snr_db": None})
+
+    @property
+    def parts(self) -> Mapping[str, str]:
+        return {}
+
+    @property
+    def sources(self) -> Mapping[str, str]:
+        return {}
+
+    def command(self, trials: int) -> list[str] | None:
+        options = {"scheme": self.scheme, **self._channel, "relay_antennas": self.relay_antennas}
+        options["snr"] = options.pop("snr_db")
+        words = (f"--{key.replace('_', '-')}={as_typed(value)}" for key, value in options.items())
+        return ["ber", *words, f"--trials={trials}"]
 
     def load_kernels(self) -> None:
         load_kernels("sweep", lambda: self.run(1, (0,)))

@@ -4,14 +4,17 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
+from functools import cache
 from typing import Any
 
 from dstc.blocks.base import InputError, RunError
 from dstc.flowgraphs.experiments._point import Counts, Experiment
+from dstc.flowgraphs.experiments._sources import Sources, changed, file_digest, sources_of
 from dstc.flowgraphs.experiments._workers import Workers, run_batch
+from dstc.flowgraphs.settings import release
 
 _RECOUNT_S = 1.0
+_first_digest = cache(file_digest)  # a worker runs a file as it was when first imported
 
 
 @contextmanager
@@ -27,11 +30,10 @@ def cluster_workers(address: str) -> Iterator[Workers]:
 
 def _serve(address: str) -> Iterator[Workers]:
     client, patience_s = _connect(address)
-    release = version("dstc-relay")
     try:
         executor = client.get_executor(pure=False)
         yield Workers(
-            lambda *batch: executor.submit(_run_if_release_is, release, *batch),
+            lambda *batch: executor.submit(_run_if_same, release(), *batch),
             _Census(client, address, patience_s).count,
         )
     except (InputError, RunError):
@@ -39,7 +41,7 @@ def _serve(address: str) -> Iterator[Workers]:
     except Exception as error:  # Dask hands on whatever a worker or a connection raised
         raise RunError(
             f"the Dask cluster at {address} failed: {str(error) or type(error).__name__}; check "
-            f"that it is up, and that its scheduler and workers have dstc-relay {release}"
+            f"that it is up, and that its scheduler and workers have dstc-relay {release()}"
         ) from None
     finally:
         client.close()
@@ -91,9 +93,20 @@ def _connect(address: str) -> tuple[Any, float]:
         ) from None
 
 
-def _run_if_release_is(
-    release: str, experiment: Experiment, trials: int, seed: tuple[int, ...]
-) -> Counts:
-    if (own := version("dstc-relay")) != release:
-        raise RunError(f"a Dask worker has dstc-relay {own}; install {release} on all of them")
+def _run_if_same(client: str, experiment: Experiment, trials: int, seed: tuple[int, ...]) -> Counts:
+    """On a worker, which must have the `client`'s release and its copy of each part."""
+    theirs, ours = client.split("+"), release().split("+")
+    if any(one != other for one, other in zip(theirs, ours, strict=False)):  # a commit if known
+        raise RunError(f"a Dask worker has dstc-relay {release()}; install {client} on all of them")
+    own = {key: digest for use in experiment.parts.items() for key, digest in _loaded(*use).items()}
+    if other := changed(experiment.sources, own):
+        raise RunError(
+            f"a Dask worker has another copy of {other}; give all workers this host's, and "
+            "restart them, since they keep what they have imported"
+        )
     return run_batch(experiment, trials, seed)
+
+
+@cache
+def _loaded(part: str, name: str) -> Sources:
+    return sources_of(part, name, _first_digest)

@@ -29,6 +29,7 @@ def sound(model: AirModel, seconds: float, airs: int = _AIRS) -> Gains:
     It leaves out interference, which can only lower a capacity, and any path between the nodes.
     """
     weights = {station: _noise_weights(model, station) for station in STATIONS}
+    powers = {name: 10 ** (model.front_ends[name].tx_gain_db / 10) for name in STATIONS}
     model = replace(model, snr_db=math.inf, front_ends={}, interferers=(), direct_gain_db=None)
     reach_us = max(path.delay_us for path in model.paths.values()) + _ECHO_US
     impulse = np.zeros(2 * _RINGING, np.complex64)
@@ -45,7 +46,8 @@ def sound(model: AirModel, seconds: float, airs: int = _AIRS) -> Gains:
             air.transmit(sender, air.to_local(sender, turn * step), impulse)
             heard = air.receive(listener, air.to_local(listener, turn * step), count)
             spectra = np.fft.fft(np.atleast_2d(heard))[:, bins]
-            gains[sender, listener].append(np.sqrt(weights[listener])[:, None] * spectra)
+            scales = np.sqrt(powers[sender] * np.array(weights[listener]))
+            gains[sender, listener].append(scales[:, None] * spectra)
     return {hop: np.hstack(found) for hop, found in gains.items()}
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from dstc.blocks.channel import Fading
@@ -22,12 +22,12 @@ def matlab_reading(numbers: Sequence[Fraction]) -> tuple[int, str]:
     return count, ":".join(f"{float(number):g}" for number in (start, stop, step))
 
 
-def doubt_range(item: str, numbers: Sequence[Fraction], count: int) -> None:
+def doubt_range(option: str, item: str, numbers: Sequence[Fraction], count: int) -> None:
     """About a range that gives `count` values, if MATLAB's order would give more."""
     other_count, spelling = matlab_reading(numbers)
     if other_count > count:
         warn(
-            "--snr",
+            option,
             f"{item} is start:stop:step, which gives {count} values; "
             f"for the {other_count} of MATLAB's start:step:stop, write {spelling}",
         )
@@ -43,6 +43,11 @@ def doubt_snrs(texts: Sequence[str], snrs: Sequence[float]) -> None:
         warn("--snr", f"values are in dB; for a ratio of {most:g}, write {_decibels(most)}")
 
 
+def doubt_thousands(option: str, text: str) -> None:
+    if grouped := re.search(r"\d+,0\d\d\b(?!\.)", text):
+        warn(option, f"{grouped[0]} is two values; write nothing between thousands")
+
+
 def doubt_amount(option: str, text: str, amount: int) -> None:
     if re.fullmatch(r"\d{1,3}\.000", text.strip()):
         warn(option, f"{text} is {amount}; for thousands, write {amount}000")
@@ -56,11 +61,11 @@ def doubt_fading(fading: Fading, los_phase: str = "random") -> None:
         warn("--los-phase", "Rayleigh fading has no line of sight; add --fading rician:K")
 
 
-def doubt_overrides(overrides: Sequence[str], swept: dict[str, str]) -> None:
+def doubt_overrides(option: str, overrides: Sequence[str], swept: Mapping[str, str]) -> None:
     """`swept` has the option that replaces each key."""
     for key in dict.fromkeys(override.partition("=")[0].strip() for override in overrides):
         if key in swept:
-            warn("--set", f"{key} has no effect, because {swept[key]} replaces it")
+            warn(option, f"{key} has no effect, because {swept[key]} replaces it")
 
 
 def _decibels(ratio: float) -> str:

@@ -2,14 +2,17 @@
 
 import csv
 import errno
+import json
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
 from dstc.blocks.base import InputError
 from dstc.flowgraphs.experiments._doubts import warn
+from dstc.flowgraphs.experiments._labels import value_text
 from dstc.flowgraphs.experiments._point import Row
 
 Columns: TypeAlias = Mapping[str, Callable[[Row], str]]
@@ -50,7 +53,7 @@ BER_COLUMNS: Columns = {
     "trials": lambda row: f"{row['trials']:,}",
     "": lambda row: "" if row["finished"] else "unfinished",
 }
-LINK_COLUMNS: Columns = {
+_LINK_COLUMNS: Columns = {
     **_POINT_COLUMNS,
     "Mb/s each way": lambda row: f"{row['goodput_bps'] / 1e6:.3f}",
     "packet loss (95%)": lambda row: _percent(row, "packet_loss"),
@@ -61,22 +64,42 @@ LINK_COLUMNS: Columns = {
     "": BER_COLUMNS[""],
 }
 # Where the link chooses its rates. Both are the commonest.
-AUTO_COLUMNS: Columns = {
+_AUTO_COLUMNS: Columns = {
     **_POINT_COLUMNS,
     "uplink": _uplinks,
     "downlink": lambda row: f"{row['downlink_modulation']} {row['downlink_fec']}",
-    "cut-set bound": lambda row: f"{row['cut_set_bps'] / 1e6:.2f}",
-    **LINK_COLUMNS,
+    "cut-set bound": lambda row: "-" if (bps := row["cut_set_bps"]) is None else f"{bps / 1e6:.2f}",
+    **_LINK_COLUMNS,
 }
 
 
-def with_energy(columns: Columns) -> Columns:
-    """With the SNR of the stations' total energy beside that of their peak power."""
+def link_columns(
+    rows: Sequence[Row], varied: Sequence[Sequence[str]], equal_energy: bool
+) -> Columns:
+    """With a column for each `varied` row key, and for each part that any row used."""
+    columns = dict(_POINT_COLUMNS)
+    if equal_energy:
+        columns["energy dB"] = _energy
+    own = [key for keys in varied for key in keys if key not in ("scheme", "snr_db")]
+    columns |= part_columns(rows) | {key: partial(value_text, key=key) for key in own}
+    if any(set(row["schemes"]) - {row["scheme"]} for row in rows):
+        columns["schemes used"] = _shares
+    return {
+        **columns,
+        **(_AUTO_COLUMNS if any(r["rate"] == "auto" for r in rows) else _LINK_COLUMNS),
+    }
 
-    def energy(row: Row) -> str:
-        return "-" if row["energy_snr_db"] is None else f"{row['energy_snr_db']:.1f}"
 
-    return {**_POINT_COLUMNS, "energy dB": energy, **columns}
+def part_columns(rows: Sequence[Row]) -> dict[str, Callable[[Row], str]]:
+    return {part: partial(value_text, key=part) for row in rows for part in row["parts"]}
+
+
+def _energy(row: Row) -> str:
+    return "-" if row["energy_snr_db"] is None else f"{row['energy_snr_db']:.1f}"
+
+
+def _shares(row: Row) -> str:
+    return ", ".join(f"{scheme} {share:.0%}" for scheme, share in row["schemes"].items()) or "-"
 
 
 def print_table(rows: Sequence[Row], columns: Columns) -> None:
@@ -92,7 +115,11 @@ def write_csv(path: Path, rows: Sequence[Row]) -> None:
     with path.open("w", newline="", encoding="utf-8", errors="surrogateescape") as file:
         writer = csv.DictWriter(file, rows[0], lineterminator="\n")
         writer.writeheader()
-        writer.writerows(rows)
+        writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
+
+
+def _cell(value: object) -> object:
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
 
 
 def check_outputs(files: Iterable[Path | None], plots: Iterable[Path | None]) -> None:

@@ -1,41 +1,56 @@
-"""Curves against SNR, one for each scheme, with their intervals."""
+"""Curves with their intervals, against the SNR or whatever else a sweep varied."""
 
+import math
+import textwrap
 from collections.abc import Sequence
-from itertools import cycle
 from pathlib import Path
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dstc.flowgraphs.experiments._doubts import warn
+from dstc.flowgraphs.experiments._labels import named_value, origin_text, parts_text
+from dstc.flowgraphs.experiments._layout import Layout, literal
 from dstc.flowgraphs.experiments._point import Row
 from dstc.flowgraphs.experiments._ratios import relative_to
 
 _MARKERS = "osD^P*X"  # with the colours, so that curves differ in grey print too
+_LINES = ("-", "--", ":", "-.")
 _DPI = 120
 _HEADROOM = 1.6  # of the goodput axis, over the best scheme
 _BASELINES = ("tdma", "routing")  # the first that was swept is the one that others are divided by
-_AXES = {"snr_db": "SNR (dB)", "energy_snr_db": "SNR of the three stations' total energy (dB)"}
 _BOUNDS = {
-    "cut_set_bps": ("k_--", "half-duplex cut-set bound"),
-    "decode_both_bps": ("k_:", "bound if the relay decodes both packets"),
+    "cut_set_bps": ("_--", "half-duplex cut-set bound"),
+    "decode_both_bps": ("_:", "bound if the relay decodes both packets"),
 }
+_LEGEND_CHARS, _HANDLE_CHARS = 150, 9  # the width of the figure, and of an entry without its text
+_TITLE_CHARS, _NOTE_CHARS = 10, 18  # in an inch
+_DODGE = 0.5  # of the space between two names, over which their curves' points are spread
 
 
 def plot_ber(path: Path, rows: Sequence[Row]) -> None:
     figure = Figure(figsize=(7, 4.8), layout="constrained")
-    axes = figure.add_subplot(yscale="log", ylabel="end-to-end bit error rate")
+    axes = figure.add_subplot(yscale="log", xlabel="SNR (dB)", ylabel="end-to-end bit error rate")
     draw_curves(axes, rows, "ber")
     first = rows[0]
     phase = f", {first['los_phase']} line-of-sight phase" if "rician" in first["fading"] else ""
-    _save(figure, path, rows, f"{first['modulation'].upper()}, {_channel(first)}{phase}")
+    save(figure, path, rows, f"{first['modulation'].upper()}, {_channel(first)}{phase}")
 
 
-def plot_link(path: Path, rows: Sequence[Row], *, equal_energy: bool = False) -> None:
-    """Goodput, and beside it the loss; or, where the link chose its rates, the gain."""
-    figure, first = Figure(figsize=(11, 4.9), layout="constrained"), rows[0]
-    axis = "energy_snr_db" if equal_energy else "snr_db"
-    placed = [row for row in rows if row[axis] is not None]
+def plot_link(
+    path: Path,
+    rows: Sequence[Row],
+    varied: Sequence[Sequence[str]] = (["snr_db"],),
+    *,
+    equal_energy: bool = False,
+) -> None:
+    """Goodput, and a second panel beside it. `varied` has the row keys of each axis."""
+    figure, layout = (
+        Figure(figsize=(11, 4.9), layout="constrained"),
+        Layout(rows, varied, equal_energy),
+    )
+    placed = [row for row in map(layout.place, rows) if row["x"] is not None]
     if len(placed) < len(rows):
         warn(
             "--equal-energy",
@@ -43,66 +58,148 @@ def plot_link(path: Path, rows: Sequence[Row], *, equal_energy: bool = False) ->
             "state does not record their energy; to measure it, sweep without --resume",
         )
     goodput = figure.add_subplot(121, ylabel="goodput each way (Mb/s)")
-    draw_curves(goodput, placed, "goodput_bps", 1e-6, axis)
-    adapts = first["rate"] == "auto"
-    if adapts and not equal_energy:  # the bounds hold for a peak power
-        _draw_bounds(goodput, rows)
+    draw_curves(goodput, placed, "goodput_bps", 1e-6, "x", joined=not layout.named)
+    if not equal_energy:  # the bounds hold for a peak power
+        _draw_bounds(goodput, placed, joined=not layout.named)
+    goodput.set_ylim(bottom=0)
+    beside = figure.add_subplot(122)
+    _draw_beside(beside, placed, layout)
+    entries: dict[str, Artist] = {}
+    for axes in (goodput, beside):
+        layout.label(axes)
+        if legend := axes.get_legend():  # inside the axes it would hide the curves
+            legend.remove()
+        entries |= {
+            text: line for line, text in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+    if entries:
+        widths = [len(text) + _HANDLE_CHARS for text in entries]
+        columns = len(widths) if sum(widths) <= _LEGEND_CHARS else _LEGEND_CHARS // max(widths) or 1
+        figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
+        figure.set_figheight(figure.get_figheight() + 0.22 * ((len(widths) - 1) // columns))
+    save(figure, path, rows, _link_title(rows, layout, equal_energy))
+
+
+def _draw_beside(axes: Axes, rows: Sequence[Row], layout: Layout) -> None:
+    """The first that the rows have: the gain where the link chose its rates, or else the loss."""
     baseline = next((name for name in _BASELINES if any(r["scheme"] == name for r in rows)), "")
-    ratios = relative_to(rows, baseline, axis)
-    if adapts and any(row["scheme"] != baseline for row in ratios):
-        beside = figure.add_subplot(122, ylabel=f"goodput relative to {baseline}")
-        draw_curves(beside, ratios, "ratio", axis=axis)
+    variants = _grouped(rows, "variant").values()
+    ratios = [row for own in variants for row in relative_to(own, baseline, "x")]
+    if all(row["rate"] == "auto" for row in rows) and any(r["scheme"] != baseline for r in ratios):
+        axes.set(ylabel=f"goodput relative to {baseline}")
+        draw_curves(axes, ratios, "ratio", axis="x", joined=not layout.named, among=rows)
     else:
-        beside = figure.add_subplot(122, yscale="log", ylabel="packet loss")
-        draw_curves(beside, placed, "packet_loss", axis=axis)
-    if legend := goodput.get_legend():  # inside the axes it would hide the bounds
-        legend.remove()
-        figure.legend(*goodput.get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    fixed = f"{first['modulation'].upper()}, FEC {first['fec']}"
-    rates = "Each scheme at the rates that it chooses" if adapts else fixed
-    terms = "equal energy" if equal_energy else "equal peak power"
-    _save(figure, path, rows, f"{rates}, {_channel(first)}, {terms}")
+        axes.set(yscale="log", ylabel="packet loss")
+        draw_curves(axes, rows, "packet_loss", axis="x", joined=not layout.named)
 
 
-def _draw_bounds(axes: Axes, rows: Sequence[Row]) -> None:
+def _link_title(rows: Sequence[Row], layout: Layout, equal_energy: bool) -> str:
+    """What all the points have in common."""
+
+    def common(texts: set[str]) -> str:
+        return texts.pop() if len(texts) == 1 else ""
+
+    fixed = {part: name for part, name in rows[0]["parts"].items() if part not in layout.moving}
+    facts = [
+        common({_rates(row) for row in rows}),
+        common({_channel(row) for row in rows}),
+        common({named_value(row, "snr_db") for row in rows}) * (layout.key != "snr_db"),
+        "equal energy" if equal_energy else "equal peak power",
+        parts_text(fixed),
+    ]
+    return ", ".join(filter(None, facts))
+
+
+def _rates(row: Row) -> str:
+    if row["rate"] == "auto":
+        return "Each scheme at the rates that it chooses"
+    return f"{row['modulation'].upper()}, FEC {row['fec']}"
+
+
+def _draw_bounds(axes: Axes, rows: Sequence[Row], *, joined: bool) -> None:
+    """Once for all the variants that share them."""
+    if not (bounded := [row for row in rows if row["cut_set_bps"] is not None]):
+        return
     for key, (style, label) in _BOUNDS.items():
-        snrs, bounds = zip(*sorted({(row["snr_db"], row[key] / 1e6) for row in rows}), strict=True)
-        axes.plot(snrs, bounds, style, linewidth=1, label=label)
+        sharing: dict[tuple[tuple[float, float], ...], list[str]] = {}
+        for variant, own in _grouped(bounded, "variant").items():
+            curve = tuple(sorted({(row["x"], row[key] / 1e6) for row in own}))
+            sharing.setdefault(curve, []).append(variant)
+        for index, (curve, variants) in enumerate(sharing.items()):
+            whose = "" if len(variants) == len(_grouped(rows, "variant")) else f", {variants[0]}"
+            grey, name = str(0.7 * index / len(sharing)), literal(label + whose)
+            if joined:
+                axes.plot(*zip(*curve, strict=True), style, color=grey, linewidth=1, label=name)
+            else:
+                ends = [
+                    end for x, y in curve for end in ((x - 0.4, y), (x + 0.4, y), (x, math.nan))
+                ]
+                axes.plot(*zip(*ends, strict=True), style[1:], color=grey, linewidth=1, label=name)
     # The densest rate is a ceiling while the bounds rise for ever, so they may leave the picture.
-    cut_set = [row["cut_set_bps"] / 1e6 for row in rows]
+    cut_set = [row["cut_set_bps"] / 1e6 for row in bounded]
     best = max(row["goodput_bps_high"] for row in rows) / 1e6
-    axes.set_ylim(0, 1.05 * max(min(cut_set), min(max(cut_set), _HEADROOM * best)) or 1)
+    axes.set_ylim(0, 1.05 * max(best, min(cut_set), min(max(cut_set), _HEADROOM * best)) or 1)
 
 
 def draw_curves(
-    axes: Axes, rows: Sequence[Row], key: str, scale: float = 1.0, axis: str = "snr_db"
+    axes: Axes,
+    rows: Sequence[Row],
+    key: str,
+    scale: float = 1.0,
+    axis: str = "snr_db",
+    *,
+    joined: bool = True,
+    among: Sequence[Row] = (),
 ) -> None:
-    """On a logarithmic axis a zero is drawn as its upper bound, with a hollow triangle."""
+    """One for each scheme and `variant`, styled as it would be `among` those rows.
+
+    On a logarithmic axis a zero is drawn as its upper bound, with a hollow triangle.
+    """
     logarithmic = axes.get_yscale() == "log"
-    schemes = dict.fromkeys(row["scheme"] for row in rows)
-    for index, (scheme, marker) in enumerate(zip(schemes, cycle(_MARKERS))):
-        own = sorted((row for row in rows if row["scheme"] == scheme), key=lambda row: row[axis])
+    schemes, variants = (list(_grouped(among or rows, each)) for each in ("scheme", "variant"))
+    curves = [(scheme, variant) for scheme in schemes for variant in variants]
+    for index, (scheme, variant) in enumerate(curves):
+        own = _grouped(_grouped(rows, "scheme").get(scheme, []), "variant").get(variant, [])
+        if not (own := sorted(own, key=lambda row: row[axis])):
+            continue
         seen = [row for row in own if row[key] or not logarithmic]
-        colour, label = f"C{index}", scheme.replace("$", r"\$")
-        snrs = [row[axis] for row in seen]
+        hue, dash = divmod(index, len(variants)) if len(schemes) > 1 else (index, 0)
+        colour, marker = f"C{hue}", _MARKERS[(hue + dash) % len(_MARKERS)]
+        shift = 0 if joined else _DODGE * ((index + 0.5) / len(curves) - 0.5)
+        xs = [row[axis] + shift for row in seen]
         values, lows, highs = (
             [scale * row[key + end] for row in seen] for end in ("", "_low", "_high")
         )
         axes.plot(
-            snrs, values, color=colour, marker=marker, markersize=4, linewidth=1.2, label=label
+            xs,
+            values,
+            color=colour,
+            marker=marker,
+            markersize=4 if joined else 6,
+            linewidth=1.2,
+            linestyle=_LINES[dash % len(_LINES)] if joined else "",
+            label=literal(", ".join(filter(None, (scheme, variant)))),
         )
-        axes.vlines(snrs, lows, highs, color=colour, linewidth=1)
+        axes.vlines(xs, lows, highs, color=colour, linewidth=1)
         for row in own:
             if logarithmic and not row[key]:
-                axes.plot(row[axis], row[f"{key}_high"], "v", color=colour, fillstyle="none")
+                axes.plot(
+                    row[axis] + shift, row[f"{key}_high"], "v", color=colour, fillstyle="none"
+                )
     if logarithmic and not all(row[key] for row in rows):
         axes.plot([], [], "v", color="grey", fillstyle="none", label="no errors: upper bound")
-    axes.set_xlabel(_AXES[axis])
     axes.locator_params(axis="x", steps=[1, 2, 5, 10])
     axes.grid(which="major", alpha=0.4)
     axes.grid(which="minor", alpha=0.12)
     if rows:
         axes.legend()
+
+
+def _grouped(rows: Sequence[Row], key: str) -> dict[str, list[Row]]:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(row.get(key, ""), []).append(row)
+    return groups
 
 
 def _channel(row: Row) -> str:
@@ -113,6 +210,12 @@ def _channel(row: Row) -> str:
     return fading + (", two relay antennas" if row["relay_antennas"] > 1 else "")
 
 
-def _save(figure: Figure, path: Path, rows: Sequence[Row], title: str) -> None:
-    figure.suptitle(title if all(row["finished"] for row in rows) else f"{title} (unfinished)")
-    figure.savefig(path, dpi=_DPI)
+def save(figure: Figure, path: Path, rows: Sequence[Row], title: str) -> None:
+    """With the title, and under the figure a note on what made it."""
+    width = figure.get_figwidth()
+    if not all(row.get("finished", True) for row in rows):
+        title += " (unfinished)"
+    figure.suptitle(literal(textwrap.fill(title, round(_TITLE_CHARS * width))))
+    note = literal(textwrap.fill(origin_text(rows), round(_NOTE_CHARS * width)))
+    figure.text(0.995, 0, note, ha="right", va="top", size=7, color="0.4")
+    figure.savefig(path, dpi=_DPI, bbox_inches="tight")

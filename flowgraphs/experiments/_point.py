@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from dstc.blocks.spacetime import SpaceTimeCode
-from dstc.flowgraphs.settings import PARTS
+from dstc.flowgraphs.settings import PARTS, release
 
 Counts: TypeAlias = Counter[str]  # sums, so batches add exactly; "trials" is always among them
 Row: TypeAlias = dict[str, Any]
@@ -28,6 +28,17 @@ class Experiment(Protocol):
     @property
     def kernels(self) -> str:
         """Experiments that agree in this need only one `load_kernels` between them."""
+
+    @property
+    def parts(self) -> Mapping[str, str]:
+        """The user's, each as MODULE:CLASS."""
+
+    @property
+    def sources(self) -> Mapping[str, str]:
+        """Digests of the user's code and files, which decide the outcome but not the seeds."""
+
+    def command(self, trials: int) -> list[str] | None:
+        """The arguments of dstc that run it alone, less the seed, if any do."""
 
     def load_kernels(self) -> None: ...
 
@@ -55,6 +66,7 @@ class Point:
     stop: Stop
     batches: int = 0
     counts: Counts = field(default_factory=Counter)
+    releases: set[str] = field(default_factory=set)  # those that ran the batches
 
     @property
     def share_done(self) -> float:
@@ -67,6 +79,7 @@ class Point:
 
     def add(self, counts: Counts) -> None:
         self.batches += 1
+        self.releases.add(release())
         self.counts.update(counts)
 
     def likely_needs_more_than(self, trials: int) -> bool:

@@ -25,6 +25,7 @@ from dstc.flowgraphs.experiments._state import (
     save_state,
 )
 from dstc.flowgraphs.experiments._workers import Workers, available_cores, local_workers
+from dstc.flowgraphs.settings import release
 
 _ROW_VERSION = 1  # rows are stored, so columns may be added but none removed or redefined
 _SAVE_EVERY_S = 1.0
@@ -55,7 +56,7 @@ def run_sweep(
     try:
         with _workers(execution, points) as workers, deferred_interrupts() as interrupted:
             _work(points, execution, workers, interrupted)
-        report([_row(point) for point in points if point.batches])
+        report([_row(point, execution.seed) for point in points if point.batches])
         reported = not interrupted.is_set()
     finally:
         with deferred_interrupts():
@@ -64,9 +65,16 @@ def run_sweep(
         raise KeyboardInterrupt
 
 
-def _row(point: Point) -> Row:
-    status = {"finished": point.finished, "format_version": _ROW_VERSION}
-    return point.experiment.row(point.counts) | status
+def _row(point: Point, seed: int) -> Row:
+    command = point.experiment.command(point.counts["trials"])
+    return point.experiment.row(point.counts) | {
+        "finished": point.finished,
+        "format_version": _ROW_VERSION,
+        "release": release(),
+        "seed": seed,
+        "resumed_from": sorted(point.releases - {release()}),
+        "command": command and shlex.join(["dstc", *command, "--seed", str(seed)]),
+    }
 
 
 def _open_state(path: Path, points: Sequence[Point], seed: int) -> None:

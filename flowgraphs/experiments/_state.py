@@ -9,11 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from dstc.blocks.base import InputError, read_json
+from dstc.flowgraphs.experiments._doubts import warn
 from dstc.flowgraphs.experiments._point import Point, fingerprint
+from dstc.flowgraphs.experiments._sources import changed
+from dstc.flowgraphs.settings import release
 
 VERSION = 1
 RESCUE_PREFIX = "dstc-resume-"  # of a state that nobody asked for
 _FORMAT = "dstc-sweep-state"
+_UNNAMED_RELEASE = "0.1.0"  # what every release that did not name itself in a state was called
 _MOST_BYTES = 64 << 20  # a point takes about 2 kB
 _ANOTHER_FILE = "give --resume another file to start afresh"
 
@@ -22,6 +26,7 @@ def save_state(path: Path, points: Sequence[Point], seed: int) -> None:
     """Replace the file in one step, so that a crash leaves the old state or the new."""
     entries = [
         {"parameters": parameters, "batches": point.batches, "counts": point.counts}
+        | {"sources": point.experiment.sources, "releases": sorted(point.releases)}
         for point, parameters in zip(points, _parameters(points, seed), strict=True)
     ]
     document = {"format": _FORMAT, "version": VERSION, "checksum": _checksum(entries)}
@@ -55,8 +60,25 @@ def restore_state(path: Path, points: Sequence[Point], seed: int) -> None:
         raise InputError(
             f"{path} is from another sweep: {difference}; repeat its options, or {_ANOTHER_FILE}"
         )
-    for point, entry in zip(points, entries, strict=True):
+    begun = [pair for pair in zip(points, entries, strict=True) if pair[1]["batches"]]
+    for point, entry in begun:
+        if "sources" in entry and (edited := changed(entry["sources"], point.experiment.sources)):
+            raise InputError(
+                f"{path} is from another experiment: {edited} changed since it was saved; "
+                f"undo the change, or {_ANOTHER_FILE}"
+            )
+    for point, entry in begun:
         point.batches, point.counts = entry["batches"], Counter(entry["counts"])
+        point.releases = set(entry.get("releases", [_UNNAMED_RELEASE]))
+    if others := sorted({name for point in points for name in point.releases} - {release()}):
+        warn(
+            "--resume",
+            f"{path} has results of dstc-relay {' and '.join(others)}, and this is {release()}; "
+            f"their figures may differ, so {_ANOTHER_FILE} if that matters",
+        )
+    unchecked = (point.experiment.sources for point, entry in begun if "sources" not in entry)
+    if names := changed({}, next(filter(None, unchecked), {})):
+        warn("--resume", f"{path} is too old to tell whether {names} changed since it was saved")
 
 
 def _parameters(points: Sequence[Point], seed: int) -> list[dict[str, object]]:
@@ -95,8 +117,11 @@ def _read_entries(path: Path) -> list[dict[str, Any]]:
 
 def _is_entry(entry: object) -> bool:
     match entry:
-        case {"parameters": dict(), "batches": int(batches), "counts": dict(counts)}:
+        case {"parameters": dict(), "batches": int(batches), "counts": dict(counts), **later}:
             whole = all(isinstance(count, int) and count >= 0 for count in counts.values())
+            releases = later.get("releases", [])
+            named = isinstance(releases, list) and all(isinstance(name, str) for name in releases)
+            whole = whole and named and isinstance(later.get("sources", {}), dict)
             return whole and 0 <= batches <= counts.get("trials", 0)
     return False
 

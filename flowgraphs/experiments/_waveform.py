@@ -8,16 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dstc.blocks.base import NODES, STATIONS, StationName, load_kernels
+from dstc.blocks.base import NODES, STATIONS, NodeName, StationName, load_kernels
 from dstc.blocks.framing import Mode
 from dstc.blocks.link import payload_bytes
-from dstc.flowgraphs.experiments._conditions import link_conditions
-from dstc.flowgraphs.experiments._cut_set import Gains, cut_set_bps, decode_both_bps, sound
-from dstc.flowgraphs.experiments._doubts import doubt_overrides, warn
 from dstc.flowgraphs.experiments._energy import duty_columns, energy_snr_db
 from dstc.flowgraphs.experiments._intervals import clustered_interval, t_interval
-from dstc.flowgraphs.experiments._point import PART_CONDITIONS, Counts, Row
-from dstc.flowgraphs.settings import Parts, Settings, load_settings
+from dstc.flowgraphs.experiments._labels import channel_knowledge
+from dstc.flowgraphs.experiments._point import Counts, Row
+from dstc.flowgraphs.settings import Provenance, Settings
 from dstc.flowgraphs.simulation import Simulation, Tally
 
 _RUN_CYCLES = 200  # a batch is one run of the link from a cold start
@@ -27,6 +25,7 @@ _JOIN_PIPELINES = 12  # how long a run waits for the nodes before it counts rega
 _RUNS_FOR_SPREAD = 5  # the spread among fewer says too little
 _FULLEST = 1.5  # what a cycle may carry, over the usual one; only the upper bound depends on it
 _MODE = "mode "  # begins the key of a count of the cycles in one mode
+_SCHEME = "scheme "  # likewise, in one scheme
 _RATE_KEYS = ("modulation", "fec", "downlink_modulation", "downlink_fec")
 _DUTY_STEPS = 10**9  # in a whole cycle, since counts are integers
 
@@ -39,17 +38,25 @@ class LinkExperiment:
     snr_db: float  # a trace may bring its own
     bounds: Row  # on the goodput, where the link chooses its rates
     parts: Mapping[str, str]  # each as MODULE:CLASS
+    varied: Row  # the value of each key of --vary
+    origin: Provenance
+    arguments: Sequence[str]  # of the command that runs this point alone
+    sources: Mapping[str, str]
 
     @property
     def kernels(self) -> str:
-        return f"{self.settings.link!r}, {self.settings.air.model_dump(exclude={'snr_db'})}"
+        air = self.settings.air.model_dump(exclude={"snr_db"})
+        return f"{self.settings.link!r}, {air}, {sorted(self.parts)}"
+
+    def command(self, trials: int) -> list[str] | None:
+        return [*self.arguments, "--cycles", str(trials)]
 
     def load_kernels(self) -> None:
         load_kernels("station", lambda: self.settings.link.rehearse("relay", parts=self.parts))
         load_kernels("air", lambda: Simulation(self.settings, 0).count(1))
 
     def batch_size(self, index: int) -> int:
-        return _run_cycles(self.settings)
+        return run_cycles(self.settings)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Counts:
         settings, random = self.settings, np.random.default_rng(seed)
@@ -80,6 +87,7 @@ class LinkExperiment:
             _add(counts, "end", "bytes", [tally.bytes_by_cycle[cycle] for cycle in tally.measured])
             used = (_rates(mode) for mode in tally.modes.values() if mode.senders)
             counts.update(_MODE + json.dumps(rates) for rates in used)
+            counts.update(_SCHEME + mode.scheme for mode in tally.modes.values() if mode.senders)
         return counts
 
     def row(self, counts: Counts) -> Row:
@@ -88,9 +96,10 @@ class LinkExperiment:
         rates = json.loads(max(modes)[1].removeprefix(_MODE)) if modes else _rates(self.mode)
         commonest = dict(zip(_RATE_KEYS, rates, strict=False))
         b_modulation, b_fec = rates[len(_RATE_KEYS) :] or rates[:2]
-        duties = _duties(counts)
+        duties, each_way = _duties(counts), self._goodput_by_node(counts)
         return {
             "scheme": link.scheme,
+            **self.varied,
             "modulation": commonest.pop("modulation"),
             "fec": commonest.pop("fec"),
             "fading": _fading(self.settings),
@@ -107,9 +116,13 @@ class LinkExperiment:
             **self.bounds,
             "b_modulation": b_modulation,
             "b_fec": b_fec,
-            "worse_goodput_bps": self._worse_goodput(counts),
+            "worse_goodput_bps": min(each_way.values(), default=None),
             **duty_columns(duties),
             "energy_snr_db": energy_snr_db(self.snr_db, duties),
+            **{f"goodput_{node}_bps": each_way.get(node) for node in NODES},
+            "schemes": self._scheme_shares(counts),
+            "channel_knowledge": channel_knowledge(self.parts),
+            **self.origin,
         }
 
     @property
@@ -117,11 +130,25 @@ class LinkExperiment:
         """The packets in a cycle."""
         return 1 if self.settings.link.scheme == "routing" else len(NODES)
 
-    def _worse_goodput(self, counts: Counts) -> float | None:
+    def _goodput_by_node(self, counts: Counts) -> dict[NodeName, float]:
+        """What each received, unless an older state lacks it."""
         if counts["station_trials"] < counts["trials"]:
-            return None
+            return {}
         seconds = counts["trials"] * self.settings.link.cycle.seconds
-        return 8 * min(counts[f"bytes_to_{node}"] for node in NODES) / seconds
+        return {node: 8 * counts[f"bytes_to_{node}"] / seconds for node in NODES}
+
+    def _scheme_shares(self, counts: Counts) -> dict[str, float]:
+        """Of the cycles in which a node was to send, the commonest first."""
+        own = self.settings.link.scheme
+        if not self.mode.granted:
+            return {own: 1.0}
+        used = {
+            k.removeprefix(_SCHEME): n for k, n in sorted(counts.items()) if k.startswith(_SCHEME)
+        }
+        return {
+            own if scheme == "custom" else scheme: cycles / sum(used.values())
+            for scheme, cycles in Counter(used).most_common()
+        }
 
     def _goodput(self, counts: Counts) -> list[float]:
         """The mean of the two directions, and its bounds."""
@@ -137,64 +164,11 @@ class LinkExperiment:
         return [most_bps * share for share in _share(counts, "end", "bytes", most_bytes)]
 
 
-def link_experiments(
-    config: str,
-    overrides: Sequence[str],
-    schemes: Sequence[str],
-    snrs: Sequence[float],
-    parts: Mapping[str, str] | None = None,
-    *,
-    bounds: bool = True,
-) -> list[LinkExperiment]:
-    """One for each scheme at each SNR. With none of either, the profile's own is used.
-
-    Without `bounds` the air is not sounded, which saves some seconds, and the rows' are null.
-    """
-    Parts(parts)  # fails before any work is done
-    swept = {"link.scheme": "--scheme"} if schemes else {}
-    doubt_overrides(overrides, swept | ({"air.snr_db": "--snr"} if snrs else {}))
-    choices = [[f"link.scheme={scheme}"] for scheme in schemes] or [[]]
-    links = [load_settings(config, [*overrides, *choice]) for choice in choices]
-    if links[0].radio.backend != "air":
-        warn("--config", "a sweep runs on the profile's emulated [air], and opens no radio")
-    scaled = {"trace_scaled": True} if links[0].air.trace is not None else {}
-    airs = [{"snr_db": snr_db, **scaled} for snr_db in snrs] or [{}]
-    bounded = bounds and links[0].link.rate == "auto"
-    gains = _sound_air(_with_air(links[0], **airs[0])) if bounded else None
-    points = [_with_air(settings, **air) for settings in links for air in airs]
-    experiments = (_experiment(settings, gains, parts or {}) for settings in points)
-    return list({(each.settings.link.scheme, each.snr_db): each for each in experiments}.values())
-
-
-def _experiment(
-    settings: Settings, gains: Gains | None, parts: Mapping[str, str]
-) -> LinkExperiment:
-    link, snr_db = settings.link, settings.air_model().snr_db
-    bounds = {
-        key: None if gains is None else bound(gains, snr_db, link.sample_rate, link.numerology)
-        for key, bound in (("cut_set_bps", cut_set_bps), ("decode_both_bps", decode_both_bps))
-    }
-    return LinkExperiment(
-        settings,
-        link_conditions(settings) | {PART_CONDITIONS[part]: name for part, name in parts.items()},
-        link.frame_format().mode,
-        snr_db,
-        bounds,
-        parts,
-    )
-
-
 def _with_air(settings: Settings, **keys: object) -> Settings:
     return settings.model_copy(update={"air": settings.air.model_copy(update=keys)})
 
 
-def _sound_air(settings: Settings) -> Gains:
-    model, seconds = settings.air_model(), _run_cycles(settings) * settings.link.cycle.seconds
-    load_kernels("air", lambda: sound(model, seconds, airs=1))
-    return sound(model, seconds)
-
-
-def _run_cycles(settings: Settings) -> int:
+def run_cycles(settings: Settings) -> int:
     return min(_RUN_CYCLES, math.ceil(_RUN_SAMPLES / settings.link.cycle.length))
 
 

@@ -173,6 +173,15 @@ def sweep(
         ),
     ] = None,
     snr: Snrs = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=LIST",
+            help="Measure at these values of any setting or part, as in air.doppler_hz=1,10,100 or "
+            "estimator=builtin,mine:Mine. Lists are as for --snr. Repeat this option for a grid. "
+            "Keys that move together go in one option, as KEY=LIST,KEY=LIST.",
+        ),
+    ] = None,
     cycles: Annotated[
         str,
         _count(
@@ -198,31 +207,28 @@ def sweep(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Measure the whole link's goodput and packet loss against SNR.
+    """Measure the whole link's goodput and packet loss against SNR, or any other setting.
 
-    The three stations run on the emulated channel of the profile. Without --snr, there is one point
-    at the profile's own SNR.
+    The three stations run on the emulated channel of the profile. Without --snr, the SNR is the
+    profile's own.
     """
     from dstc.flowgraphs.settings import parse_parts
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     stop = experiments.Stop(experiments.parse_amount("--cycles", cycles))
     schemes, snrs = experiments.parse_schemes(scheme or ()), experiments.parse_snrs(snr or ())
-    parts = parse_parts(use or (), decoder)
-    points = experiments.link_experiments(config, overrides or (), schemes, snrs, parts)
+    axes = experiments.sweep_axes(schemes, vary or (), snrs)
+    points = experiments.link_grid(config, overrides or (), parse_parts(use or (), decoder), axes)
     experiments.check_outputs([csv, resume], [plot])
-    auto = points[0].settings.link.rate == "auto"
-    columns = experiments.AUTO_COLUMNS if auto else experiments.LINK_COLUMNS
-    if equal_energy:
-        columns = experiments.with_energy(columns)
+    varied = experiments.row_keys(axes)
 
     def report(rows: "list[Row]") -> None:
-        _report(rows, columns, as_json, csv)
+        _report(rows, experiments.link_columns(rows, varied, equal_energy), as_json, csv)
         if rows and plot:
-            experiments.plot_link(plot, rows, equal_energy=equal_energy)
+            experiments.plot_link(plot, rows, varied, equal_energy=equal_energy)
 
     execution = experiments.Execution(seed, workers, scheduler, resume)
-    experiments.run_sweep(points, stop, execution, report)
+    experiments.run_sweep(experiments.with_bounds(points), stop, execution, report)
 
 
 def paper(

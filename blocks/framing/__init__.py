@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     )
     from ._format import FrameFormat as FrameFormat
     from ._forwarding import combiner as combiner
+    from ._given_gains import Scaling as Scaling, scaling_of as scaling_of
     from ._mode import (
         RATES as RATES,
         SCHEMES as SCHEMES,
@@ -43,5 +44,6 @@ if TYPE_CHECKING:
         UplinkTransmitter as UplinkTransmitter,
     )
     from ._uplink_header import Report as Report
+    from ._user_estimator import Watched as Watched
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -2,6 +2,8 @@
 
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,23 +11,49 @@ from numpy.typing import NDArray
 
 from dstc.blocks.base import PartError, Samples, StationName, made_part, part_name, wrong_argument
 from dstc.blocks.framing._format import FrameFormat
+from dstc.blocks.framing._given_gains import Scaling, with_gains
 from dstc.blocks.framing._steps import ChannelEstimator
-from dstc.blocks.ofdm import ChannelEstimate, Reception, with_gains
+from dstc.blocks.ofdm import ChannelEstimate, Reception
 
 # A class like `ChannelEstimator`, or a function that makes an instance.
 EstimatorClass: TypeAlias = Callable[[FrameFormat], Any]
 Estimate: TypeAlias = Callable[[Samples, Sequence[StationName]], Reception]
+# Takes each grid, its reception, and the scaling of an estimator that gave gains and noise.
+Watch: TypeAlias = Callable[[Samples, Reception, Scaling | None], None]
+
+
+@dataclass(frozen=True)
+class Watched:
+    """Stands for `estimator`, and shows `watch` all that it makes of each burst."""
+
+    estimator: EstimatorClass
+    watch: Watch
+
+    def __call__(self, frame: FrameFormat) -> Any:
+        return self.estimator(frame)
 
 
 def estimation_by(estimator: EstimatorClass, frame: FrameFormat, part: str) -> Estimate:
     """What a receiver calls for each burst. Messages call the class by the name of its `part`."""
     if estimator is ChannelEstimator:
         return ChannelEstimator(frame).estimate
+    watch = None
+    if isinstance(estimator, Watched):
+        estimator, watch = estimator.estimator, estimator.watch
     if not callable(estimator) or (
         isinstance(estimator, type) and not hasattr(estimator, "estimate")
     ):
         raise wrong_argument("estimator", estimator, "a class like ChannelEstimator")
-    return _UserEstimator(estimator, frame, part).estimate
+    return partial(_estimate, _UserEstimator(estimator, frame, part), watch)
+
+
+def _estimate(
+    estimator: "_UserEstimator", watch: Watch | None, grid: Samples, stations: Sequence[StationName]
+) -> Reception:
+    reception, scaling = estimator.estimate(grid, stations)
+    if watch is not None:
+        watch(grid, reception, scaling)
+    return reception
 
 
 class _UserEstimator:
@@ -34,11 +62,15 @@ class _UserEstimator:
         self._name = f"the {part} {part_name(estimator)}"
         self._own, self._numerology = ChannelEstimator(frame), frame.numerology
 
-    def estimate(self, grid: Samples, stations: Sequence[StationName]) -> Reception:
+    def estimate(
+        self, grid: Samples, stations: Sequence[StationName]
+    ) -> tuple[Reception, Scaling | None]:
         own = self._own.estimate(grid, stations)
+        if type(self._instance) is ChannelEstimator:
+            return own, None
         # A user's code need not cope with the zeros and NaN that stand for lost samples.
         if not (np.isfinite(grid).all() and grid.any(axis=(-2, -1)).all()):
-            return own
+            return own, None
         match result := self._instance.estimate(grid.copy(), tuple(stations)):
             case (Mapping() as gains, noise_var):
                 spread = {
@@ -54,7 +86,7 @@ class _UserEstimator:
                     name: self._path(name, self._of(paths, name), own.paths[name])
                     for name in stations
                 }
-                return Reception(self._like("y", y, own.y), checked)
+                return Reception(self._like("y", y, own.y), checked), None
         remedy = "return (gains, noise_var), with a dict of gains by station"
         raise self._fault(reprlib.repr(result), remedy)
 

@@ -19,9 +19,10 @@ if TYPE_CHECKING:
         ChannelEstimate as ChannelEstimate,
         Reception as Reception,
         estimate as estimate,
+        estimate_with_scale as estimate_with_scale,
     )
-    from ._given_gains import known_grid as known_grid, with_gains as with_gains
     from ._images import ReceiverImage as ReceiverImage
+    from ._known_grid import known_grid as known_grid, without_known_image as without_known_image
     from ._layout import layout_of as layout_of
     from ._modem import (
         ALIGNED as ALIGNED,

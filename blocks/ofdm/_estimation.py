@@ -75,25 +75,32 @@ def estimate(
 
     `grid` is from `demodulate`. An antenna with silence or non-finite samples has channels of zero.
     """
+    return estimate_with_scale(grid, stations, numerology)[0]
+
+
+def estimate_with_scale(
+    grid: Samples, stations: tuple[StationName, ...], numerology: Numerology
+) -> tuple[Reception, Reals]:
+    """Also what the grid was multiplied by, as (antennas, pairs with the training's, carriers)."""
     symbols, antennas = grid.shape[-2], 0 if grid.ndim == 2 else slice(None)
     pilots = pilots_of(stations, symbols, numerology)
     first_symbol = symbols - 2 * pilots.along.shape[1]
     grid = np.ascontiguousarray((grid[None] if grid.ndim == 2 else grid)[:, first_symbol:])
     if not cmath.isfinite(sum(grid[:, 0, 0].tolist())):  # DC removal spreads any bad sample
         grid = np.where(np.isfinite(grid[:, :1, :1]), grid, 0)
-    y, h, responses, figures = _estimate(grid, *pilots)
+    y, h, responses, figures, scale = _estimate(grid, *pilots)
     paths = {}
     for user, row in enumerate(figures.tolist()):
         channel = h[user, antennas], responses[user, antennas]
         paths[stations[user]] = ChannelEstimate._make(
             (*channel, *row[:3], tuple(row[_FIGURES:]), *row[3:_FIGURES])
         )
-    return Reception(y[antennas], paths)
+    return Reception(y[antennas], paths), scale
 
 
 @kernel
-def _estimate(grid: Samples, *tables: Any) -> tuple[Samples, Samples, Samples, Doubles]:
-    """y; and for each transmitter h, the response, and the other fields of its estimate in a row.
+def _estimate(grid: Samples, *tables: Any) -> tuple[Samples, Samples, Samples, Doubles, Reals]:
+    """y; for each transmitter h, the response, and the other fields in a row; and y's scale.
 
     A fit needs the noise and the frequency offsets, and only a fit shows those well. So it starts
     from the noise in the empty bins and no offset, and fits again while either has changed much.
@@ -127,7 +134,7 @@ def _estimate(grid: Samples, *tables: Any) -> tuple[Samples, Samples, Samples, D
                 response[user, antenna, k] = scaled(middle, steady[antenna, k])
         symbol = size + pilots.late - pilots.early
         _describe(fits[user], signal, user, response[user], steady, thermal, symbol, figures[user])
-    return _whitened_data(grid, carriers, scale, step), h, response, figures
+    return _whitened_data(grid, carriers, scale, step), h, response, figures, scale
 
 
 @kernel

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ._code_analysis import as_document as as_document, as_text as as_text
     from ._distance_plot import plot_distance_map as plot_distance_map
     from ._doubts import doubt_fading as doubt_fading
-    from ._labels import parts_text as parts_text, row_keys as row_keys
+    from ._labels import row_keys as row_keys
     from ._link_grid import (
         link_experiments as link_experiments,
         link_grid as link_grid,

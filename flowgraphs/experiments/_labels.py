@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from dstc.flowgraphs.experiments._axes import BUILT_IN, SCHEME, SNR, Axis
+from dstc.flowgraphs.experiments._axes import SCHEME, SNR, Axis
 from dstc.flowgraphs.experiments._point import Row
-from dstc.flowgraphs.settings import PARTS, as_typed, limits_of
+from dstc.flowgraphs.settings import PARTS, as_typed, limits_of, part_text, provenance_text
 
 _PERFECT = "perfect"
 _KNOWLEDGE = {
@@ -28,7 +28,7 @@ def channel_knowledge(parts: Mapping[str, str]) -> str:
 def value_text(row: Row, key: str) -> str:
     """With its unit."""
     if key in PARTS:
-        return _part_text(row["parts"].get(key, BUILT_IN))
+        return part_text(row["parts"].get(key, "built-in"))
     limits = limits_of(SNR if key == "snr_db" else key)
     return limits.unit.show(row[key]) if limits and is_number(row[key]) else as_typed(row[key])
 
@@ -44,22 +44,12 @@ def axis_label(key: str) -> str:
     return f"{key} ({limits.unit.symbol})" if limits and limits.unit.symbol else key
 
 
-def parts_text(parts: Mapping[str, str]) -> str:
-    return ", ".join(f"{part}: {_part_text(name)}" for part, name in parts.items())
-
-
 def origin_text(rows: Sequence[Row]) -> str:
-    """The provenance that all `rows` share."""
+    """The provenance that all `rows` share, less the parts, which the title or the legend names."""
     first = rows[0]
     shared = (o for o in first.get("overrides") or () if all(o in row["overrides"] for row in rows))
-    names = {"release": "dstc-relay", "profile": "profile", "seed": "seed"}
-    facts = (f"{name} {first[key]}" for key, name in names.items() if first.get(key) is not None)
-    return ", ".join([*facts, *shared])
+    return provenance_text(first | {"overrides": list(shared), "parts": {}})
 
 
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _part_text(name: str) -> str:
-    return {BUILT_IN: "built-in", _PERFECT: "perfect channel knowledge"}.get(name, name)

@@ -91,7 +91,7 @@ def link_columns(
 
 
 def part_columns(rows: Sequence[Row]) -> dict[str, Callable[[Row], str]]:
-    return {part: partial(value_text, key=part) for row in rows for part in row["parts"]}
+    return {part: partial(value_text, key=part) for row in rows for part in row["parts"] or ()}
 
 
 def _energy(row: Row) -> str:

@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dstc.flowgraphs.experiments._doubts import warn
-from dstc.flowgraphs.experiments._labels import named_value, origin_text, parts_text
+from dstc.flowgraphs.experiments._labels import named_value, origin_text
 from dstc.flowgraphs.experiments._layout import Layout, literal
 from dstc.flowgraphs.experiments._point import Row
 from dstc.flowgraphs.experiments._ratios import relative_to
+from dstc.flowgraphs.settings import parts_text
 
 _MARKERS = "osD^P*X"  # with the colours, so that curves differ in grey print too
 _LINES = ("-", "--", ":", "-.")
@@ -26,6 +27,7 @@ _BOUNDS = {
 }
 _LEGEND_CHARS, _HANDLE_CHARS = 150, 9  # the width of the figure, and of an entry without its text
 _TITLE_CHARS, _NOTE_CHARS = 10, 18  # in an inch
+_NOTE_INCHES = 0.14  # the height of a line
 _DODGE = 0.5  # of the space between two names, over which their curves' points are spread
 
 
@@ -217,5 +219,10 @@ def save(figure: Figure, path: Path, rows: Sequence[Row], title: str) -> None:
         title += " (unfinished)"
     figure.suptitle(literal(textwrap.fill(title, round(_TITLE_CHARS * width))))
     note = literal(textwrap.fill(origin_text(rows), round(_NOTE_CHARS * width)))
-    figure.text(0.995, 0, note, ha="right", va="top", size=7, color="0.4")
-    figure.savefig(path, dpi=_DPI, bbox_inches="tight")
+    figure.text(0.995, 0.005, note, ha="right", va="bottom", size=7, color="0.4")
+    share = _NOTE_INCHES * len(note.splitlines()) / figure.get_figheight()
+    above = 0, share, 1, 1 - share
+    figure.set_layout_engine("constrained", rect=above)
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor(above)
+    figure.savefig(path, dpi=_DPI)

@@ -2,20 +2,21 @@
 
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from rich.console import Console
 from rich.progress import Progress
 
-from dstc.blocks.base import NODES, InputError, StationName
+from dstc.blocks.base import NODES, STATIONS, InputError, StationName
 from dstc.flowgraphs.experiments._doubts import warn
 from dstc.flowgraphs.experiments._energy import duty_columns
 from dstc.flowgraphs.experiments._outputs import DUTY_COLUMNS, Columns
 from dstc.flowgraphs.experiments._point import Row
 from dstc.flowgraphs.experiments._summary_batches import Batches
 from dstc.flowgraphs.scoring import LineRecords, Record
+from dstc.flowgraphs.settings import release
 from dstc.flowgraphs.traces import Line, find_traces, read_run
 
 _Cycle: TypeAlias = Mapping[StationName, Line]  # what each station wrote of one cycle
@@ -69,6 +70,7 @@ class Summary:
         self._records = LineRecords()
         self._schemes: set[str] = set()
         self._fade_count, self._fade_step = 0, 1
+        self._origins: dict[StationName, Line] = {}  # the lines that say what made each trace
 
     def read(self, place: Path) -> None:
         """Add the traces in the folder `place`. After Ctrl-C the rows are those so far."""
@@ -92,7 +94,9 @@ class Summary:
         groups = self._groups
         at_nodes = any(group.nodes.score.due for group in groups.values())
         keys = sorted(groups, key=lambda key: (key[0], key[1] or 0))
-        rows = [row for key in keys if (row := _row(*key, groups[key], at_nodes))["sent_packets"]]
+        origin = _origin([self._origins[name] for name in STATIONS if name in self._origins])
+        every = (_row(*key, groups[key], at_nodes) | origin for key in keys)
+        rows = [row for row in every if row["sent_packets"]]
         parts = [row for row in rows if row["snr_db"] is not None]
         return [
             row | {"by_snr": [part for part in parts if part["scheme"] == row["scheme"]]}
@@ -101,6 +105,7 @@ class Summary:
         ]
 
     def _add(self, cycle: _Cycle, place: Path) -> None:
+        self._origins |= {station: line for station, line in cycle.items() if "release" in line}
         measured = {station: line for station, line in cycle.items() if line["measured"]}
         if not measured or not cycle.get("relay", {"senders": NODES})["senders"]:
             return
@@ -159,6 +164,27 @@ def _row(scheme: str, snr_db: int | None, group: _Group, at_nodes: bool) -> Row:
         **group.nodes.share("downlink_ber", "errors", "bits"),
         **duty_columns(group.duties),
         "format_version": _ROW_VERSION,
+    }
+
+
+def _origin(lines: Sequence[Line]) -> Row:
+    """Stations that were started apart each name their own overrides and parts."""
+
+    def first(key: str) -> object:
+        return next((line[key] for line in lines if line.get(key) is not None), None)
+
+    parts = {part: name for line in lines for part, name in line.get("parts", {}).items()}
+    overrides: list[str] = []
+    for line in lines:
+        overrides += [each for each in line.get("overrides", ()) if each not in overrides]
+    return {
+        "release": release(),
+        "profile": first("profile"),
+        "overrides": overrides if lines else None,
+        "seed": first("seed"),
+        "parts": parts if lines else None,
+        "settings": first("settings"),
+        "traced_by": sorted({line["release"] for line in lines}),
     }
 
 

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from dstc.blocks.design import min_distances, ratio_grid, singular_fade_states
 from dstc.blocks.mapping import MODULATIONS, Constellation
 from dstc.blocks.spacetime import SpaceTimeCode
-from dstc.flowgraphs.experiments._plots import draw_curves
+from dstc.flowgraphs.experiments._plots import draw_curves, save
 from dstc.flowgraphs.experiments._point import Row
 from dstc.flowgraphs.experiments._summary import Fade
+from dstc.flowgraphs.settings import parts_text
 
 _EXTENT = 2.5
 _PIXELS = {"16qam": 101, "64qam": 41}  # the work grows with the fourth power of the points
@@ -40,7 +41,7 @@ def plot_summary(path: Path, rows: Sequence[Row], fades: Sequence[Fade]) -> None
         axes.set_xlabel(f"measured SNR of the weaker {hop} (dB)")
     if fades:
         _draw_fades(next(panels), fades, max(rows, key=lambda row: row["cycles"])["modulation"])
-    figure.savefig(path, dpi=120)
+    save(figure, path, rows, parts_text(rows[0]["parts"] or {}))
 
 
 def _draw_fades(axes: Axes, fades: Sequence[Fade], modulation: str) -> None:

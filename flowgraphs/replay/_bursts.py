@@ -12,7 +12,7 @@ from dstc.blocks.radio import Radio
 from dstc.blocks.radio.recording import Annotation, Recording
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
-from dstc.flowgraphs.settings import LinkSettings
+from dstc.flowgraphs.settings import LinkSettings, Provenance
 
 if TYPE_CHECKING:
     from dstc.blocks.radio.recording import RecordingRadio
@@ -36,6 +36,7 @@ def open_recorder(
     link: LinkSettings,
     test_traffic: bool = False,
     measured: range | None = None,
+    provenance: Provenance | None = None,
 ) -> "RecordingRadio":
     """`radio`, recorded. Later keys are stored only if set, so that older releases read it."""
     from dstc.blocks.radio.recording import RecordingRadio  # slow to import
@@ -43,7 +44,15 @@ def open_recorder(
     stored = link.model_dump(include=set(_FIRST_KEYS)) | link.model_dump(exclude_defaults=True)
     if link.code is not None:
         stored["code"] = link.model_dump()["code"]
-    return RecordingRadio(radio, folder, name, stored, full_load=test_traffic, measured=measured)
+    return RecordingRadio(
+        radio,
+        folder,
+        name,
+        stored,
+        full_load=test_traffic,
+        measured=measured,
+        provenance=provenance,
+    )
 
 
 class BurstRecord(NamedTuple):

@@ -30,7 +30,7 @@ from dstc.flowgraphs.replay._explanations import (
 from dstc.flowgraphs.replay._following import Attempt, Follower, Restart
 from dstc.flowgraphs.replay._survey import Lock, Survey, follower_of
 from dstc.flowgraphs.scoring import KnownTraffic, Score, Scorer
-from dstc.flowgraphs.settings import Chosen, Parts, Settings, parts_of
+from dstc.flowgraphs.settings import Chosen, Parts, Provenance, Settings, parts_of
 from dstc.flowgraphs.traces import Line, TraceWriter
 
 _log = logging.getLogger(__name__)
@@ -51,20 +51,22 @@ def run_replay(
     parts: Chosen | None = None,
     *,
     trace: Path | None = None,
+    provenance: Provenance | None = None,
     list_bursts: bool = True,
     threads: int = 1,
 ) -> Report:
     """Decode `recording` as `station`: by default its own, or whichever hears something.
 
-    `trace` is a folder. Ctrl-C ends the replay, and the report then says `interrupted`. The
-    relay decodes on up to `threads` cores, with the same report for any number.
+    `trace` is a folder, whose trace names the `provenance`. Ctrl-C ends the replay, and the report
+    then says `interrupted`. The relay decodes on up to `threads` cores, with the same report for
+    any number.
     """
     reuse_large_buffers()
     station = station or recording.metadata.about.station
     replay = _Replay(recording, settings, station, Parts(parts), as_threads(threads))
     interrupted, bursts = False, []
     try:
-        for step, burst in replay.steps(trace):
+        for step, burst in replay.steps(trace, provenance):
             watch(replay.lock.station, step)
             if burst and list_bursts:
                 bursts.append(burst._asdict())
@@ -121,10 +123,12 @@ class _Replay:
         self._bursts = self._jumps = self._busy_cycles = self._position = 0
         self._tally = BurstTally(recording, settings.link.cycle.length)
 
-    def steps(self, trace: Path | None) -> Iterator[tuple[_Step, BurstRecord | None]]:
+    def steps(
+        self, trace: Path | None, provenance: Provenance | None
+    ) -> Iterator[tuple[_Step, BurstRecord | None]]:
         recording, about = self._recording, self._recording.metadata.about
         if trace is not None and self._station is not None:  # a refusal comes before the work
-            self._writer = TraceWriter(trace, self._station, patient=True)
+            self._writer = TraceWriter(trace, self._station, provenance, patient=True)
         if (
             about.station == self.lock.station
             and about.samples == recording.length
@@ -134,7 +138,7 @@ class _Replay:
         if not self._bursts and (lock := self._survey.find(self._station)):
             self.lock = lock
             if trace is not None and self._writer is None:
-                self._writer = TraceWriter(trace, lock.station, patient=True)
+                self._writer = TraceWriter(trace, lock.station, provenance, patient=True)
             yield from self._scored(self._followed())
 
     def close(self) -> None:

@@ -44,7 +44,13 @@ if TYPE_CHECKING:
         parse_parts as parse_parts,
         parts_of as parts_of,
     )
-    from ._provenance import Provenance as Provenance, provenance as provenance
+    from ._provenance import (
+        Provenance as Provenance,
+        part_text as part_text,
+        parts_text as parts_text,
+        provenance as provenance,
+        provenance_text as provenance_text,
+    )
     from ._quantities import (
         DECIBELS as DECIBELS,
         HERTZ as HERTZ,

@@ -35,6 +35,24 @@ def provenance(
     }
 
 
+def provenance_text(made: Provenance) -> str:
+    """On one line, without what does not apply."""
+    names = {"release": "dstc-relay", "profile": "profile", "seed": "seed"}
+    facts = [f"{name} {made[key]}" for key, name in names.items() if made.get(key) is not None]
+    facts += [*(made.get("overrides") or ()), parts_text(made.get("parts") or {})]
+    recorded = f"; recorded by {provenance_text(made['recorded'])}" if made.get("recorded") else ""
+    return ", ".join(filter(None, facts)) + recorded
+
+
+def parts_text(parts: Mapping[str, str]) -> str:
+    return ", ".join(f"{part}: {part_text(name)}" for part, name in parts.items())
+
+
+def part_text(name: str) -> str:
+    """Nobody should take the reference estimator's figures for a receiver's."""
+    return "perfect channel knowledge" if name == "perfect" else name
+
+
 def _text(typed: str) -> str:
     """A path need not be UTF-8, but JSON must."""
     return typed.encode(errors="replace").decode()

@@ -71,6 +71,12 @@ class _Line(TypedDict):
     cpu_limit: NotRequired[_Name]
     fft_size: NotRequired[Literal[64, 128, 256, 512]]
     prefix_samples: NotRequired[Annotated[int, Field(ge=0, le=256)]]
+    release: NotRequired[_Name]  # this and the rest are in the first line
+    profile: NotRequired[str | None]
+    overrides: NotRequired[list[str]]
+    seed: NotRequired[int | None]
+    parts: NotRequired[dict[str, str]]
+    settings: NotRequired[list[str] | None]
 
 
 _LINE = TypeAdapter(_Line)

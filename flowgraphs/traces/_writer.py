@@ -42,11 +42,19 @@ class TraceWriter:
     """Writes ``folder/STATION.jsonl`` from a thread of its own. A trace of no cycles is removed.
 
     Lines that a slow or full disk cannot take are dropped and counted, and `failure` says so.
-    A `patient` writer, for work that keeps no time, waits for a slow disk instead.
+    A `patient` writer, for work that keeps no time, waits for a slow disk instead. The first
+    line also has the keys of the `provenance`.
     """
 
-    def __init__(self, folder: Path, station: StationName, *, patient: bool = False) -> None:
-        self._patient = patient
+    def __init__(
+        self,
+        folder: Path,
+        station: StationName,
+        provenance: Line | None = None,
+        *,
+        patient: bool = False,
+    ) -> None:
+        self._patient, self._provenance = patient, provenance or {}
         self.path = require_new_trace(folder, station)
         try:
             self._file = self.path.open("xb", buffering=0)
@@ -70,6 +78,7 @@ class TraceWriter:
         )
 
     def write(self, line: Line) -> None:
+        line = line if self._offered else line | self._provenance
         self._offered += 1
         while self._patient and len(self._waiting) >= _MOST_WAITING_LINES and not self._cause:
             self._thread.join(_PERIOD_S)

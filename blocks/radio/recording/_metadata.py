@@ -15,7 +15,7 @@ from dstc.blocks.base import NODES, InputError, NodeName, StationName, parse_jso
 from dstc.blocks.radio.recording._names import Named
 
 FORMAT_VERSION = 1
-EXTENSION = {"name": "dstc", "version": f"{FORMAT_VERSION}.1.0", "optional": True}
+EXTENSION = {"name": "dstc", "version": f"{FORMAT_VERSION}.2.0", "optional": True}
 MOST_METADATA_BYTES = 64 << 20
 MOST_ITEMS = 500_000  # captures, or annotations
 
@@ -118,7 +118,19 @@ class Global(_Fields):
     full_load: bool = _key("dstc:full_load", _of_type(bool, "true or false"), False)
     first_cycle: int | None = _key("dstc:first_cycle", _count)  # of those that the run measured
     end_cycle: int | None = _key("dstc:end_cycle", _count)  # the first after them
+    release: str | None = _key("dstc:release", _text)
+    profile: str | None = _key("dstc:profile", _text)
+    overrides: list[str] | None = _key("dstc:overrides", _each(_text))
+    seed: int | None = _key("dstc:seed", _count)
+    parts: dict[str, Any] | None = _key("dstc:parts", _table)
+    settings: list[str] | None = _key("dstc:settings", _each(_text))
     channel_bytes: int = 0  # not SigMF: from one channel to the next, if they are not interleaved
+
+    @property
+    def provenance(self) -> dict[str, Any] | None:
+        """What made the recording, if it says."""
+        keys = "release", "profile", "overrides", "seed", "parts", "settings"
+        return {key: getattr(self, key) for key in keys} if self.release else None
 
 
 @dataclass(frozen=True)

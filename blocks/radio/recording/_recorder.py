@@ -26,9 +26,10 @@ class RecordingRadio:
     """Wraps `radio`, recording to ``folder/station.sigmf-*`` also between the station's reads.
 
     `link` holds the link's settings, and `full_load` says that the nodes send in every cycle, or
-    in the `measured` ones. Two antennas are two channels. The metadata is written with the first
-    samples, after gaps and on closing. So a killed process leaves a recording that lacks only
-    annotations, checksum, and the marks of gaps in its last second.
+    in the `measured` ones. `provenance` says what made the run. Two antennas are two channels. The
+    metadata is written with the first samples, after gaps and on closing. So a killed process
+    leaves a recording that lacks only annotations, checksum, and the marks of gaps in its last
+    second.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class RecordingRadio:
         *,
         full_load: bool = False,
         measured: range | None = None,
+        provenance: dict[str, Any] | None = None,
     ) -> None:
         self.counters = radio.counters
         self.position = 0  # the index in the recording of the last capture's first sample
@@ -49,6 +51,7 @@ class RecordingRadio:
         self._data_path = self._meta_path.with_suffix(".sigmf-data")
         self._hash, self._samples = hashlib.sha512(), 0
         self._channels, self._full_load, self._measured = 1, full_load, measured
+        self._provenance = provenance or {}
         self._next_time: int | None = None
         self._lost = 0  # samples, in all gaps so far
         self._segments: list[dict[str, Any]] = []
@@ -129,6 +132,7 @@ class RecordingRadio:
             version=FORMAT_VERSION,
             station=self._station,
             link=self._link,
+            **self._provenance,
             **totals,
         ).to_sigmf()
         about |= {"core:recorder": "dstc-relay", "core:extensions": [EXTENSION]}

@@ -26,7 +26,6 @@ from dstc.flowgraphs.app.cli._options import (
     Use,
     parse_alternate,
     print_json,
-    profile_name,
 )
 
 if TYPE_CHECKING:
@@ -101,7 +100,7 @@ def loopback(
     """
     from dstc.blocks.base import NODES, usable_cores
     from dstc.flowgraphs.app.loopback import Job, failure, print_report, with_realtime_lead
-    from dstc.flowgraphs.settings import load_settings, parse_parts, warn_if_singular
+    from dstc.flowgraphs.settings import load_settings, parse_parts, provenance, warn_if_singular
 
     if monitor_port is not None and not monitor:
         raise InputError("--monitor-port is the port of the page; add --monitor")
@@ -109,6 +108,7 @@ def loopback(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     settings = load_settings(config, overrides or ())
+    parts = parse_parts(use or (), decoder)
     job = Job(
         settings=with_realtime_lead(settings) if realtime else settings,
         seed=seed,
@@ -117,8 +117,8 @@ def loopback(
         out=out,
         record=record,
         trace=trace,
-        profile=profile_name(config),
-        parts=parse_parts(use or (), decoder),
+        provenance=provenance(settings, config, overrides, seed, parts),
+        parts=parts,
         alternate=parse_alternate(alternate or ()),
         threads=threads or max(1, usable_cores() - _OTHER_PROCESSES),
         cycles=cycles if cycles or send_a or send_b or monitor else _DEFAULT_TEST_CYCLES,

@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Sequence
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -110,11 +110,6 @@ def parse_alternate(lists: Sequence[str]) -> tuple[str, ...]:
             "--alternate names one scheme, so nothing alternates; give a list such as dstc2,xor"
         )
     return schemes
-
-
-def profile_name(config: str) -> str:
-    """What reports and the monitor call the profile."""
-    return PurePath(config).name.encode(errors="replace").decode()
 
 
 def print_json(document: object) -> None:

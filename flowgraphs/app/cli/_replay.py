@@ -85,13 +85,17 @@ def replay(
         blaming,
         parse_parts,
         parse_quantity,
+        provenance,
     )
 
     with blaming("--rate"):
         sample_rate = None if rate is None else parse_quantity(rate, SAMPLES_PER_SECOND)
-    parts = Parts(parse_parts(use or (), decoder, ("detector", "estimator", "node_estimator")))
+    names = parse_parts(use or (), decoder, ("detector", "estimator", "node_estimator"))
+    parts = Parts(names)
     with closing(Recording(recording, datatype, sample_rate, verify=not no_verify)) as opened:
         settings = replay_settings(opened, config, overrides or ())
+        origin = provenance(settings, config, overrides, parts=names)
+        origin["recorded"] = opened.metadata.about.provenance
         run = partial(
             run_replay,
             opened,
@@ -99,6 +103,7 @@ def replay(
             station,
             parts=parts,
             trace=trace,
+            provenance=origin,
             list_bursts=as_json,
             threads=threads or usable_cores(),
         )
@@ -107,8 +112,8 @@ def replay(
         else:
             from dstc.flowgraphs.app.monitor import replay_to_file  # slow to import
 
-            report = replay_to_file(run, recording.name, settings.link, report_path)
-    (print_json if as_json else _print_summary)(report)
+            report = replay_to_file(run, recording.name, settings.link, report_path, origin)
+    (print_json if as_json else _print_summary)(report | origin)
     if report["interrupted"]:
         raise KeyboardInterrupt
     if cause := failure(report):
@@ -116,10 +121,14 @@ def replay(
 
 
 def _print_summary(report: dict[str, Any]) -> None:
+    from dstc.flowgraphs.settings import parts_text
+
     print(
         f"station {report['station']}, {report['air_seconds']:.3f} s: {report['found_bursts']} "
         f"bursts, {report['packets']} packets decoded, {report['lost_packets']} lost"
     )
+    if report["parts"]:
+        print(parts_text(report["parts"]))
     if (loss := report["packet_loss"]) is not None:
         print(f"packet loss {loss:.1%} of the {report['sent_packets']} that nodes sent")
     for mode in report["modes"][:_MODES_SHOWN]:

@@ -23,12 +23,11 @@ from dstc.flowgraphs.app.cli._options import (
     Use,
     parse_alternate,
     print_json,
-    profile_name,
 )
 
 if TYPE_CHECKING:
     from dstc.flowgraphs.app.shell import Measurement, Status
-    from dstc.flowgraphs.settings import Parts, Settings
+    from dstc.flowgraphs.settings import Settings
 
 _log = logging.getLogger(__name__)
 
@@ -68,10 +67,13 @@ def air(
     """
     settings = _prepare("air", config, overrides)
     from dstc.flowgraphs.app.shell import run_air
+    from dstc.flowgraphs.settings import Parts, provenance
 
-    status = run_air(settings, seed, realtime, _own_parts("air", use))
+    parts = _own_parts("air", use)
+    origin = provenance(settings, config, overrides, seed, parts)
+    status = run_air(settings, seed, realtime, Parts(parts))
     if as_json:
-        print_json(status)
+        print_json(status | origin)
 
 
 def relay(
@@ -95,11 +97,14 @@ def relay(
     settings = _prepare("relay", config, overrides)
     from dstc.blocks.base import usable_cores
     from dstc.flowgraphs.app.shell import Measurement, run_relay, why_absent
+    from dstc.flowgraphs.settings import Parts, provenance
 
-    measurement = Measurement(profile_name(config), record, trace, test_traffic, cycles=cycles)
+    parts = _own_parts("relay", use, decoder)
+    origin = provenance(settings, config, overrides, parts=parts)
+    measurement = Measurement(origin, record, trace, test_traffic, cycles=cycles)
     schemes = parse_alternate(alternate or ())
     cores = threads or usable_cores()
-    status = run_relay(settings, measurement, _own_parts("relay", use, decoder), schemes, cores)
+    status = run_relay(settings, measurement, Parts(parts), schemes, cores)
     _conclude(status, why_absent(status), settings, measurement, as_json)
 
 
@@ -180,6 +185,7 @@ def node(
     settings = _prepare(f"node {name}", config, overrides)
     from dstc.flowgraphs.app.shell import Measurement, run_node, why_not_joined
     from dstc.flowgraphs.ports import PortOptions
+    from dstc.flowgraphs.settings import Parts, provenance
 
     options = PortOptions(
         send=send or (),
@@ -191,8 +197,10 @@ def node(
         tun_address=tun_address,
         exit_when_done=exit_when_done,
     )
-    measurement = Measurement(profile_name(config), record, trace, test_traffic, cycles=cycles)
-    status = run_node(settings, name, options, measurement, _own_parts("node", use))
+    parts = _own_parts("node", use)
+    origin = provenance(settings, config, overrides, parts=parts)
+    measurement = Measurement(origin, record, trace, test_traffic, cycles=cycles)
+    status = run_node(settings, name, options, measurement, Parts(parts))
     absence = why_not_joined(status, settings)
     _conclude(status, absence, settings, measurement, as_json)
     if failure := status["stream_failure"]:
@@ -204,10 +212,12 @@ def node(
         )
 
 
-def _own_parts(process: str, use: Sequence[str] | None, decoder: str | None = None) -> "Parts":
-    from dstc.flowgraphs.settings import Parts, parse_parts, parts_of
+def _own_parts(
+    process: str, use: Sequence[str] | None, decoder: str | None = None
+) -> dict[str, str]:
+    from dstc.flowgraphs.settings import parse_parts, parts_of
 
-    return Parts(parse_parts(use or (), decoder, parts_of(process)))
+    return parse_parts(use or (), decoder, parts_of(process))
 
 
 def _conclude(
@@ -222,7 +232,7 @@ def _conclude(
 
     loss, ber = status.get("packet_loss"), status.get("ber")
     if as_json:
-        print_json(status)
+        print_json(status | measurement.provenance)
     elif loss is not None:
         parts = [f"{status['scored_packets']:,} packets", f"loss {loss:.2%}"]
         parts += [] if ber is None else [f"raw BER {ber:.2e}"]

@@ -35,6 +35,7 @@ def summarize(
         Summary,
         check_outputs,
         flat_rows,
+        part_columns,
         print_table,
         write_csv,
     )
@@ -52,7 +53,7 @@ def summarize(
     if as_json:
         print_json(rows)
     elif rows:
-        print_table(flat_rows(rows), SUMMARY_COLUMNS)
+        print_table(flat_rows(rows), {**SUMMARY_COLUMNS, **part_columns(rows)})
     if rows and rows[0]["measured_at"] == "relay":
         print("dstc: with no node's trace, loss and goodput end at the relay", file=sys.stderr)
     if rows and csv:

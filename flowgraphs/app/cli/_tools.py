@@ -62,7 +62,7 @@ def doctor(
     """
     from dstc.blocks.base import STATIONS
     from dstc.flowgraphs.app.doctor import examine
-    from dstc.flowgraphs.settings import load_settings
+    from dstc.flowgraphs.settings import load_settings, provenance
 
     settings = load_settings(config, overrides or ())
     findings = []
@@ -72,7 +72,8 @@ def doctor(
             print(finding, flush=True)
     failures = sum(finding.status == "fail" for finding in findings)
     if as_json:
-        print_json({"ok": not failures, "checks": [finding._asdict() for finding in findings]})
+        checks = [finding._asdict() for finding in findings]
+        print_json({"ok": not failures, "checks": checks} | provenance(settings, config, overrides))
     if failures:
         raise RunError(f"{failures} of {len(findings)} checks failed; each gives its remedy")
 

@@ -11,7 +11,7 @@ from dstc.blocks.radio.soapy import load_bindings
 from dstc.flowgraphs.app.doctor._device import check_radio
 from dstc.flowgraphs.app.doctor._finding import Finding, one_line
 from dstc.flowgraphs.app.shell import require_consent, soapy_setup
-from dstc.flowgraphs.settings import HERTZ, SAMPLES_PER_SECOND, Settings
+from dstc.flowgraphs.settings import HERTZ, SAMPLES_PER_SECOND, Settings, release
 
 
 def examine(settings: Settings, stations: Sequence[StationName]) -> Iterator[Finding]:
@@ -80,8 +80,8 @@ def check_python() -> Finding:
 
 def check_packages() -> Finding:
     required = [text for text in metadata.requires(_DISTRIBUTION) or () if "extra ==" not in text]
-    found, missing = [], []
-    for name in (_DISTRIBUTION, *(re.split(r"[^\w.-]", text)[0] for text in required)):
+    found, missing = [f"{_DISTRIBUTION} {release()}"], []
+    for name in (re.split(r"[^\w.-]", text)[0] for text in required):
         try:
             found.append(f"{name} {metadata.version(name)}")
         except metadata.PackageNotFoundError:

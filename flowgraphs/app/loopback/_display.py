@@ -16,6 +16,7 @@ from dstc.flowgraphs.app.loopback._processes import ROLES
 from dstc.flowgraphs.app.loopback._report import Report
 from dstc.flowgraphs.app.loopback._run import Outcome
 from dstc.flowgraphs.app.shell import Status, cpu_text, mode_text
+from dstc.flowgraphs.settings import parts_text
 
 if TYPE_CHECKING:
     from dstc.flowgraphs.app.monitor import Board
@@ -74,6 +75,8 @@ def print_report(outcome: Outcome) -> None:
             else ""
         )
     )
+    if report["parts"]:
+        print(parts_text(report["parts"]))
     table = Table(box=None)
     table.add_column("at")
     for heading in ("received", "goodput", "packet loss", "raw BER", "CPU"):
@@ -116,7 +119,7 @@ def watching(job: Job, port: int | None, report_path: Path | None) -> Iterator["
     """A board for `job`, which is served if there is a `port`."""
     from dstc.flowgraphs.app.monitor import Board, Link, describe_link, reporting, serving  # slow
 
-    board = Board("dstc loopback")
+    board = Board("dstc loopback", provenance=job.provenance)
     board.show_link(Link.model_validate(describe_link(job.settings.link)))
     with ExitStack() as stack:
         url = None if port is None else stack.enter_context(serving(board, port))

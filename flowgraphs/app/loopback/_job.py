@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 
 from dstc.blocks.base import NodeName
 from dstc.flowgraphs.app.shell import EVERY_CYCLE, Program, Status, run
-from dstc.flowgraphs.settings import Parts, Settings, parts_of
+from dstc.flowgraphs.settings import Parts, Provenance, Settings, parts_of
 
 if TYPE_CHECKING:
     from dstc.flowgraphs.app.shell import Measurement
@@ -48,7 +48,7 @@ class Job(BaseModel, frozen=True):
     alternate: tuple[str, ...] = ()
     threads: int = 1  # of the relay
     trace: Path | None = None
-    profile: str | None = None
+    provenance: Provenance = {}
     run: str = Field(default_factory=lambda: secrets.token_hex(4))  # marks its traces
 
     @property
@@ -56,7 +56,7 @@ class Job(BaseModel, frozen=True):
         from dstc.flowgraphs.app.shell import Measurement  # the air's process does without it
 
         return Measurement(
-            profile=self.profile,
+            provenance=self.provenance,
             record=self.record,
             trace=self.trace,
             full_load=not self.send,

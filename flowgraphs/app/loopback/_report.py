@@ -27,10 +27,9 @@ def build_report(
         "rate": link.rate,
         "mode": relay["mode"],  # the last
         "modes": relay.get("modes", []),
-        "profile": job.profile,
+        **job.provenance,
         "interrupted": interrupted,
         "lead_ms": link.lead_ms,
-        "seed": job.seed,
         "cycles": cycles,
         "air_seconds": air_seconds,
         "wall_seconds": air["wall_seconds"],

@@ -33,7 +33,8 @@ class Umpire:
 
     def __init__(self, job: Job) -> None:
         self.scores = Scoreboard()
-        self.writer = TraceWriter(job.trace, "relay") if job.trace and not job.send else None
+        folder = None if job.send else job.trace
+        self.writer = TraceWriter(folder, "relay", job.provenance) if folder else None
         self._flight_cycles = job.settings.link.lead_cycles + 1  # from the relay to a node
         self._reached = dict.fromkeys(STATIONS, 0)
         self._waiting: dict[int, list[Record]] = defaultdict(list)  # by cycle

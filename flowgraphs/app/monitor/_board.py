@@ -22,6 +22,7 @@ from dstc.flowgraphs.app.monitor._messages import (
     View,
 )
 from dstc.flowgraphs.scoring import SENDERS
+from dstc.flowgraphs.settings import provenance_text
 
 _QUIET_S = 2.0
 _KEPT_MAPS = 16  # a link that changes its mode comes back to the same few codes
@@ -31,8 +32,10 @@ _SHOWN_OF_LINK = {"scheme", "modulation", "fec", "sample_rate", "frequency"}
 class Board:
     """One thread posts messages, and any others may read."""
 
-    def __init__(self, title: str, clock: Callable[[], float] = monotonic) -> None:
-        self._title, self._clock = title, clock
+    def __init__(
+        self, title: str, clock: Callable[[], float] = monotonic, provenance: Document | None = None
+    ) -> None:
+        self._title, self._clock, self._provenance = title, clock, provenance
         self._lock, self._map_lock = threading.Lock(), threading.Lock()
         self._messages: dict[str, Message] = {}
         self._heard_at: dict[str, float] = {}
@@ -94,6 +97,8 @@ class Board:
             mode = self._mode()
             state = {
                 "title": self._title,
+                "provenance": self._provenance,
+                "origin": self._provenance and provenance_text(self._provenance),
                 "link": self._link and self._link.model_dump(include=_SHOWN_OF_LINK),
                 "mode": mode and mode.model_dump(),
                 "finished": finished_at is not None,

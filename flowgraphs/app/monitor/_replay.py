@@ -18,10 +18,14 @@ from dstc.flowgraphs.settings import LinkSettings
 
 
 def replay_to_file(
-    run: Callable[..., Report], name: str, link: LinkSettings, path: pathlib.Path
+    run: Callable[..., Report],
+    name: str,
+    link: LinkSettings,
+    path: pathlib.Path,
+    provenance: Document,
 ) -> Report:
     """Call `run(watch=...)`, a replay of the recording `name`, and write its page to `path`."""
-    board, watcher = Board(f"dstc replay {name}"), _Watcher(link)
+    board, watcher = Board(f"dstc replay {name}", provenance=provenance), _Watcher(link)
     with reporting(board, path):
         report = run(watch=watcher.note)
         watcher.show(board, report)

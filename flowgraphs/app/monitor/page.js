@@ -57,6 +57,8 @@ function draw() {
   setText("notice", text);
   document.querySelector("main").classList.toggle("stale", kind === "unreachable");
   drawHeader(shown.state);
+  setText("origin", shown.state.origin ?? "");
+  byId("origin").hidden = !shown.state.origin;
   drawStations(shown.state); // before the plots, which take the height that the table leaves
 
   // The browser may share its cores with the link, so an unchanged picture is not drawn again.

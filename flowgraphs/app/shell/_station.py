@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.replay import burst_of
 from dstc.flowgraphs.scoring import Record, Score, Scoreboard, Scorer, records_of
-from dstc.flowgraphs.settings import Settings
+from dstc.flowgraphs.settings import Provenance, Settings
 from dstc.flowgraphs.traces import Line, TraceWriter, require_new_trace
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ VIEW_PATIENCE_CYCLES = 100  # how long the monitor keeps a full burst over a les
 class Measurement:
     """What is to be counted and kept of a station's run."""
 
-    profile: str | None = None  # as --config named it
+    provenance: Provenance = field(default_factory=dict)
     record: Path | None = None
     trace: Path | None = None
     test_traffic: bool = False  # the nodes send the packets that `Scorer` knows
@@ -103,7 +103,7 @@ class StationContext:
             if measurement.record is not None:
                 self.radio = self._recorder = self._open_recorder(measurement.record)
             if measurement.trace is not None and trace is None:
-                self._writer = TraceWriter(measurement.trace, name)
+                self._writer = TraceWriter(measurement.trace, name, measurement.provenance)
                 trace = self._writer.write
             on_failure.pop_all()
         if trace is not None or measurement.test_traffic:
@@ -147,7 +147,7 @@ class StationContext:
         taps = [asdict(tap.tap_counters) for tap in self._taps]
         return {
             "station": self._name,
-            "profile": self.measurement.profile,
+            "profile": self.measurement.provenance.get("profile"),
             "cpu_seconds": self._stopwatch.seconds()[0],
             **asdict(self.radio.counters),
             "tap": {key: sum(tap[key] for tap in taps) for key in taps[0]} if taps else None,
@@ -202,7 +202,15 @@ class StationContext:
         full_load = self.measurement.full_load or self.measurement.test_traffic
         measured = None if self.measured == EVERY_CYCLE else self.measured
         try:
-            return open_recorder(self.radio, folder, self._name, self.link, full_load, measured)
+            return open_recorder(
+                self.radio,
+                folder,
+                self._name,
+                self.link,
+                full_load,
+                measured,
+                self.measurement.provenance,
+            )
         except OSError as error:
             raise InputError(
                 f"cannot record in {folder}: {error.strerror}. "

@@ -8,6 +8,7 @@ from pathlib import Path
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation
 
 from dstc.flowgraphs.experiments._doubts import warn
 from dstc.flowgraphs.experiments._labels import named_value, origin_text
@@ -27,7 +28,7 @@ _BOUNDS = {
 }
 _LEGEND_CHARS, _HANDLE_CHARS = 150, 9  # the width of the figure, and of an entry without its text
 _TITLE_CHARS, _NOTE_CHARS = 10, 18  # in an inch
-_NOTE_INCHES = 0.14  # the height of a line
+_TITLE_POINTS, _NOTE_POINTS = 12, 7
 _DODGE = 0.5  # of the space between two names, over which their curves' points are spread
 
 
@@ -62,7 +63,7 @@ def plot_link(
     goodput = figure.add_subplot(121, ylabel="goodput each way (Mb/s)")
     draw_curves(goodput, placed, "goodput_bps", 1e-6, "x", joined=not layout.named)
     if not equal_energy:  # the bounds hold for a peak power
-        _draw_bounds(goodput, placed, joined=not layout.named)
+        _draw_bounds(goodput, placed, layout)
     goodput.set_ylim(bottom=0)
     beside = figure.add_subplot(122)
     _draw_beside(beside, placed, layout)
@@ -118,7 +119,7 @@ def _rates(row: Row) -> str:
     return f"{row['modulation'].upper()}, FEC {row['fec']}"
 
 
-def _draw_bounds(axes: Axes, rows: Sequence[Row], *, joined: bool) -> None:
+def _draw_bounds(axes: Axes, rows: Sequence[Row], layout: Layout) -> None:
     """Once for all the variants that share them."""
     if not (bounded := [row for row in rows if row["cut_set_bps"] is not None]):
         return
@@ -130,13 +131,15 @@ def _draw_bounds(axes: Axes, rows: Sequence[Row], *, joined: bool) -> None:
         for index, (curve, variants) in enumerate(sharing.items()):
             whose = "" if len(variants) == len(_grouped(rows, "variant")) else f", {variants[0]}"
             grey, name = str(0.7 * index / len(sharing)), literal(label + whose)
-            if joined:
+            if not layout.named:
                 axes.plot(*zip(*curve, strict=True), style, color=grey, linewidth=1, label=name)
             else:
                 ends = [
                     end for x, y in curve for end in ((x - 0.4, y), (x + 0.4, y), (x, math.nan))
                 ]
                 axes.plot(*zip(*ends, strict=True), style[1:], color=grey, linewidth=1, label=name)
+    if layout.key != "snr_db":
+        return
     # The densest rate is a ceiling while the bounds rise for ever, so they may leave the picture.
     cut_set = [row["cut_set_bps"] / 1e6 for row in bounded]
     best = max(row["goodput_bps_high"] for row in rows) / 1e6
@@ -213,16 +216,15 @@ def _channel(row: Row) -> str:
 
 
 def save(figure: Figure, path: Path, rows: Sequence[Row], title: str) -> None:
-    """With the title, and under the figure a note on what made it."""
+    """With the title, and under it a note on what made it."""
     width = figure.get_figwidth()
     if not all(row.get("finished", True) for row in rows):
         title += " (unfinished)"
-    figure.suptitle(literal(textwrap.fill(title, round(_TITLE_CHARS * width))))
-    note = literal(textwrap.fill(origin_text(rows), round(_NOTE_CHARS * width)))
-    figure.text(0.995, 0.005, note, ha="right", va="bottom", size=7, color="0.4")
-    share = _NOTE_INCHES * len(note.splitlines()) / figure.get_figheight()
-    above = 0, share, 1, 1 - share
-    figure.set_layout_engine("constrained", rect=above)
-    for legend in figure.legends:
-        legend.set_bbox_to_anchor(above)
+    note = textwrap.wrap(origin_text(rows), round(_NOTE_CHARS * width))
+    room = "\n" * math.ceil(len(note) * _NOTE_POINTS / _TITLE_POINTS)
+    title = textwrap.fill(title, round(_TITLE_CHARS * width))
+    heading = figure.suptitle(literal(title) + room, size=_TITLE_POINTS)
+    text = Annotation(literal("\n".join(note)), (0.5, 0), xycoords=heading, size=_NOTE_POINTS)
+    text.set(color="0.4", horizontalalignment="center", verticalalignment="bottom")
+    figure.add_artist(text)
     figure.savefig(path, dpi=_DPI)

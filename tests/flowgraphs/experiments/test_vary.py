@@ -144,3 +144,24 @@ def test_the_bounds_follow_the_air_and_a_users_channel_has_none():
     assert (cancelled, louder) == pytest.approx((plain, 4 / 3 * plain), rel=0.01)
     (own,) = with_bounds(link_grid("fastest", [], {"channel": "builtins:object"}, []))
     assert own.bounds == {"cut_set_bps": None, "decode_both_bps": None}
+
+
+def test_a_row_says_which_schemes_a_policy_used_and_what_each_node_received(run, tmp_path):
+    (tmp_path / "lab_turns.py").write_text(
+        "from dstc.blocks import RatePolicy\n"
+        "class Turns(RatePolicy):\n"
+        "    calls = 0\n"
+        "    def choose(self, situation):\n"
+        "        self.calls += 1\n"
+        "        scheme = 'xor' if self.calls % 4 else 'tdma'\n"
+        "        return super().choose(situation)._replace(scheme=scheme)\n"
+    )
+    sweep = "sweep --config ideal --set link.power_control=on --cycles 8"
+    assert "xor 75%, tdma 25%" in run(f"{sweep} --use policy=lab_turns:Turns")
+    assert "schemes used" not in run(sweep)
+    (row,) = run(f"{sweep} --set air.a.tx_gain_db=-40 --json")
+    assert (row["goodput_b_bps"], row["goodput_a_bps"]) == (
+        0,
+        pytest.approx(2 * row["goodput_bps"]),
+    )
+    assert row["goodput_bps"] > 0

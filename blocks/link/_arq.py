@@ -21,6 +21,7 @@ from dstc.blocks.link._wire import (
 
 # When the window is full, each copy in flight moves a segment this many places back in the queue.
 _PLACES_PER_COPY = 32
+_EARLY_COPIES = 2  # of a segment that is not known to be lost, where there is room to spare
 
 
 @dataclass(slots=True)
@@ -92,6 +93,19 @@ class SendWindow:
         """The oldest segment that was last sent in or before `cycle`."""
         return next((segment for segment in self._unacked.values() if segment.cycle <= cycle), None)
 
+    def unsure(self, cycle: int, recent_cycles: int) -> list[Segment]:
+        """The recent segments that are due an early copy in `cycle`, those with the fewest first.
+
+        Each copy waits longer than the last, since a fade outlasts a packet.
+        """
+        due = (
+            segment
+            for segment in self._unacked.values()
+            if 0 < segment.copies <= min(_EARLY_COPIES, cycle - segment.cycle)
+            and cycle - segment.cycle <= recent_cycles
+        )
+        return sorted(due, key=lambda segment: segment.copies)
+
     def blocking(self) -> Segment | None:
         """The segment most likely to hold a full window shut: an old one with few copies."""
         return min(
@@ -121,14 +135,18 @@ class ReceiveWindow:
         """The state to report to the sender."""
         return Ack(self._base, self._held, self.stamp)
 
-    def add(self, piece: Piece) -> bool:
-        """Keep a piece; False if its whole segment has come before."""
+    def add(self, piece: Piece, take_early: Callable[[Record], bool]) -> bool:
+        """Keep a piece; False if its whole segment has come before.
+
+        Once the segment is whole, the records that `take_early` declines wait for their turn.
+        """
         place = (piece.sequence - self._base) % SEQUENCE_MODULUS
         if place >= WINDOW or self._held >> place & 1:
             return False
         if (data := self._assemble(self._base + place, piece)) is not None:
             self._held |= 1 << place
-            self._segments[self._base + place] = deque(split_records(data) or ())
+            waiting = (record for record in split_records(data) or () if not take_early(record))
+            self._segments[self._base + place] = deque(waiting)
         return True
 
     def deliver(self, offer: Callable[[Record], bool]) -> bool:

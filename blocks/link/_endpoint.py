@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from dstc.blocks.base import NodeName, other_node
 from dstc.blocks.framing import Mode
 from dstc.blocks.link._arq import ReceiveWindow, Segment, SendWindow
-from dstc.blocks.link._flow_control import MAX_CHANNEL, FlowControl
-from dstc.blocks.link._port import Multiplexer, Port
+from dstc.blocks.link._flow_control import CONTROL_CHANNEL, MAX_CHANNEL, FlowControl
+from dstc.blocks.link._port import DatagramPort, Multiplexer, Port
 from dstc.blocks.link._wire import (
     PACKET_OVERHEAD,
     PIECE_OVERHEAD,
@@ -16,8 +16,11 @@ from dstc.blocks.link._wire import (
     WINDOW,
     Packet,
     Piece,
+    Record,
     decode,
     encode,
+    join_records,
+    split_records,
 )
 
 _MIN_PACKET_BYTES = 66  # in the slowest and shortest mode
@@ -26,6 +29,7 @@ _LEAST_ROOM = PIECE_OVERHEAD + 16  # bytes; less than this is left empty
 _MAX_PACKET_BYTES = 65535
 _REMEMBERED_EPOCHS = 64
 _TIMEOUT_MARGIN_CYCLES = 4
+_OUTAGE_TIMEOUTS = 2  # with no answer, after which datagrams wait at their port
 _INBOX_PACKETS = 2 * WINDOW  # a window in flight, and as much again while a pause gets through
 
 
@@ -45,6 +49,7 @@ class Counters:
 class Endpoint:
     """Carries the ports' records to the peer's ports, once each and in order.
 
+    Only a DatagramPort gets its records out of order.
     `epoch` is a 32-bit number that must differ from those of this node's earlier runs.
     `round_trip_cycles` is the time from sending a packet to hearing its acknowledgement.
     Packets have `packet_bytes` bytes, unless `next_packet` is told otherwise.
@@ -59,10 +64,13 @@ class Endpoint:
         epoch: int,
         round_trip_cycles: int,
     ) -> None:
+        self._datagrams = {port.channel: port for port in ports if isinstance(port, DatagramPort)}
+        ports = [*ports, *(port.fallback for port in self._datagrams.values())]
         _check_arguments(packet_bytes, ports, epoch, round_trip_cycles)
         self.counters = Counters()
         self.silent_cycles = 0  # since the peer was last heard
-        self.saturated = False  # whether the last packet was over half full
+        self.saturated = False  # whether the last packet, or the recent ones, were over half full
+        self._mean_fill = 0.0  # of the packets of about a round trip, without early copies
         self._node = node
         self._packet_bytes = packet_bytes
         self._ports = {port.channel: port for port in ports}
@@ -70,9 +78,11 @@ class Endpoint:
         self._epoch = epoch
         self._peer_epoch: int | None = None
         self._earlier_peer_epochs: deque[int] = deque(maxlen=_REMEMBERED_EPOCHS)
+        self._round_trip_cycles = round_trip_cycles
         self._timeout_cycles = round_trip_cycles + _TIMEOUT_MARGIN_CYCLES
         self._cycle = 0
         self._last_sent_cycle = 0
+        self._unanswered_cycles = 0  # of silence, while the peer has something to acknowledge
         self._ack_owed = False
         self._outgoing = SendWindow()
         self._incoming = ReceiveWindow()
@@ -82,8 +92,12 @@ class Endpoint:
     @property
     def missing_channels(self) -> frozenset[int]:
         """The channels of this node's ports on which the peer is known to have none."""
-        listed = self._flow.peer_channels
-        return frozenset() if listed is None else frozenset(self._ports) - listed
+        if (listed := self._flow.peer_channels) is None:
+            return frozenset()
+        missing = frozenset(self._ports) - listed
+        for channel, port in self._datagrams.items():
+            missing -= {port.fallback.channel if port.fallback.channel in missing else channel}
+        return missing
 
     @property
     def acknowledged(self) -> bool:
@@ -108,15 +122,22 @@ class Endpoint:
         """
         self._cycle += 1
         self.silent_cycles += 1
+        self._unanswered_cycles += not self._outgoing.empty
         self._flow.flush()
         self._deliver()
         size = packet_bytes or self._packet_bytes
         room = size - PACKET_OVERHEAD
         pieces = () if self._peer_epoch is None else self._fill(room, packet_bytes is not None)
-        self.saturated = 2 * sum(len(piece.data) for piece in pieces) > room
+        used = sum(len(piece.data) for piece in pieces)
+        self._mean_fill += (used / room - self._mean_fill) / self._round_trip_cycles
+        self.saturated = max(used / room, self._mean_fill) > 0.5
+        if packet_bytes is not None:
+            pieces += self._early_copies(room - used - PIECE_OVERHEAD * len(pieces))
         poll = not pieces and self._poll_due()
         if not pieces and not poll and not self._ack_owed:
             return None
+        if self._peer_epoch is None:
+            pieces = self._greeting(room)
         self._outgoing.stamp += 1
         self._ack_owed = False
         self._last_sent_cycle = self._cycle
@@ -181,11 +202,40 @@ class Endpoint:
     def _new_segment(self, room: int, packet_is_empty: bool) -> Segment | None:
         if self._outgoing.full:
             return None
-        channels = () if self._draining else self._flow.open_channels
+        channels = self._channels_to_pull()
         records = self._multiplexer.pull(channels, self._flow.announcement(), room)
         if not records and packet_is_empty and room < _PROMISED_BYTES:
             records = self._multiplexer.pull(channels, None, _PROMISED_BYTES)
         return self._outgoing.add(records) if records else None
+
+    def _channels_to_pull(self) -> set[int]:
+        channels = set() if self._draining else set(self._flow.open_channels)
+        for channel, port in self._datagrams.items():
+            if self._unanswered_cycles > _OUTAGE_TIMEOUTS * self._timeout_cycles:
+                channels -= {channel, port.fallback.channel}
+            elif channel in channels:
+                channels.discard(port.fallback.channel)
+        return channels
+
+    def _early_copies(self, room: int) -> tuple[Piece, ...]:
+        """Room that nothing needs repeats recent segments, so that a loss costs no round trip."""
+        pieces = []
+        for segment in self._outgoing.unsure(self._cycle, self._round_trip_cycles // 2):
+            if not segment.offset and PIECE_OVERHEAD + len(segment.data) <= room:
+                pieces.append(self._outgoing.cut(segment, room, self._cycle))
+                room -= PIECE_OVERHEAD + len(segment.data)
+        return tuple(pieces)
+
+    def _greeting(self, room: int) -> tuple[Piece, ...]:
+        """The list of channels, outside the ARQ, with which the peer can send a trip sooner."""
+        data = join_records((self._flow.listing(),))
+        return (Piece(0, 0, len(data), data),) if len(data) <= room else ()
+
+    def _take_greeting(self, packet: Packet) -> None:
+        for piece in packet.pieces:
+            for record in split_records(piece.data) or ():
+                if record.channel == CONTROL_CHANNEL and self._flow.peer_channels is None:
+                    self._flow.take(record)
 
     def _spare(self) -> Segment | None:
         window = self._outgoing
@@ -207,6 +257,8 @@ class Endpoint:
         if self._peer_epoch not in (None, packet.epoch):
             self._restart()
         self._peer_epoch = packet.epoch
+        if packet.peer_epoch is None:
+            self._take_greeting(packet)
         if packet.peer_epoch != self._epoch:
             self._ack_owed = True  # the answer tells the peer our epoch
             self.counters.stale_packets += packet.peer_epoch is not None
@@ -219,19 +271,25 @@ class Endpoint:
         self._outgoing = SendWindow()
         self._incoming = ReceiveWindow()
         self._flow = FlowControl(self._ports, _INBOX_PACKETS * self._packet_bytes)
+        self._unanswered_cycles = 0
         self.counters.peer_restarts += 1
         for port in self._ports.values():
             port.peer_restarted()
 
     def _take(self, packet: Packet) -> None:
-        self.silent_cycles = 0
+        self.silent_cycles = self._unanswered_cycles = 0
         self._outgoing.acknowledge(packet.ack)
         self._incoming.stamp = packet.stamp
         if packet.poll or packet.pieces:
             self._ack_owed = True
-        fresh = [self._incoming.add(piece) for piece in packet.pieces]
+        fresh = [self._incoming.add(piece, self._take_datagram) for piece in packet.pieces]
         self.counters.duplicate_packets += not all(fresh)
         self._deliver()
+
+    def _take_datagram(self, record: Record) -> bool:
+        if port := self._datagrams.get(record.channel):
+            port.offer(record.data)
+        return port is not None
 
     def _deliver(self) -> None:
         if self._incoming.deliver(self._flow.take):

@@ -40,21 +40,24 @@ class FlowControl:
         self.open_channels: frozenset[int] = frozenset()  # those that the peer has not paused
         self._inboxes = {channel: _Inbox(port) for channel, port in ports.items()}
         self.inbox_bytes = inbox_bytes
-        self._announced: bytes | None = None
+        self._announced: Record | None = None
 
     @property
     def empty(self) -> bool:
         """Whether no record waits for its port."""
         return not any(inbox.size for inbox in self._inboxes.values())
 
-    def announcement(self) -> Record | None:
-        """The list of this node's channels, if it is not the one given last time."""
+    def listing(self) -> Record:
+        """The list of this node's channels."""
         listed = (channel | _PAUSED * bool(inbox.size) for channel, inbox in self._inboxes.items())
-        listing = bytes((CONTROL_CHANNEL, *listed))
-        if listing == self._announced:
+        return Record(CONTROL_CHANNEL, bytes((CONTROL_CHANNEL, *listed)))
+
+    def announcement(self) -> Record | None:
+        """The listing, if it is not the one announced last time."""
+        if (listing := self.listing()) == self._announced:
             return None
         self._announced = listing
-        return Record(CONTROL_CHANNEL, listing)
+        return listing
 
     def take(self, record: Record) -> bool:
         """Pass a record on or keep it; False if its inbox is full."""

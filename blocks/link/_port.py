@@ -1,7 +1,7 @@
 """The sources and sinks of data, and how they share one stream of records."""
 
 from collections.abc import Container, Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from dstc.blocks.link._wire import RECORD_OVERHEAD, Record
 
@@ -36,6 +36,19 @@ class Port(Protocol):
 
     def close(self) -> None:
         """Release whatever the port holds."""
+
+
+@runtime_checkable
+class DatagramPort(Port, Protocol):
+    """A port whose records lose their worth with time, and which orders them itself.
+
+    Each record is offered once, as soon as it arrives, so a lost segment holds up no other. While
+    the peer does not answer, the port is asked for nothing, and can drop what grows stale.
+    """
+
+    @property
+    def fallback(self) -> Port:
+        """Carries the same data in order, on another channel, if the peer lacks this one."""
 
 
 class Multiplexer:

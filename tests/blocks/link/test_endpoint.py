@@ -106,6 +106,42 @@ def test_one_lost_packet_is_resent_once_and_soon(count, cycles):
     assert relay.ends["a"].counters.resent_packets == 1
 
 
+def test_data_follows_the_greetings_at_once():
+    a, b = ListPort(numbered(9)), ListPort(numbered(9))
+    relay = MemoryRelay([a], [b], round_trip=10)
+    relay.run(10)
+    assert a.received == b.received == numbered(1)
+
+
+def test_spare_room_repairs_a_loss_without_a_round_trip():
+    a, b = ListPort(numbered(1)), ListPort()
+    relay = MemoryRelay([a], [b], round_trip=10)
+    relay.sizes = itertools.repeat(3000)
+    relay.settle()
+    a.queue.append(b"late")
+    relay.loss = 1
+    relay.run(6)  # the packet and its first copy arrive in the last two of these cycles
+    relay.loss = 0
+    relay.run(2)
+    assert b.received[1:] == [b"late"]
+    relay.settle()
+    assert relay.run(50) == [SILENCE] * 50
+
+
+def test_saturation_outlasts_a_short_gap_and_ignores_copies():
+    a = ListPort(numbered(60, size=2900))
+    relay = MemoryRelay([a], [ListPort()], round_trip=10)
+    relay.sizes = itertools.repeat(3000)
+    relay.run_until(lambda: not a.queue)
+    relay.run(4)
+    assert relay.ends["a"].saturated
+    relay.run(4)
+    for _ in range(30):
+        a.queue.append(bytes(800))
+        relay.step()
+    assert not relay.ends["a"].saturated
+
+
 def test_a_refusing_port_stalls_the_sender_and_loses_nothing():
     a, b = ListPort(numbered(400)), ListPort()
     b.accepting = False

@@ -13,12 +13,12 @@ from dstc.blocks.base import InputError, NodeName, other_node
 from dstc.blocks.link import Port
 from dstc.blocks.transport import Socket, SocketLimits, bind_socket, bound_address
 from dstc.flowgraphs.ports._files import FilePort
-from dstc.flowgraphs.ports._frames import FrameCounters
+from dstc.flowgraphs.ports._ip import IpPort
 from dstc.flowgraphs.ports._message_sink import SINK_LIMITS, MessageSink
 from dstc.flowgraphs.ports._message_source import SOURCE_LIMITS, MessageSource
 from dstc.flowgraphs.ports._messages import MessagePort
 from dstc.flowgraphs.ports._stdio import StdioPort, claim_standard_streams
-from dstc.flowgraphs.ports._tun import TunPort, open_tun
+from dstc.flowgraphs.ports._tun import KernelDrops, open_tun
 from dstc.flowgraphs.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ class PortSet:
         self.stdio: StdioPort | None = None
         self.messages: dict[str, MessagePort] = {}
         self._settings, self._cleanup = settings, cleanup
-        self._counters: dict[str, FrameCounters] = {}
+        self._ip: IpPort | None = None
         self.files = self._add(FilePort(options.send, options.out, resume=True), "--out")
         if options.stdio:
             # Holding back its receipt keeps both nodes running until the files are through.
@@ -80,8 +80,11 @@ class PortSet:
             sink = MessageSink(other_node(name), socket)
             self.messages["messages_out"] = self._add(sink, "--messages-in")
         if options.tun is not None:
-            tun = self._add(TunPort(open_tun(options.tun, options.tun_address)), "--tun")
-            self._counters |= {"tun_in": tun.sent, "tun_out": tun.received}
+            descriptor, link = open_tun(options.tun, options.tun_address), settings.link
+            round_trip_s = 2 * link.pipeline_cycles * link.cycle.seconds
+            self._ip = self._add(
+                IpPort(descriptor, round_trip_s, KernelDrops(options.tun)), "--tun"
+            )
             _log.info("opened the TUN interface %s", options.tun)
 
     @property
@@ -104,8 +107,10 @@ class PortSet:
             if port is not None
         }
         counters["files"]["skipped_bytes"] = self.files.skipped_bytes
-        framed = {name: port.counters for name, port in self.messages.items()} | self._counters
-        return counters | {name: asdict(counts) for name, counts in framed.items()}
+        counters |= {name: asdict(port.counters) for name, port in self.messages.items()}
+        if self._ip is not None:
+            counters |= {"tun_in": asdict(self._ip.sent), "tun_out": asdict(self._ip.received)}
+        return counters
 
     def _add(self, port: _P, peer_option: str) -> _P:
         self._cleanup.callback(port.close)

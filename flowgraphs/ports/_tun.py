@@ -1,4 +1,4 @@
-"""The port that carries IP packets, and its Linux TUN interface."""
+"""The Linux TUN interface through which IP packets enter and leave a node."""
 
 import errno
 import fcntl
@@ -9,63 +9,15 @@ import socket
 import struct
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import TypeAlias
 
 from dstc.blocks.base import InputError, RunError
-from dstc.flowgraphs.ports._channels import TUN
-from dstc.flowgraphs.ports._frames import FramePacker, FrameUnpacker
-
-_MAX_IP_BYTES = 65535
-
-
-class TunPort:
-    """Joins a non-blocking `descriptor` of packets, which it closes at the end, to the peer's.
-
-    It reads a packet only when there is room to send it, so the only queue is the kernel's.
-    """
-
-    channel = TUN
-    busy = True  # its polls keep the link up, ready for the first packet
-
-    def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
-        self._packer = FramePacker(self._read)
-        self._unpacker = FrameUnpacker(_MAX_IP_BYTES)
-        self.sent, self.received = self._packer.counters, self._unpacker.counters
-
-    def pull(self, limit: int) -> bytes | None:
-        return self._packer.pull(limit)
-
-    def offer(self, record: bytes) -> bool:
-        for packet in self._unpacker.feed(record):
-            try:
-                self.received.add(os.write(self._descriptor, packet))
-            except OSError:  # the interface is down or full, or this is not IP
-                self.received.dropped += 1
-        return True
-
-    def peer_restarted(self) -> None:
-        self.sent.dropped += self._packer.abandon()
-        self.received.dropped += self._unpacker.discard()
-
-    def close(self) -> None:
-        os.close(self._descriptor)
-
-    def _read(self) -> bytes | None:
-        try:
-            return os.read(self._descriptor, _MAX_IP_BYTES) or None
-        except BlockingIOError:
-            return None
-        except OSError as error:
-            raise RunError(
-                f"cannot read the TUN interface: {error.strerror}. "
-                "If it was deleted, start the node again."
-            ) from error
-
 
 _Address: TypeAlias = ipaddress.IPv4Interface | ipaddress.IPv6Interface
 
-_QUEUE_PACKETS = 32  # a few round trips of full packets; the default, 500, is seconds of delay
+RING_PACKETS = 1000  # the kernel's ring only holds a burst until the node's own queue takes it
+_SENT_DROPS_COLUMN = 11  # of /proc/net/dev, after the name
 
 # From linux/if_tun.h, linux/sockios.h and linux/if.h.
 _TUNSETIFF = 0x400454CA
@@ -113,6 +65,26 @@ def open_tun(name: str, cidr: str | None) -> int:
     return descriptor
 
 
+class KernelDrops:
+    """Call it for the packets that the kernel has dropped on their way out of an interface."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._total = name, 0
+        self._before = self._read()  # a persistent interface has those of earlier runs
+
+    def __call__(self) -> int:
+        return self._read() - self._before
+
+    def _read(self) -> int:
+        """The last known total, if the interface has gone. /sys may be of another namespace."""
+        with suppress(OSError):
+            for line in Path("/proc/net/dev").read_text(errors="replace").splitlines():
+                name, _, columns = line.partition(":")
+                if name.strip() == self._name:
+                    self._total = int(columns.split()[_SENT_DROPS_COLUMN])
+        return self._total
+
+
 def _parse_address(cidr: str) -> _Address:
     if "/" in cidr:
         with suppress(ValueError):
@@ -128,7 +100,7 @@ def _configure(name: str, address: _Address | None) -> None:
     with socket.socket(family, socket.SOCK_DGRAM) as handle:
         control = handle.fileno()
         with suppress(PermissionError):  # on an interface that root made for this user
-            _request(control, _SIOCSIFTXQLEN, name, struct.pack("i", _QUEUE_PACKETS))
+            _request(control, _SIOCSIFTXQLEN, name, struct.pack("i", RING_PACKETS))
         if address is not None:
             _set_address(control, name, address)
             (flags,) = _FLAGS.unpack_from(_request(control, _SIOCGIFFLAGS, name))

@@ -4,6 +4,7 @@ import json
 import os
 import random
 import subprocess
+import sys
 from contextlib import ExitStack, contextmanager
 
 import pytest
@@ -106,15 +107,34 @@ def test_ping_and_tcp_cross_between_tun_interfaces(namespaces, node):
     b = node("b", "--tun", "dstc0", "--tun-address", "10.9.0.2/24", "--json", prefix=there.prefix)
     for running in (a, b):
         read_until(running.stderr, "opened the TUN interface")
-    assert "qlen 32" in here.ip("link show dstc0").stdout
     here.run("ping", "-c", 1, "-w", 200, "10.9.0.2", timeout=210)
     assert " 0% packet loss" in there.run("ping", "-Ac", 5, "-s", 3000, "-W", 30, "10.9.0.1").stdout
+    here.run("ping", "-c", 1, "-s", 60_000, "-W", 50, "10.9.0.2")
     with process(*there.prefix, "iperf3", "--server", "--one-off", "--forceflush") as server:
         read_until(server.stdout, "listening")
         # In reverse, the client counts the bytes that have arrived, not those it has queued.
         report = here.run("iperf3", "-c", "10.9.0.2", "--reverse", "-n", "500K", "--json").stdout
     assert json.loads(report)["end"]["sum_received"]["bytes"] >= 500 * 1024
     assert stop(a)["tun_out"]["bytes"] > 500 * 1024
+
+
+FLOOD = """
+import json, socket
+from dstc.flowgraphs.ports._ip import IpPort
+from dstc.flowgraphs.ports._tun import KernelDrops, open_tun
+open("/proc/sys/net/ipv6/conf/default/disable_ipv6", "w", buffering=1).write("1\\n")
+descriptor, drops = open_tun("dstc0", "10.9.0.1/24"), KernelDrops("dstc0")
+sender = socket.socket(type=socket.SOCK_DGRAM)
+for _ in range(1200):
+    sender.sendto(b"x", ("10.9.0.2", 7000))
+port = IpPort(descriptor, 0.2, drops)
+port.close()
+print(json.dumps([port.sent.dropped_by_kernel, port.sent.dropped]))
+"""
+
+
+def test_what_overflows_the_kernels_ring_is_counted(namespaces):
+    assert json.loads(namespaces[0].run(sys.executable, "-c", FLOOD).stdout) == [200, 1200]
 
 
 def test_an_interface_takes_an_ipv6_address(namespaces, node):

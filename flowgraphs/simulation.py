@@ -6,8 +6,10 @@ from os import PathLike, fspath
 from dstc.blocks.base import (
     NODES,
     STATIONS,
+    InputError,
     Seed,
     StationName,
+    as_flag,
     as_instance,
     as_integer,
     as_real,
@@ -21,6 +23,7 @@ from dstc.flowgraphs.node import Node, NodeStep
 from dstc.flowgraphs.relay import Relay, RelayStep
 from dstc.flowgraphs.scoring import KnownTraffic, Tally as Tally
 from dstc.flowgraphs.settings import Chosen, Parts, Settings, load_settings
+from dstc.flowgraphs.truth import BurstTruth, Witness
 
 
 class Simulation:
@@ -30,7 +33,10 @@ class Simulation:
     for `settings`. `seed` is whatever `numpy.random.default_rng` takes, and the same one gives the
     same run. `decoder` and `alternate` are the relay's. A link that cannot come up counts nothing.
     `parts` has your own classes, as in `{"estimator": Mine}`, for any of `detector`, `estimator`,
-    `node_estimator`, `policy` and `channel`.
+    `node_estimator`, `policy` and `channel`. Either estimator may be "perfect", the true channel.
+
+    With `truth=True`, the method `truth` tells each burst's true gains and sent bits, and a `Tally`
+    has the estimators' errors. The run itself stays the same.
 
     A copy made by `pickle` or `copy.deepcopy` carries on as the original would. Threads may not
     share a simulation: give each its own, with its own seed.
@@ -49,6 +55,7 @@ class Simulation:
         alternate: Sequence[str] = (),
         *,
         parts: Chosen | None = None,
+        truth: bool = False,
     ) -> None:
         settings, seed = _as_settings(settings), as_seed(seed)
         if seed < 0:
@@ -56,9 +63,19 @@ class Simulation:
         self.settings, self._alternate = settings, _as_schemes(alternate)
         self._parts = Parts(parts, decoder)
         self.frame = settings.link.frame_format()
-        self.air = LocalAir(Medium(settings.air_model(), seed, self._parts["channel"]))
-        self.traffic = {node: KnownTraffic(node, seed) for node in NODES}
         self.stations: dict[StationName, Relay | Node] = {}
+        self._tells_truth, self._witness = as_flag("truth", truth), None
+        if truth or self._parts.perfect:
+            if "channel" in self._parts:
+                raise InputError(
+                    "the true gains are unknown behind a channel of your own, so it cannot go with "
+                    "the estimator perfect or with asking for the truth; leave one of them out"
+                )
+            self._witness = Witness(settings, seed, self.stations)
+            self.air = LocalAir(self._witness.medium)
+        else:
+            self.air = LocalAir(Medium(settings.air_model(), seed, self._parts["channel"]))
+        self.traffic = {node: KnownTraffic(node, seed) for node in NODES}
         for name in STATIONS:
             self.start(name)
 
@@ -70,19 +87,29 @@ class Simulation:
 
     def start(self, name: StationName, settings: Settings | str | None = None) -> None:
         """Start the station, or start it anew."""
-        if not isinstance(name, str) or name not in STATIONS:
-            raise wrong_argument("name", name, '"relay", "a" or "b"')
+        name, parts = _as_name(name), self._parts
         settings = self.settings if settings is None else _as_settings(settings)
+        if self._witness:
+            parts = self._witness.parts_for(name, settings, parts)
         radio = self.air.radio(name)
         self.stations[name] = (
-            Relay(settings, radio, alternate=self._alternate, parts=self._parts)
+            Relay(settings, radio, alternate=self._alternate, parts=parts)
             if name == "relay"
-            else Node(name, settings, radio, self.traffic[name], parts=self._parts)
+            else Node(name, settings, radio, self.traffic[name], parts=parts)
         )
 
     def steps(self, cycles: int) -> Iterator[tuple[StationName, RelayStep | NodeStep]]:
         """Run for `cycles` cycles, and yield each station's name and what it did in each."""
         return self._steps(as_real("cycles", cycles))
+
+    def truth(self, name: StationName) -> list[BurstTruth]:
+        """The bursts with a packet that the station read in its latest step: with tdma up to two.
+
+        It needs `truth=True`.
+        """
+        if not (self._witness and self._tells_truth):
+            raise InputError("this simulation keeps no truth: make it with truth=True")
+        return self._witness.bursts(_as_name(name))
 
     def run(self, cycles: int, tally: Tally | None = None) -> None:
         """Run for `cycles` cycles, and add what happens to `tally`."""
@@ -91,6 +118,8 @@ class Simulation:
         for name, step in self.steps(cycles):
             if tally is not None:
                 tally.add(name, step)
+                for burst in self.truth(name) if self._tells_truth else ():
+                    tally.add_estimate(name, burst.cycle, *burst.error_sums())
 
     def count(self, cycles: int) -> Tally:
         """Run on until the packets of `cycles` cycles have crossed, and return their `Tally`."""
@@ -106,13 +135,19 @@ class Simulation:
         end = self.air.now + cycles * self.frame.cycle.length
         while self.air.now < end:
             name = min(self.stations, key=self._due)
-            yield name, self.stations[name].step()
+            yield name, self._witness.step(name) if self._witness else self.stations[name].step()
 
     def _due(self, name: StationName) -> float:
         """When the station's next read will end, near enough to order them."""
         station = self.stations[name]
         searching = isinstance(station, Node) and station.tracker.clock is None
         return self.air.radios[name].global_time() + self.frame.cycle.length * (1 + searching / 2)
+
+
+def _as_name(name: StationName) -> StationName:
+    if not isinstance(name, str) or name not in STATIONS:
+        raise wrong_argument("name", name, '"relay", "a" or "b"')
+    return name
 
 
 def _as_settings(settings: object) -> Settings:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         NodePath as NodePath,
     )
     from ._noise import random_key as random_key, random_stream as random_stream
+    from ._open_medium import Heard as Heard, OpenMedium as OpenMedium, SentBurst as SentBurst
     from ._own_channel import ChannelClass as ChannelClass
     from ._standards import parse_multipath as parse_multipath
 else:

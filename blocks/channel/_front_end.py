@@ -74,10 +74,31 @@ class Transceiver:
 
     def oscillator(self, time: int) -> complex:
         """The phasor by which phase noise turns what is sent at `time`."""
-        phasor, (key, deviation) = np.array([[1], [0]], f32), self._phase
+        return complex(*self.phasors(time, 1)[:, 0])
+
+    def phasors(self, time: int, count: int) -> Planar:
+        """The same for `count` samples. What is received is turned back by them."""
+        phasors, (key, deviation) = np.zeros((2, count), f32), self._phase
+        phasors[0] = 1
         if deviation:
-            turn_by_phase_noise(phasor, key, time, deviation)
-        return complex(*phasor[:, 0])
+            turn_by_phase_noise(phasors, key, time, deviation)
+        return phasors
+
+    def thermal_noise(self, time: int, count: int, antenna: int) -> tuple[Planar, float]:
+        """What `capture` adds from `time`, and its variance."""
+        noise, variance = np.zeros((2, count), f32), self._noise_variances[antenna]
+        add_noise(noise, self._noise_keys[antenna], time, variance)
+        return noise, variance
+
+    def receive_gain(self, samples: Samples, antenna: int) -> complex:
+        """That of the mixer and the ADC as they gave `samples`. The rest is image and distortion.
+
+        A limiter's gain for a Gaussian signal is the share of it that is not clipped.
+        """
+        (ii, iq, _), (qi, qq, _) = self._down_mixers[antenna].tolist()
+        (full_scale, levels), parts = self._adc, samples.view(f32)
+        clipped = np.mean(np.abs(parts) > full_scale * (1 - 1.5 / levels)) if levels > 2 else 0
+        return complex(ii + qq, qi - iq) / 2 * (1 - float(clipped))
 
     def emit(self, time: int, burst: Samples, margin: int) -> Planar:
         """What leaves the antenna, between `margin` zeros. `burst` is as `as_samples` gives."""

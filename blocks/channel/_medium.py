@@ -166,10 +166,10 @@ class Medium:
             for _, path in self._incoming[station]:
                 path.drop_renderings()
 
-    def _transmit(self, station: StationName, time: int, burst: Samples) -> None:
+    def _transmit(self, station: StationName, time: int, burst: Samples) -> Transmission | None:
         sender, paths = self._stations[station], self._outgoing[station]
         if not burst.size:
-            return
+            return None
         if sender.sent_until is not None and time < sender.sent_until:
             raise InputError(
                 f"station {station} starts a burst at {time}, before its last one ends at "
@@ -188,6 +188,7 @@ class Medium:
             self._downlinks.add(sender.clock.to_global(time), time)
         for path in paths:
             path.carry(shaped.get(path, sent))
+        return sent
 
     def _receive(self, station: StationName, time: int, count: int) -> Samples:
         listener, paths = self._stations[station], self._incoming[station]

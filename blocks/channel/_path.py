@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -121,16 +121,22 @@ class PropagationPath:
 
     def carry(self, burst: Transmission) -> None:
         """Queue `burst`, at no cost until it is heard."""
-        sent = burst.clock.to_global(burst.time)
-        # The interpolator rings ahead of a burst, but nothing may be heard before it is sent.
-        start = sent + max(self._delay - REACH, 0)
-        end = burst.clock.to_global(burst.time + burst.size + burst.added + self._tail)
-        end += self._delay
-        self._arrivals.append(_Arrival(burst, start, end))
+        self._arrivals.append(self._arrival_of(burst))
 
-    def add_to(self, signal: Planar, time: int, listener: Clock, receiver: Transceiver) -> None:
-        """Add what reaches the antenna to `signal`, which starts at the listener's `time`."""
-        for arrival in self._arrivals:
+    def add_to(
+        self,
+        signal: Planar,
+        time: int,
+        listener: Clock,
+        receiver: Transceiver,
+        only: Transmission | None = None,
+    ) -> None:
+        """Add what reaches the antenna to `signal`, which starts at the listener's `time`.
+
+        With `only`, that burst stands in for all that were queued.
+        """
+        arrivals: Iterable[_Arrival] = self._arrivals if only is None else [self._arrival_of(only)]
+        for arrival in arrivals:
             first = math.ceil(listener.to_local(arrival.start))
             end = math.ceil(listener.to_local(arrival.end))
             if first >= time + signal.shape[1]:
@@ -156,6 +162,13 @@ class PropagationPath:
         """The listener has a new clock, so what was rendered for the old one is of no use."""
         for arrival in self._arrivals:
             arrival.rendering = None
+
+    def _arrival_of(self, burst: Transmission) -> _Arrival:
+        sent = burst.clock.to_global(burst.time)
+        # The interpolator rings ahead of a burst, but nothing may be heard before it is sent.
+        start = sent + max(self._delay - REACH, 0)
+        end = burst.clock.to_global(burst.time + burst.size + burst.added + self._tail)
+        return _Arrival(burst, start, end + self._delay)
 
     def _ramp_of(self, turn: float) -> Planar:
         angles = turn * np.arange(self._block)

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
         split_cycle as split_cycle,
     )
     from ._packet_decoder import PacketDecoder as PacketDecoder
+    from ._sent_bits import sent_bits as sent_bits
     from ._steps import ChannelEstimator as ChannelEstimator, Demodulator as Demodulator
     from ._uplink import (
         SILENCE as SILENCE,

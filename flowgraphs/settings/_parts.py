@@ -12,13 +12,13 @@ import traceback
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 from dstc import blocks  # which imports each name on first use
 from dstc.blocks.base import InputError, RunError, part_name, wrong_argument
 
 Maker: TypeAlias = Callable[..., Any]  # a class, or a function that makes an instance
-Chosen: TypeAlias = Mapping[str, Maker | str]  # by part; text is MODULE:CLASS
+Chosen: TypeAlias = Mapping[str, Maker | str]  # by part; text is MODULE:CLASS, or "perfect"
 
 
 class _Kind(NamedTuple):
@@ -34,6 +34,11 @@ _KINDS = {
     "channel": _Kind(None, "air"),
 }
 PARTS = tuple(_KINDS)
+_PERFECT = "perfect"  # in place of an estimator's MODULE:CLASS
+_ONLY_SIMULATED = (
+    "the estimator perfect is the true channel, which only a simulation knows; use it with "
+    "dstc sweep, dstc dataset or Simulation"
+)
 
 
 def parts_of(process: str) -> tuple[str, ...]:
@@ -54,6 +59,8 @@ def parse_parts(
         if part not in runs:
             process = _KINDS[part].process
             raise InputError(f"this command runs no {part}; give --use {use} to dstc {process}")
+        if name == _PERFECT and set(runs) != set(PARTS) and part.endswith("estimator"):
+            raise InputError(_ONLY_SIMULATED)
         if chosen.setdefault(part, name) != name:
             raise InputError(f"the {part} is given twice, as {chosen[part]} and {name}; keep one")
     return chosen
@@ -80,6 +87,16 @@ class Parts(dict[str, Maker]):
     def __missing__(self, part: str) -> Any:
         return _built_in(part)
 
+    @property
+    def perfect(self) -> tuple[str, ...]:
+        """The estimators that are to be told the true channel."""
+        return tuple(part for part, maker in self.items() if maker is perfect)
+
+
+def perfect(frame: object) -> NoReturn:
+    """Holds the place of that estimator, until a simulation puts the real one there."""
+    raise InputError(_ONLY_SIMULATED)
+
 
 def _built_in(part: str) -> Any:
     name = _KINDS[part].built_in
@@ -95,6 +112,10 @@ def _known(part: object) -> str:
 def _load(part: str, maker: object) -> Any:
     if not (isinstance(maker, str) or callable(maker)):
         raise wrong_argument(f"parts[{part!r}]", maker, "a class, and the link makes the instances")
+    if maker is perfect or (isinstance(maker, str) and maker == _PERFECT):
+        if not part.endswith("estimator"):
+            raise InputError(f"there is no perfect {part}; only estimator and node_estimator can be")
+        return perfect
     stand_in = _StandIn(part, maker)
     return stand_in.__wrapped__ if stand_in.__wrapped__ is _built_in(part) else stand_in
 

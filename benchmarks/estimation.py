@@ -6,6 +6,9 @@ power of y - h x with the estimated h, over that with the true mean h of each pa
 
 The last columns give the error of one gain for both points of a codeword, relative to the signal:
 as they are sent, on successive symbols, and as they could be, on neighbouring carriers.
+
+With --link it runs the whole link on each emulated profile instead, with the built-in estimators
+and with `perfect`, on the same seeds. It fails if `perfect` is worse beyond the 95% interval.
 """
 
 import argparse
@@ -17,12 +20,15 @@ from typing import Any, NamedTuple
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would count as CPU time
 
 import numpy as np
-from _report import machine, print_table
+from _report import machine, print_table, require
 from numpy.typing import NDArray
+from scipy import stats
 
 from dstc.blocks import ofdm
-from dstc.blocks.base import StationName
+from dstc.blocks.base import NODES, StationName
 from dstc.blocks.channel._standards import STANDARDS
+from dstc.flowgraphs import Simulation, load_settings
+from dstc.flowgraphs.scoring import Tally
 
 Array = NDArray[Any]
 SINUSOIDS = 16  # of each ray, from random directions: Jakes's spectrum
@@ -54,6 +60,20 @@ CASES = (
     Case(256, 24, "eva", 70),
     Case(256, 24, "eva", 300),
 )
+# Each at an SNR at which estimation matters: a fixed rate must lose packets to show anything.
+# The profiles for radios have the air of `ideal`.
+LINKS = (
+    ("ideal", 5.0),
+    ("loopback", 4.0),
+    ("office", 9.0),
+    ("harsh", 14.0),
+    ("fastest", 25.0),
+    ("indoor", 25.0),
+    ("urban", 25.0),
+    ("vehicular", 25.0),
+)
+PERFECT = {"estimator": "perfect", "node_estimator": "perfect"}
+SETTLING_CYCLES = 35  # in which the nodes join, and the rates settle
 
 
 def through_rays(grid: Array, case: Case, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -138,12 +158,55 @@ def row(case: Case, bursts: int, seed: int) -> list[str]:
     ]
 
 
+def link_row(
+    profile: str, snr_db: float, options: argparse.Namespace, worse: list[str]
+) -> list[str]:
+    settings = load_settings(profile, [f"air.snr_db={snr_db}", *options.set])
+
+    def run(seed: int, cycles: int, **how: Any) -> Tally:
+        link = Simulation(settings, options.seed + seed, **how)
+        link.run(SETTLING_CYCLES)
+        return link.count(cycles)
+
+    built_in, perfect = (
+        np.array([run(n, options.cycles, parts=parts).goodput_bps for n in range(options.runs)])
+        for parts in ({}, PERFECT)
+    )
+    gains = (perfect - built_in) / built_in.mean()
+    margin = stats.t.ppf(0.975, options.runs - 1) * stats.sem(gains)
+    if gains.mean() + margin < 0:
+        worse.append(profile)
+    errors = run(0, options.cycles // 2, truth=True)
+    return [
+        f"`{profile}`",
+        f"{snr_db:g} dB",
+        *(f"{each.mean() / 1e6:.2f}" for each in (built_in, perfect)),
+        f"{gains.mean():+.1%} ± {margin:.1%}",
+        *(f"{errors.estimation_error_db(*names):.1f} dB" for names in (["relay"], NODES)),
+    ]
+
+
+def compare_links(options: argparse.Namespace) -> None:
+    worse: list[str] = []
+    chosen = (link for link in LINKS if not options.link or link[0] in options.link)
+    headings = ["Profile", "SNR", "Built in, Mb/s", "`perfect`, Mb/s", "Gain"]
+    rows = (link_row(*link, options, worse) for link in chosen)
+    print_table([*headings, "Error, relay", "Error, nodes"], rows)
+    require(not worse, f"perfect is worse than the built-in estimator on {', '.join(worse)}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bursts", type=int, default=40)
     parser.add_argument("--seed", type=int, default=7)
+    parser.add_argument("--link", nargs="*", choices=[name for name, _ in LINKS])
+    parser.add_argument("--runs", type=int, default=5, help="of each link, with a seed each")
+    parser.add_argument("--cycles", type=int, default=80, help="counted in each run")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
     print(machine())
+    if options.link is not None:
+        return compare_links(options)
     headings = "Waveform", "Channel", "SNR", "Loss, one sender", "Loss, two", "Noise missed, two"
     rows = (row(case, options.bursts, options.seed) for case in CASES)
     print_table([*headings, "CPU, two", "Successive symbols", "Neighbouring carriers"], rows)

@@ -3,6 +3,7 @@
 No station imports this. One gets the truth only if `perfect` is its estimator.
 """
 
+import cmath
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -35,7 +36,7 @@ from dstc.flowgraphs.relay import Relay, RelayStep
 from dstc.flowgraphs.settings import Parts, Settings
 
 _REMEMBERED_CYCLES = 3  # a read ends at most two cycles after its burst began
-_LEAST_NOISE = 1e-20  # stands for none, which could not be divided by
+_LEAST_NOISE = 1e-15  # stands for none, which could not be divided by
 
 
 class BurstTruth(NamedTuple):
@@ -68,9 +69,9 @@ class BurstTruth(NamedTuple):
 
     def error_sums(self) -> tuple[float, float]:
         """The energy of the error in `h`, and that of `true_h`, both on the grid's scale."""
-        true = np.array(list(self.true_h.values()), complex) / self.scale
-        error = np.array(list(self.h.values()), complex) / self.scale - true
-        return float(np.vdot(error, error).real), float(np.vdot(true, true).real)
+        true = np.array(list(self.true_h.values())) / self.scale
+        error = np.array(list(self.h.values())) / self.scale - true
+        return float(np.sum(abs(error) ** 2)), float(np.sum(abs(true) ** 2))
 
 
 class _Load(NamedTuple):
@@ -133,7 +134,7 @@ class Witness:
                 sent[-1].note = _Load(cycle, mode, step.sent.packet if step.sent else None, cycle)
         elif step.duty and sent:
             decision, uplink = step.uplink.decision, None
-            if decision.forwarded:
+            if getattr(decision, "forwarded", None):
                 (window,) = self._estimated[name]
                 uplink = _combined(self._heard(name, window), decision.forwarded.weights)
             answer = step.cycle + 1 + self._lead
@@ -212,9 +213,9 @@ class Witness:
             cycle,
             mode,
             grid,
-            {sender: gain[antennas].astype(np.complex64) for sender, gain in heard.gains.items()},
-            {sender: points.astype(np.complex64) for sender, points in heard.points.items()},
-            _noise_var(grid, heard, self._sizes)[antennas].astype(np.float32),
+            {sender: gain[antennas] for sender, gain in heard.gains.items()},
+            heard.points,
+            _noise_var(grid, heard, self._sizes)[antennas],
             bits,
             reception.y[..., payload, :],
             {sender: reception.paths[sender].h[..., payload] for sender in bits},
@@ -273,7 +274,7 @@ def _noise_var(grid: Samples, heard: Heard, sizes: Numerology) -> NDArray[Any]:
     used = grid.reshape(-1, *grid.shape[-2:])[..., : sizes.used_carriers]
     odd, gains = used.shape[1] % 2, np.array(list(heard.gains.values()))
     first, second = gains[:, :, odd::2], gains[:, :, odd + 1 :: 2]
-    turn = np.exp(1j * np.angle(np.vdot(first, second)))  # which the receiver takes out
+    turn = cmath.rect(1, np.angle(np.sum(second * first.conj())))  # which the receiver takes out
     first[:] = (first + second / turn) / 2
     second[:] = first * turn
     signal = (gains * np.array(list(heard.points.values()))[:, None]).sum(axis=0)

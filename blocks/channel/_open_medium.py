@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +15,7 @@ from dstc.blocks.channel._medium import Medium
 from dstc.blocks.channel._models import AirModel
 from dstc.blocks.channel._noise import Planar
 from dstc.blocks.channel._path import PropagationPath, Transmission
-from dstc.blocks.ofdm import (
-    CARRIER_AMPLITUDE,
-    PAD,
-    REACH,
-    Numerology,
-    Offsets,
-    layout_of,
-)
+from dstc.blocks.ofdm import CARRIER_AMPLITUDE, PAD, REACH, Numerology, Offsets, layout_of
 
 _Array = NDArray[Any]
 _HIT_BAND = 1 / 32  # of the sample rate, to each side, over which interference's power is averaged
@@ -93,7 +87,7 @@ class OpenMedium(Medium):
         time, read = self._last_read[listener]
         read = np.atleast_2d(read)[:, start - time :][:, : symbols * self._sizes.symbol]
         receive_gains = [station.transceiver.receive_gain(row, n) for n, row in enumerate(read)]
-        receive_gain = np.array(receive_gains)[:, None, None]
+        receive_gain = np.array(receive_gains, np.complex64)[:, None, None]
         noise, noise_var = self._noise(window)
         heard = Heard({}, {}, {}, receive_gain * noise, abs(receive_gain) ** 2 * noise_var)
         for sender in senders:
@@ -126,7 +120,9 @@ class OpenMedium(Medium):
         while sent and clock.to_global(sent[0].transmission.time) < global_time:
             sent.popleft()
 
-    def _lateness(self, window: _Window, sent: Transmission, path: PropagationPath, n: int) -> float:
+    def _lateness(
+        self, window: _Window, sent: Transmission, path: PropagationPath, n: int
+    ) -> float:
         """How much later than the window's sample `n` the burst's arrives, by its first ray."""
         arrival = sent.clock.to_global(sent.time + PAD + n) + path.route.delay
         return self._stations[window.listener].clock.to_local(arrival) - window.start - n
@@ -147,15 +143,14 @@ class OpenMedium(Medium):
         They hold its power control, its fraction of a sample and its radio's linear part.
         """
         sizes, sent, offsets = self._sizes, burst.transmission, burst.offsets._replace(delay=0)
-        points = _grid(burst.samples[PAD:-PAD], offsets, sizes)[:symbols]
+        samples = burst.samples[PAD:-PAD]
+        points = _grid(samples, offsets, sizes)[:symbols]
         by_carrier = points[0] / layout_of(sender, None, sizes).training[0]
         points = np.pad(points / by_carrier, ((0, symbols - len(points)), (0, 0)))
-        inner = slice(sent.margin + PAD, sent.margin + sent.size - PAD)
-        turned = burst.samples[PAD:-PAD] * _joined(sent.sender.phasors(sent.time, sent.size))[
-            PAD:-PAD
-        ]
-        linear = np.vdot(turned, _joined(sent.emitted[:, inner])) / np.vdot(turned, turned)
-        return points, linear * by_carrier / _corrections(offsets, symbols, sizes)
+        turned = _joined(sent.sender.phasors(sent.time + PAD, len(samples))) * samples
+        emitted = _joined(sent.emitted[:, sent.margin + PAD :][:, : len(samples)])
+        linear = np.sum(emitted * turned.conj()) / np.sum(turned * turned.conj())
+        return points, linear * by_carrier * _corrections(offsets, symbols, sizes).conj()
 
     def _response(self, window: _Window, burst: SentBurst, path: PropagationPath) -> _Array:
         """From antenna to grid. An impulse in the middle of each FFT window crosses the very path.
@@ -171,7 +166,7 @@ class OpenMedium(Medium):
             math.floor(min(lateness)) - REACH, math.ceil(max(lateness)) + route.length + REACH
         )
         middles = sizes.prefix - sizes.early + size // 2 + sizes.symbol * np.arange(window.symbols)
-        responses = np.zeros((window.symbols, len(lags)), complex)
+        responses = np.zeros((window.symbols, len(lags)), np.complex64)
         apart = -(-len(lags) // sizes.symbol)  # symbols, so that no two responses overlap
         for first in range(apart):
             at = middles[middles < sent.size - 2 * PAD][first::apart]
@@ -183,12 +178,12 @@ class OpenMedium(Medium):
         # An echo beyond the prefix fills only a part of the window with its own symbol.
         beyond = np.maximum(lags - (sizes.prefix - sizes.early), -sizes.early - lags).clip(0, size)
         turns = np.outer(lags, sizes.carrier_indices / size + window.offsets.frequency)
-        gains = responses * (1 - beyond / size) @ np.exp(-2j * np.pi * turns)
+        gains = responses @ (_phasors(-turns) * (1 - beyond[:, None] / size).astype("f4"))
         theirs = sent.sender.phasors(sent.time + PAD - round(lateness[0] + route.lead), count)
         ours = station.transceiver.phasors(window.start, count)
         phase_noise = _windows(_joined(theirs) * _joined(ours).conj(), sizes).mean(axis=-1)
         frequency = burst.offsets.frequency - window.offsets.frequency
-        common = phase_noise * np.exp(2j * np.pi * frequency * (middles - middles[0] + size // 2))
+        common = phase_noise * _phasors(frequency * (middles - middles[0] + size // 2))
         response: _Array = gains * common[:, None]
         return response * _corrections(window.offsets, window.symbols, sizes)
 
@@ -199,7 +194,7 @@ class OpenMedium(Medium):
         for antenna, amplitude in enumerate(station.amplitudes):
             thermal, variance = station.transceiver.thermal_noise(window.start, count, antenna)
             noise = _grid(_joined(thermal), window.offsets, sizes)
-            power = np.full(noise.shape, variance / CARRIER_AMPLITUDE**2)
+            power = np.full(noise.shape, variance / CARRIER_AMPLITUDE**2, np.float32)
             others = np.zeros_like(thermal)
             for source in station.interference:
                 source.add_to(others, window.start, antenna, amplitude)
@@ -208,15 +203,24 @@ class OpenMedium(Medium):
                 hits = _grid(_joined(others) * back, window.offsets, sizes)
                 gaps = abs(sizes.carrier_indices - sizes.carrier_indices[:, None])
                 near = gaps <= _HIT_BAND * sizes.fft_size
-                noise, power = noise + hits, power + abs(hits) ** 2 @ (near / near.sum(axis=0))
+                noise, power = (
+                    noise + hits,
+                    power + abs(hits) ** 2 @ (near / near.sum(axis=0)).astype("f4"),
+                )
             noises.append(noise)
             variances.append(power)
         return np.array(noises), np.array(variances)
 
 
-def _joined(signal: Planar) -> _Array:
-    joined: _Array = signal[0] + 1j * signal[1].astype(float)
+def _joined(signal: Planar) -> Samples:
+    joined = np.empty(signal.shape[1], np.complex64)
+    joined.real, joined.imag = signal
     return joined
+
+
+def _phasors(turns: _Array) -> Samples:
+    phasors: Samples = np.exp(2j * np.pi * turns).astype(np.complex64)
+    return phasors
 
 
 def _windows(samples: _Array, sizes: Numerology) -> _Array:
@@ -224,19 +228,19 @@ def _windows(samples: _Array, sizes: Numerology) -> _Array:
     return samples.reshape(-1, sizes.symbol)[:, sizes.prefix - sizes.early :][:, : sizes.fft_size]
 
 
-def _corrections(offsets: Offsets, symbols: int, sizes: Numerology) -> _Array:
+@lru_cache(maxsize=4)  # each antenna, and its noise, asks again
+def _corrections(offsets: Offsets, symbols: int, sizes: Numerology) -> Samples:
     """What a demodulator multiplies each symbol's carriers by, to undo its delay."""
-    turns = 2j * np.pi * sizes.carrier_indices / sizes.fft_size
-    steps = np.tile(np.exp(turns * offsets.drift * sizes.symbol), (symbols, 1))
-    steps[0] = np.exp(turns * (offsets.delay + sizes.early))
-    return np.cumprod(steps, axis=0)
+    delays = offsets.delay + sizes.early + offsets.drift * sizes.symbol * np.arange(symbols)
+    angles = np.outer(delays, 2 * np.pi * sizes.carrier_indices / sizes.fft_size).astype("f4")
+    corrections: Samples = np.cos(angles) + 1j * np.sin(angles)
+    return corrections
 
 
-def _grid(samples: _Array, offsets: Offsets, sizes: Numerology) -> _Array:
+def _grid(samples: Samples, offsets: Offsets, sizes: Numerology) -> Samples:
     """The linear part of `demodulate`, which would also estimate a DC offset and remove it."""
-    windows, turn = _windows(samples, sizes), -2j * np.pi * offsets.frequency
-    windows = windows * np.exp(turn * np.arange(sizes.fft_size))
-    windows *= np.exp(turn * sizes.symbol * np.arange(len(windows)))[:, None]
+    windows = _windows(samples, sizes) * _phasors(-offsets.frequency * np.arange(sizes.fft_size))
+    windows *= _phasors(-offsets.frequency * sizes.symbol * np.arange(len(windows)))[:, None]
     spectra = np.fft.fft(windows, norm="ortho")[:, sizes.carrier_indices.astype(int)]
-    grid: _Array = spectra / CARRIER_AMPLITUDE * _corrections(offsets, len(windows), sizes)
+    grid: Samples = spectra / CARRIER_AMPLITUDE * _corrections(offsets, len(windows), sizes)
     return grid

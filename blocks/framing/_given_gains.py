@@ -38,7 +38,8 @@ class Scaling(NamedTuple):
         return _contiguous(self.places(heard) * self.turns * self.scale[..., None])
 
     def h(self, gains: Samples) -> Samples:
-        return _contiguous(self.places(gains) @ (self.turns / 2) * self.scale)
+        both = self.places(gains) * (self.turns / 2)
+        return _contiguous((both[..., 0] + both[..., 1]) * self.scale)
 
 
 def scaling_of(reception: Reception, grid: Samples, numerology: Numerology) -> Scaling:
@@ -56,7 +57,7 @@ def _unscaled(own: Reception, symbols: int, numerology: Numerology) -> Scaling:
     pairs = (symbols - len(layout_of(station).training)) // 2
     weights = [10 ** (path.snr_db / 10) for path in own.paths.values()]
     frequency = np.average([path.frequency for path in own.paths.values()], weights=weights)
-    turns = np.exp(1j * np.pi * frequency * numerology.symbol * np.array([1, -1]))
+    turns = np.exp(1j * np.pi * frequency * numerology.symbol * np.array([1, -1])).astype("c8")
     return Scaling(layout_of(station, pairs, numerology).data_carriers, turns, np.ones(()))
 
 

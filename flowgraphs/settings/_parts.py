@@ -114,7 +114,9 @@ def _load(part: str, maker: object) -> Any:
         raise wrong_argument(f"parts[{part!r}]", maker, "a class, and the link makes the instances")
     if maker is perfect or (isinstance(maker, str) and maker == _PERFECT):
         if not part.endswith("estimator"):
-            raise InputError(f"there is no perfect {part}; only estimator and node_estimator can be")
+            raise InputError(
+                f"there is no perfect {part}; only estimator and node_estimator can be"
+            )
         return perfect
     stand_in = _StandIn(part, maker)
     return stand_in.__wrapped__ if stand_in.__wrapped__ is _built_in(part) else stand_in

@@ -134,7 +134,7 @@ class Witness:
                 sent[-1].note = _Load(cycle, mode, step.sent.packet if step.sent else None, cycle)
         elif step.duty and sent:
             decision, uplink = step.uplink.decision, None
-            if getattr(decision, "forwarded", None):
+            if decision.forwarded:
                 (window,) = self._estimated[name]
                 uplink = _combined(self._heard(name, window), decision.forwarded.weights)
             answer = step.cycle + 1 + self._lead

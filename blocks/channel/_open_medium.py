@@ -233,8 +233,7 @@ def _corrections(offsets: Offsets, symbols: int, sizes: Numerology) -> Samples:
     """What a demodulator multiplies each symbol's carriers by, to undo its delay."""
     delays = offsets.delay + sizes.early + offsets.drift * sizes.symbol * np.arange(symbols)
     angles = np.outer(delays, 2 * np.pi * sizes.carrier_indices / sizes.fft_size).astype("f4")
-    corrections: Samples = np.cos(angles) + 1j * np.sin(angles)
-    return corrections
+    return np.asarray(np.cos(angles) + 1j * np.sin(angles), np.complex64)
 
 
 def _grid(samples: Samples, offsets: Offsets, sizes: Numerology) -> Samples:

@@ -39,7 +39,7 @@ def estimation_by(estimator: EstimatorClass, frame: FrameFormat, part: str) -> E
         return ChannelEstimator(frame).estimate
     watch = None
     if isinstance(estimator, Watched):
-        estimator, watch = estimator.estimator, estimator.watch
+        watch, estimator = estimator.watch, estimator.estimator
     if not callable(estimator) or (
         isinstance(estimator, type) and not hasattr(estimator, "estimate")
     ):

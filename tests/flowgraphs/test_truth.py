@@ -73,6 +73,8 @@ def test_the_true_gains_explain_the_grid_down_to_the_thermal_noise(overrides):
         ("harsh",),
         ("harsh", "air.relay.adc_clip_db=3", "air.a.amplifier_clip_db=2"),
         ("office", "link.relay_antennas=2"),
+        ("office", "link.relay_antennas=2", "link.scheme=amplify"),
+        ("harsh", "link.scheme=amplify"),
         ("ideal", "air.multipath=etu", "air.doppler_hz=300", "air.snr_db=40"),  # beyond the prefix
     ],
 )
@@ -80,8 +82,10 @@ def test_what_the_gains_leave_is_unrelated_to_the_signal_and_as_strong_as_stated
     for _, burst in bursts(running(*link, truth=True)):
         signal, rest = signal_and_rest(burst)
         weights = 1 / burst.noise_var
-        correlation = np.sum(weights * rest * signal.conj())
-        assert abs(correlation) < 5 * np.sqrt(np.sum(weights * abs(signal) ** 2))
+        along = abs(np.sum(weights * rest * signal.conj())) ** 2 / np.sum(
+            weights * abs(signal) ** 2
+        )
+        assert along < 0.01 * rest.size  # so no other common gain would leave 1% less
         assert db(power(rest * weights**0.5)) == pytest.approx(0, abs=1.5)
 
 
@@ -98,6 +102,16 @@ def test_the_bits_and_true_gains_explain_the_codewords(scheme, estimator):
             sent = points if sender == "relay" else code.encode(sender, labels)
             rest -= burst.true_h[sender][:, None] * sent
         assert db(power(rest / burst.scale[:, None])) == pytest.approx(-20, abs=0.6)
+
+
+def test_a_node_knows_both_cascaded_channels_of_a_forwarded_uplink():
+    link = running("ideal", "link.scheme=amplify", *APART, *ECHOES, parts=PERFECT, truth=True)
+    for name, burst in bursts(link):
+        assert burst.bits.keys() == burst.gains.keys() == {"a", "b"}
+        signal, rest = signal_and_rest(burst)
+        assert db(power(rest / burst.noise_var**0.5)) == pytest.approx(0, abs=0.3)
+        assert name == "relay" or db(power(rest) / power(signal)) < -15
+    assert link.count(3).received == {"a": 3, "b": 3}
 
 
 def test_the_errors_rank_the_estimators():
@@ -188,4 +202,4 @@ def test_other_commands_refuse_perfect(command):
 def test_a_sweep_runs_perfect():
     arguments = "--cycles", 4, "--workers", 1, "--use", "estimator=perfect"
     (row,) = dstc_json("sweep", "--config", "ideal", *arguments)
-    assert row["packet_loss"] == 0
+    assert (row["packet_loss"], row["parts"]) == (0, {"estimator": "perfect"})

@@ -35,6 +35,11 @@ def _mixer(matrix: NDArray[np.float64], dc_db: float | None, phase: float) -> ND
     return np.ascontiguousarray(np.column_stack([matrix, column]), f32)
 
 
+def _direct_gain(mixer: NDArray[f32]) -> complex:
+    (ii, iq, _), (qi, qq, _) = mixer.tolist()
+    return complex(ii + qq, qi - iq) / 2
+
+
 class Transceiver:
     """Transmit: corrupt start, IQ imbalance, DC, gain, amplifier, oscillator.
 
@@ -84,6 +89,11 @@ class Transceiver:
             turn_by_phase_noise(phasors, key, time, deviation)
         return phasors
 
+    def mixed(self, burst: Samples) -> tuple[Planar, complex]:
+        """What drives the amplifier, and the gain in that. The rest is image and DC."""
+        i, q, offset = self._up_mixer.T[..., None]
+        return i * burst.real + q * burst.imag + offset, _direct_gain(self._up_mixer)
+
     def thermal_noise(self, time: int, count: int, antenna: int) -> tuple[Planar, float]:
         """What `capture` adds from `time`, and its variance."""
         noise, variance = np.zeros((2, count), f32), self._noise_variances[antenna]
@@ -95,10 +105,9 @@ class Transceiver:
 
         A limiter's gain for a Gaussian signal is the share of it that is not clipped.
         """
-        (ii, iq, _), (qi, qq, _) = self._down_mixers[antenna].tolist()
         (full_scale, levels), parts = self._adc, samples.view(f32)
         clipped = np.mean(np.abs(parts) > full_scale * (1 - 1.5 / levels)) if levels > 2 else 0
-        return complex(ii + qq, qi - iq) / 2 * (1 - float(clipped))
+        return _direct_gain(self._down_mixers[antenna]) * (1 - float(clipped))
 
     def emit(self, time: int, burst: Samples, margin: int) -> Planar:
         """What leaves the antenna, between `margin` zeros. `burst` is as `as_samples` gives."""

@@ -140,17 +140,23 @@ class OpenMedium(Medium):
     def _points(self, burst: SentBurst, sender: StationName, symbols: int) -> tuple[_Array, _Array]:
         """What the sender put on its grid, and the gains from there to its antenna.
 
-        They hold its power control, its fraction of a sample and its radio's linear part.
+        They hold its power control, its fraction of a sample, and its amplifier's gain for each
+        symbol, which falls in a loud one.
         """
         sizes, sent, offsets = self._sizes, burst.transmission, burst.offsets._replace(delay=0)
-        samples = burst.samples[PAD:-PAD]
-        points = _grid(samples, offsets, sizes)[:symbols]
+        samples = burst.samples[PAD:-PAD][: symbols * sizes.symbol]
+        points = _grid(samples, offsets, sizes)
         by_carrier = points[0] / layout_of(sender, None, sizes).training[0]
-        points = np.pad(points / by_carrier, ((0, symbols - len(points)), (0, 0)))
-        turned = _joined(sent.sender.phasors(sent.time + PAD, len(samples))) * samples
-        emitted = _joined(sent.emitted[:, sent.margin + PAD :][:, : len(samples)])
-        linear = np.sum(emitted * turned.conj()) / np.sum(turned * turned.conj())
-        return points, linear * by_carrier * _corrections(offsets, symbols, sizes).conj()
+        mixed, mixer_gain = sent.sender.mixed(samples)
+        drive = _windows(abs(_joined(mixed)), sizes)
+        output = _windows(
+            abs(_joined(sent.emitted[:, sent.margin + PAD :][:, : len(samples)])), sizes
+        )
+        amplifier_gain = (output * drive).sum(axis=1) / (drive**2).sum(axis=1).clip(1e-30)
+        gains = mixer_gain * amplifier_gain[:, None] * by_carrier
+        beyond = (0, symbols - len(points)), (0, 0)  # a window may be longer than the burst
+        gains = np.pad(gains, beyond) * _corrections(offsets, symbols, sizes).conj()
+        return np.pad(points / by_carrier, beyond), gains
 
     def _response(self, window: _Window, burst: SentBurst, path: PropagationPath) -> _Array:
         """From antenna to grid. An impulse in the middle of each FFT window crosses the very path.
@@ -241,5 +247,5 @@ def _grid(samples: Samples, offsets: Offsets, sizes: Numerology) -> Samples:
     windows = _windows(samples, sizes) * _phasors(-offsets.frequency * np.arange(sizes.fft_size))
     windows *= _phasors(-offsets.frequency * sizes.symbol * np.arange(len(windows)))[:, None]
     spectra = np.fft.fft(windows, norm="ortho")[:, sizes.carrier_indices.astype(int)]
-    grid: Samples = spectra / CARRIER_AMPLITUDE * _corrections(offsets, len(windows), sizes)
-    return grid
+    grid = spectra / CARRIER_AMPLITUDE * _corrections(offsets, len(windows), sizes)
+    return np.asarray(grid, np.complex64)

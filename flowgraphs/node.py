@@ -144,7 +144,10 @@ class Node:
         llrs = broadcast = received = sent = self._radiated = None
         if downlink is not None:
             self.advance = downlink.header.advances[self._name]
-            downlink = self._without_own(downlink) if downlink.cascades else downlink
+            if len(downlink.cascades) > 1:  # forwarded signals add up before they are decoded
+                downlink = tracker.receiver.without(
+                    downlink, self._name, self._own_packet(downlink)
+                )
             if other_node(self._name) in downlink.header.combined:
                 llrs = self.tracker.receiver.llrs(downlink)
                 broadcast = self.tracker.receiver.packet(downlink, llrs)
@@ -176,14 +179,6 @@ class Node:
         own_cycle, packet = self._own_packets[cycle % _REMEMBERED_CYCLES]
         is_known = (own_cycle, len(packet)) == (cycle, downlink.mode.bytes_of(self._name))
         return packet if is_known else None
-
-    def _without_own(self, downlink: Downlink) -> Downlink:
-        """Forwarded signals add up in the samples, where decoded packets add up in the bits."""
-        if downlink.header.combined != NODES:
-            return downlink
-        if (own := self._own_packet(downlink)) is None:
-            return downlink._replace(header=downlink.header._replace(combined=()))
-        return self.tracker.receiver.without(downlink, self._name, own)
 
     def _deliver(self, downlink: Downlink, packet: bytes) -> Received | None:
         cycle = downlink.header.cycle - downlink.header.age

@@ -11,7 +11,7 @@ from dstc.blocks.framing._downlink import DownlinkReceiver, DownlinkTransmitter
 from dstc.blocks.framing._downlink_fields import Grant
 from dstc.blocks.framing._format import FrameFormat
 from dstc.blocks.framing._mode import Mode
-from dstc.blocks.framing._packet_decoder import Arrival, PacketDecoder
+from dstc.blocks.framing._packet_decoder import NOTHING, Arrival, Decision, PacketDecoder
 from dstc.blocks.framing._uplink import UplinkReceiver, UplinkTransmitter
 from dstc.blocks.mapping import MODULATIONS, Constellation, Demapper
 from dstc.blocks.ofdm import (
@@ -60,16 +60,12 @@ class Bench:
                 antenna[timing.uplink_start(node) - PAD :][: len(burst)] += self._turned(burst, 0)
         return (heard if self._antennas > 1 else heard[0])[..., timing.uplink_start("a") :]
 
-    def downlink(self, packet: bytes, cycle: int = 0) -> Samples:
-        """What the relay sends. If it forwards, `packet` is A's."""
+    def downlink(self, packet: bytes, cycle: int = 0, decision: Decision = NOTHING) -> Samples:
+        """What the relay sends: `packet`, unless its `decision` is to forward."""
         plan, send = (self.mode, 1, Grant(self.mode)), self.relay_transmitter.burst
-        if not self.mode.forwards:
+        if decision.forwarded is None:
             return send(packet, cycle, plan=plan)
-        uplink = self.relay_receiver.receive(self.uplink({"a": packet}, cycle - 1), self.mode)
-        assert uplink.decision.forwarded is not None
-        return send(
-            None, cycle, combined=("a",), plan=plan, forwarded=uplink.decision.forwarded.grid
-        )
+        return send(None, cycle, plan=plan, forwarded=decision.forwarded.grid)
 
     def heard(self, burst: Samples, frequency: float = 0) -> Samples:
         """`burst` at a receiver that is off by `frequency` cycles per sample."""
@@ -128,12 +124,15 @@ def _node_parts(frame: FrameFormat) -> list[Callable[[], object]]:
             Demapper(Constellation.named(modulation)).llrs(noise[:2].reshape(1, 2))
 
     def receive() -> None:
-        burst = bench.downlink(bench.packet("a"))
+        packet, decision = bench.packet("a"), NOTHING
+        if frame.mode.forwards:
+            decision = bench.relay_receiver.receive(bench.uplink({"a": packet})).decision
+        burst = bench.downlink(packet, 1, decision)
         duty(burst, frame.cycle.length)
         find_downlink(burst, 2 * PAD, frame.numerology)
         downlink = bench.node_receiver.receive(burst[PAD:], ALIGNED)
         assert downlink is not None
-        bench.node_receiver.packet(downlink)
+        bench.node_receiver.packet(bench.node_receiver.without(downlink, "a", packet))
 
     return [
         lambda: bench.node_receiver.receive(noise),

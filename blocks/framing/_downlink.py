@@ -187,12 +187,17 @@ class DownlinkReceiver:
         again = self._read(samples, downlink.mode, offsets, likely)
         return again or downlink._replace(header=downlink.header._replace(combined=()))
 
-    def without(self, downlink: Downlink, node: NodeName, packet: bytes) -> Downlink:
-        """A forwarded `downlink`, less the `packet` that `node` sent. Any other stays as it is."""
+    def without(self, downlink: Downlink, node: NodeName, packet: bytes | None) -> Downlink:
+        """A forwarded `downlink`, less the `packet` that `node` sent. Any other stays as it is.
+
+        If the packet is not known, nothing can be decoded, and the header then names no packets.
+        """
         header, cascades = as_instance("downlink", downlink, Downlink).header, downlink.cascades
-        node, packet = checked_node(node), as_bytes("packet", packet)
+        node, packet = checked_node(node), None if packet is None else as_bytes("packet", packet)
         if node not in cascades:
             return downlink
+        if packet is None:
+            return downlink._replace(header=header._replace(combined=()), cascades={})
         y, others = downlink.y, {name: path for name, path in cascades.items() if name != node}
         own = self._frame.in_mode(downlink.mode).codewords(node, packet, header.cycle - header.age)
         own *= cascades[node].h[-len(y) :, None]

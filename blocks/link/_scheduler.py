@@ -19,10 +19,13 @@ _TOLERATED_DB = 10.0  # a transmitter's distortion then stays some 20 dB under t
 
 
 class PowerControl:
-    """Turns the stronger node down until its distortion no longer drowns the weaker."""
+    """Turns the stronger node down until its distortion no longer drowns the weaker.
+
+    If the relay forwards, it does so until the two directions have the same SNR.
+    """
 
     def __init__(self) -> None:
-        self.steps = 0  # as in a Grant
+        self.steps = {False: 0, True: 0}  # as in a Grant, by whether the relay forwards
         self._gap_db, self._count = 0.0, 0  # of A over B, both at full power
 
     def note(
@@ -34,7 +37,7 @@ class PowerControl:
     ) -> None:
         """A node that is `present` and unheard may be drowned, unless it is only `probing`."""
         if len(present) < len(NODES):
-            self.steps, self._gap_db, self._count = 0, 0.0, 0
+            self.steps, self._gap_db, self._count = dict.fromkeys(self.steps, 0), 0.0, 0
         elif uplink.paths and not probing:
             a, b = (
                 (uplink.paths[node].snr_db if node in uplink.paths else _UNHEARD_DB)
@@ -43,10 +46,14 @@ class PowerControl:
             )
             self._count += 1
             self._gap_db += max(_LEVEL_GAIN, 1 / (self._count + 3)) * (a - b - self._gap_db)
-            excess = max(0.0, abs(self._gap_db) - _TOLERATED_DB) / POWER_STEP_DB
-            wanted = math.copysign(min(excess, MOST_POWER_STEPS), self._gap_db)
-            if abs(wanted - self.steps) > 0.8:
-                self.steps = round(wanted)
+            gap_db = abs(self._gap_db)
+            # With paths alike in both directions, the share p of full power solves r p^2 + p = 2.
+            share = 4 / (1 + math.sqrt(1 + 8 * 10 ** (gap_db / 10)))
+            cuts_db = max(0.0, gap_db - _TOLERATED_DB), -10 * math.log10(share)
+            for forwards, cut_db in zip((False, True), cuts_db, strict=True):
+                wanted = math.copysign(min(cut_db / POWER_STEP_DB, MOST_POWER_STEPS), self._gap_db)
+                if abs(wanted - self.steps[forwards]) > 0.8:
+                    self.steps[forwards] = round(wanted)
 
 
 class Scheduler:
@@ -156,7 +163,7 @@ class Scheduler:
         if mode == self._unplanned.mode:
             return self._unplanned
         takes_turns = mode.apart or mode.scheme == "routing"
-        power = self._power.steps if self._power and not takes_turns else 0
+        power = self._power.steps[mode.forwards] if self._power and not takes_turns else 0
         return Grant(self.cpus.shortened(mode), power)
 
     def _situation(self, cycle: int) -> Situation:

@@ -8,14 +8,14 @@ from pathlib import Path
 from dstc.blocks.base import InputError, load_kernels
 from dstc.blocks.channel import Fading
 from dstc.blocks.mapping import AdaptiveCode
-from dstc.blocks.spacetime import CODE_NAMES, SpaceTimeCode
+from dstc.blocks.spacetime import SpaceTimeCode
 from dstc.flowgraphs.experiments._intervals import clustered_interval
 from dstc.flowgraphs.experiments._point import Counts, Row, code_fingerprint
 from dstc.flowgraphs.experiments._trials import check_antennas, run_trials
 from dstc.flowgraphs.settings import (
     CodeFile,
     as_typed,
-    find_scheme,
+    find_code,
     parse_shared_modulation,
     resolve_code,
 )
@@ -121,7 +121,7 @@ def ber_experiments(
 
     With no `modulation`, it is the first code file's, or else QPSK.
     """
-    found = [find_scheme(scheme, (*CODE_NAMES, _ADAPTIVE), Path()) for scheme in schemes]
+    found = [find_code(scheme, _ADAPTIVE) for scheme in schemes]
     if modulation is None:
         files = (CodeFile.read(path).modulation for path in found if isinstance(path, Path))
         modulation = next(files, "qpsk")
@@ -135,10 +135,6 @@ def ber_experiments(
 
 
 def _code(scheme: str | Path, modulation: str) -> SpaceTimeCode | AdaptiveCode:
-    if scheme in ("tdma", "routing"):
-        raise InputError(
-            f"{scheme} has its own uplink slots, which only dstc sweep models; use that"
-        )
     if scheme != _ADAPTIVE:
         name_or_path = scheme if isinstance(scheme, str) else str(scheme.absolute())
         return resolve_code(name_or_path, modulation)

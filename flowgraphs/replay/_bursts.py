@@ -1,17 +1,20 @@
 """A station's recorder, and its bursts, described alike for annotations and for replay."""
 
 import hashlib
+from base64 import b64decode, b64encode
 from bisect import bisect_right
 from collections import Counter, deque
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from dstc.blocks.base import NodeName, StationName
+from dstc.blocks.base import NodeName, StationName, other_node
 from dstc.blocks.fec import crc_passes
+from dstc.blocks.framing import Downlink
 from dstc.blocks.radio import Radio
 from dstc.blocks.radio.recording import Annotation, Recording
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.scoring import known_packet
 from dstc.flowgraphs.settings import LinkSettings, Provenance
 
 if TYPE_CHECKING:
@@ -65,6 +68,7 @@ class BurstRecord(NamedTuple):
     nodes: tuple[NodeName, ...]  # whose packets the decoded one is the XOR of
     packet_sha256: str | None  # None unless its CRC passed
     mode: dict[str, str]
+    own_packet: bytes | None = None  # which the node subtracted, unless it was test traffic
 
     def annotation(self) -> Annotation:
         return Annotation(
@@ -75,6 +79,7 @@ class BurstRecord(NamedTuple):
             self.nodes,
             self.packet_sha256,
             self.mode,
+            b64encode(self.own_packet).decode() if self.own_packet else None,
         )
 
 
@@ -96,7 +101,35 @@ def burst_of(step: RelayStep | NodeStep, link: LinkSettings, position: int) -> B
         nodes=header.combined,
         packet_sha256=_digest(packet if intact else None),
         mode=step.downlink.mode._replace(senders=header.combined).describe(),
+        own_packet=_worth_keeping(step.downlink),
     )
+
+
+class OwnPackets:
+    """What `node` must subtract from a recording's forwarded downlinks."""
+
+    def __init__(self, recording: Recording, node: NodeName) -> None:
+        is_own = recording.metadata.about.station == node
+        notes = recording.metadata.annotations if is_own else ()
+        self._node, self._stored = node, {note.cycle: note.own_packet for note in notes}
+
+    def __call__(self, downlink: Downlink) -> bytes:
+        """What the recording does not hold is taken to be test traffic."""
+        stored = b64decode(self._stored.get(downlink.header.cycle) or "")
+        fits = len(stored) == downlink.mode.bytes_of(self._node)
+        return stored if fits else _test_packet(downlink, self._node)
+
+
+def _test_packet(downlink: Downlink, node: NodeName) -> bytes:
+    cycle = downlink.header.cycle - downlink.header.age
+    return known_packet((node,), cycle, downlink.mode.bytes_of(node))
+
+
+def _worth_keeping(downlink: Downlink) -> bytes | None:
+    if downlink.removed is None:
+        return None
+    is_known = downlink.removed == _test_packet(downlink, other_node(downlink.header.combined[0]))
+    return None if is_known else downlink.removed
 
 
 def _uplink(step: RelayStep, link: LinkSettings, position: int) -> BurstRecord:
@@ -118,6 +151,12 @@ def _digest(packet: bytes | None) -> str | None:
     return None if packet is None else hashlib.sha256(packet).hexdigest()
 
 
+def _outcome(burst: BurstRecord | Annotation) -> object:
+    """What the station passed on: a packet's digest, or which nodes the relay forwarded when."""
+    forwards = burst.label == "uplink" and (burst.mode or {}).get("scheme") == "amplify"
+    return (burst.cycle, *burst.nodes) if forwards and burst.nodes else burst.packet_sha256
+
+
 class BurstTally:
     """Counts a replay's bursts by mode, and compares them with the annotations as they come."""
 
@@ -125,7 +164,7 @@ class BurstTally:
         self.any_carried, self.intact = False, 0
         self._counts: Counter[tuple[tuple[str, str], ...]] = Counter()
         notes = recording.metadata.annotations
-        self._expected = deque(note.packet_sha256 for note in notes if note.packet_sha256)
+        self._expected = deque(filter(None, map(_outcome, notes)))
         self._gaps = [segment.start for segment in recording.segments[1:]]
         self._reach, self._differs = 3 * cycle_length, False
 
@@ -134,13 +173,13 @@ class BurstTally:
         return [dict(mode, bursts=count) for mode, count in self._counts.most_common()]
 
     def note(self, burst: BurstRecord) -> None:
-        self.intact += burst.packet_sha256 is not None
+        self.intact += (outcome := _outcome(burst)) is not None
         if burst.carried:
             self.any_carried = True
             self._counts[tuple(burst.mode.items())] += 1
-        if self._expected and burst.packet_sha256 == self._expected[0]:
+        if self._expected and outcome == self._expected[0]:
             self._expected.popleft()
-        elif burst.packet_sha256:  # the live station passed over a cycle or two after a gap
+        elif outcome:  # the live station passed over a cycle or two after a gap
             earlier = bisect_right(self._gaps, burst.start + burst.length)
             self._differs |= not earlier or burst.start - self._gaps[earlier - 1] > self._reach
 

@@ -20,6 +20,7 @@ from dstc.blocks.radio import Capture
 from dstc.blocks.radio.recording import Tuner, oscillator
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.replay._bursts import OwnPackets
 from dstc.flowgraphs.replay._following import NEAR_SAMPLES, Attempt, Follower, Place, Restart
 from dstc.flowgraphs.settings import Parts
 
@@ -158,11 +159,17 @@ class DownlinkFollower(Follower):
     stations = ("relay",)
 
     def __init__(
-        self, frame: FrameFormat, tuner: Tuner, start: int, node: NodeName, parts: Parts
+        self,
+        frame: FrameFormat,
+        tuner: Tuner,
+        start: int,
+        node: NodeName,
+        parts: Parts,
+        own: OwnPackets,
     ) -> None:
         super().__init__(frame, tuner, start)
         self._receiver = DownlinkReceiver(frame, estimator=parts["node_estimator"])
-        self._peer = other_node(node)
+        self._node, self._peer, self._own = node, other_node(node), own
 
     def _start(self, mode: Mode, station: StationName) -> int:
         return 0
@@ -176,6 +183,8 @@ class DownlinkFollower(Follower):
         downlink = self._receiver.receive(capture.samples, offsets, place.mode)
         if downlink is None:
             return Attempt(lambda: (self._silence(place), 0), place, [], 0)
+        if len(downlink.cascades) > 1:
+            downlink = self._receiver.without(downlink, self._node, self._own(downlink))
         combined = downlink.header.combined
         llrs = self._receiver.llrs(downlink) if self._peer in combined else None
         packet = None if llrs is None else self._receiver.packet(downlink, llrs)

@@ -115,6 +115,12 @@ def why_none_decoded(snrs_db: list[float], mode: dict[str, Any], hop: str, carri
     if not carried:
         return "none held a packet for this station; record while the nodes send"
     snr_db = statistics.median(snrs_db)
+    if mode["scheme"] == "amplify":
+        return (
+            f"they are forwarded uplinks at {snr_db:.0f} dB, from which a node must subtract its "
+            "own packet; replay that node's own recording, or one of --test-traffic, and check the "
+            "gains of both hops"
+        )
     modulation = mode["downlink_modulation" if hop == "downlink" else "modulation"]
     settings = "link.scheme, link.modulation and link.fec"
     if snr_db < _LEAST_SNR_DB[modulation] or mode["fec"] == "none":

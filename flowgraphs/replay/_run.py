@@ -13,13 +13,21 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from dstc.blocks.base import InputError, RunError, StationName, as_threads, reuse_large_buffers
+from dstc.blocks.base import (
+    InputError,
+    NodeName,
+    RunError,
+    StationName,
+    as_threads,
+    reuse_large_buffers,
+)
+from dstc.blocks.framing import Downlink
 from dstc.blocks.ofdm import PAD
-from dstc.blocks.radio import EndOfStream
+from dstc.blocks.radio import EndOfStream, Radio
 from dstc.blocks.radio.recording import PlaybackRadio, Recording, Tuner, Tuning
 from dstc.flowgraphs.node import Node, NodeStep
 from dstc.flowgraphs.relay import RelayStep
-from dstc.flowgraphs.replay._bursts import BurstRecord, BurstTally, burst_of
+from dstc.flowgraphs.replay._bursts import BurstRecord, BurstTally, OwnPackets, burst_of
 from dstc.flowgraphs.replay._covered import covered_cycles
 from dstc.flowgraphs.replay._explanations import (
     corrections,
@@ -69,7 +77,7 @@ def run_replay(
         for step, burst in replay.steps(trace, provenance):
             watch(replay.lock.station, step)
             if burst and list_bursts:
-                bursts.append(burst._asdict())
+                bursts.append({k: v for k, v in burst._asdict().items() if k != "own_packet"})
     except KeyboardInterrupt:
         interrupted = True
     except (InputError, RunError) as error:  # there is no report, and the name may be the cause
@@ -102,6 +110,19 @@ def _attempts(follower: Follower, lag: int) -> Iterator[tuple[Attempt, int]]:
 def _later(step: _Step, cycles: int) -> _Step:
     """Uplinks are numbered from the first that was found, and downlinks by their headers."""
     return step._replace(cycle=step.cycle + cycles) if isinstance(step, RelayStep) else step
+
+
+class _ReplayedNode(Node):
+    """It sends nothing, and knows its own packets from the recording."""
+
+    def __init__(
+        self, name: NodeName, settings: Settings, radio: Radio, recording: Recording, parts: Parts
+    ) -> None:
+        super().__init__(name, settings, radio, KnownTraffic(name, enabled=False), parts=parts)
+        self._recorded = OwnPackets(recording, name)
+
+    def _own_packet(self, downlink: Downlink) -> bytes | None:
+        return self._recorded(downlink) if downlink.cascades else None
 
 
 class _Replay:
@@ -196,13 +217,7 @@ class _Replay:
             yield from self._followed(self._schedule())
             return
         radio = PlaybackRadio(self._recording)
-        node = Node(
-            self.lock.station,
-            self._settings,
-            radio,
-            KnownTraffic(self.lock.station, enabled=False),
-            parts=self._parts,
-        )
+        node = _ReplayedNode(self.lock.station, self._settings, radio, self._recording, self._parts)
         while True:
             yield node.step(), radio.position
 

@@ -13,6 +13,7 @@ from dstc.blocks.base import NODES, STATIONS, StationName
 from dstc.blocks.ofdm import OCCUPIED_BAND, Training, find_centre, find_ratio, find_trainings
 from dstc.blocks.radio import EndOfStream
 from dstc.blocks.radio.recording import Recording, Tuner, Tuning
+from dstc.flowgraphs.replay._bursts import OwnPackets
 from dstc.flowgraphs.replay._directions import DownlinkFollower, UplinkFollower
 from dstc.flowgraphs.replay._following import Follower, Restart
 from dstc.flowgraphs.settings import LinkSettings, Parts
@@ -46,14 +47,15 @@ def follower_of(
     frame, parts = lock.link.frame_format(), Parts(parts)
     if lock.station != "relay":
         ratio, offset, mirrored = lock.tuning
+        own = OwnPackets(recording, lock.station)
         carrier = lock.link.frequency / lock.link.sample_rate
         if ratio == 1 or abs(ratio - 1 + offset / carrier) > _LEAST_DRIFT:
             return DownlinkFollower(
-                frame, Tuner(recording, lock.tuning), lock.start, lock.station, parts
+                frame, Tuner(recording, lock.tuning), lock.start, lock.station, parts, own
             )
         # A node's receiver takes a crystal's error out by itself, as it does on the air.
         tuner = Tuner(recording, Tuning(mirrored=mirrored))
-        follower = DownlinkFollower(frame, tuner, int(lock.start * ratio), lock.station, parts)
+        follower = DownlinkFollower(frame, tuner, int(lock.start * ratio), lock.station, parts, own)
         follower.clock.carrier = carrier
         return follower
     tuner = Tuner(recording, lock.tuning, min(recording.channels, lock.link.relay_antennas))

@@ -22,6 +22,6 @@ if TYPE_CHECKING:
     from ._scoreboard import Record as Record, Scoreboard as Scoreboard, records_of as records_of
     from ._scorer import Scorer as Scorer, describe_mode as describe_mode
     from ._tally import Tally as Tally
-    from ._traffic import KnownTraffic as KnownTraffic
+    from ._traffic import KnownTraffic as KnownTraffic, known_packet as known_packet
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -7,7 +7,7 @@ from dstc.blocks.base import export_lazily
 if TYPE_CHECKING:
     from ._air_settings import parse_fading as parse_fading
     from ._code_file import CodeFile as CodeFile
-    from ._codes import find_scheme as find_scheme, resolve_code as resolve_code
+    from ._codes import find_code as find_code, resolve_code as resolve_code
     from ._fields import Within as Within
     from ._files import shipped_profiles as shipped_profiles
     from ._link_settings import (

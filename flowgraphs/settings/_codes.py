@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dstc.blocks.base import InputError
 from dstc.blocks.mapping import Constellation
-from dstc.blocks.spacetime import CODE_NAMES, SpaceTimeCode
+from dstc.blocks.spacetime import ALONE, CODE_NAMES, SpaceTimeCode
 from dstc.flowgraphs.settings._code_file import CodeFile
 from dstc.flowgraphs.settings._names import parse_scheme, parse_shared_modulation, quoted
 
@@ -18,7 +18,7 @@ def resolve_code(scheme: str, modulation: str | None) -> SpaceTimeCode:
     With no `modulation`, a file has its own and a name has QPSK.
     """
     wanted = None if modulation is None else parse_shared_modulation(modulation)
-    found = find_scheme(scheme, CODE_NAMES, Path())
+    found = find_code(scheme)
     if isinstance(found, str):
         return SpaceTimeCode.named(found, Constellation.named(wanted or "qpsk"))
     file = CodeFile.read(found)
@@ -28,6 +28,19 @@ def resolve_code(scheme: str, modulation: str | None) -> SpaceTimeCode:
             f"give --modulation {file.modulation}, or a code for {wanted}"
         )
     return file.code(str(found))
+
+
+def find_code(value: str, *others: str) -> str | Path:
+    """The name of a joint code or of one of the `others`, or else the path of a code file."""
+    try:
+        name = parse_scheme(value, (*ALONE, "best"))
+    except InputError:
+        names = [name for name in CODE_NAMES if name not in ALONE]
+        return find_scheme(value, (*names, *others), Path())
+    raise InputError(
+        f"{name} is a scheme of the whole link, and has no joint code of its own; measure it with "
+        f"dstc sweep --scheme {name}, or try xor"
+    )
 
 
 def find_scheme(value: object, names: Collection[str], folder: Path) -> str | Path:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dstc.blocks import DownlinkTransmitter, UplinkTransmitter
+from dstc.blocks import DownlinkTransmitter, UplinkReceiver, UplinkTransmitter
 from support.link import frame_format
 
 LINKS = {
@@ -18,6 +18,7 @@ LINKS = {
         "dstc2 qpsk 1/2 qpsk 1/2 128 20",
         "tdma 16qam 3/4 64qam 2/3 512 64",
     ],
+    "v4": ["amplify 256qam 3/4 same same 256 12", "amplify qpsk 1/2"],
 }
 KEYS = (
     "scheme",
@@ -33,8 +34,12 @@ KEYS = (
 def bursts(link):
     frame = frame_format(*(f"link.{k}={v}" for k, v in zip(KEYS, link.split(), strict=False)))
     packet = hashlib.shake_128(b"packet").digest(frame.packet_bytes)
-    down = DownlinkTransmitter(frame).burst(packet, 21, age=2, advances={"a": 7, "b": None})
     up = [UplinkTransmitter(frame, node).burst(packet, 21) for node in "ab"]
+    header = {"age": 2, "advances": {"a": 7, "b": None}}
+    if frame.mode.forwards:
+        heard = UplinkReceiver(frame).receive(sum(up)[frame.pad :])
+        packet, header["forwarded"] = None, heard.decision.forwarded.grid
+    down = DownlinkTransmitter(frame).burst(packet, 21, **header)
     return np.concatenate([down, *up])[::97]
 
 

@@ -6,6 +6,7 @@ Recordings are stored, so every version of the extension must stay readable.
 # ruff: noqa: RUF009 (`_key` is `field` by another name)
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import MISSING, dataclass, field, fields, replace
@@ -47,6 +48,10 @@ def _number(value: Any) -> float:
         if math.isfinite(number := float(value)):
             return number
     raise ValueError("should be a finite number")
+
+
+def _is_base64(text: str) -> bool:
+    return len(text) % 4 == 0 and re.fullmatch("[A-Za-z0-9+/]*={0,2}", text) is not None
 
 
 def _integer(value: object) -> int:
@@ -156,6 +161,7 @@ class Annotation(_Fields):
     nodes: Sequence[NodeName] | None = _key("dstc:nodes", _each(_one_of(*NODES)))
     packet_sha256: str | None = _key("dstc:packet_sha256", _text)
     mode: dict[str, Any] | None = _key("dstc:mode", _table)
+    own_packet: str | None = _key("dstc:own_packet", _where(_is_base64, "be Base64", _text))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from dstc.blocks.base import InputError
 from dstc.flowgraphs import experiments  # which imports each name on first use
 from dstc.flowgraphs.app.cli._design_search import search
 from dstc.flowgraphs.app.cli._options import Json, print_json
@@ -50,10 +49,6 @@ def analyze(
     from dstc.flowgraphs.settings import resolve_code
 
     code = resolve_code(scheme, modulation)
-    if code.name in ("tdma", "routing"):
-        raise InputError(
-            f"{code.name} gives each node its own slot, so it has no joint code; try xor"
-        )
     experiments.check_outputs([], [plot])
     result = analyze_code(code)
     if as_json:

@@ -67,13 +67,14 @@ def _time_cycle(bench: Bench, cycle: int) -> tuple[float, float]:
     heard = bench.uplink(packets, cycle)
     start = time.perf_counter()
     decision = bench.relay_receiver.receive(heard, bench.mode).decision
-    burst = bench.downlink(decision.packet or packets["a"], cycle)  # always full
+    burst = bench.downlink(decision.packet or packets["a"], cycle + 1, decision)  # always full
     relaying = time.perf_counter() - start
 
     heard = bench.heard(burst[PAD:])
     start = time.perf_counter()
     downlink = bench.node_receiver.receive(heard, expected=bench.mode)
     assert downlink is not None  # its header is coded for far less than this SNR
+    downlink = bench.node_receiver.without(downlink, "a", packets["a"])
     bench.node_receiver.packet(downlink)
     bench.node_transmitters["a"].burst(packets["a"], cycle, mode=bench.mode)
     return time.perf_counter() - start, relaying

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -63,8 +63,8 @@ def print_report(outcome: Outcome) -> None:
     )
     if report["rate"] == "auto":
         title = f"{report['scheme']}, rate auto"
-    elif len(schemes := dict.fromkeys(mode["scheme"] for mode in modes)) > 1:
-        title = title.replace(report["scheme"], " and ".join(schemes), 1)
+    elif len(report["schemes"]) > 1:
+        title = title.replace(report["scheme"], " and ".join(report["schemes"]), 1)
     print(
         f"{title}: "
         f"{report['cycles']} cycles, {report['air_seconds']:.2f} s on the air "
@@ -96,6 +96,9 @@ def print_report(outcome: Outcome) -> None:
         cycles = sum(mode["cycles"] for mode in modes)
         shares = (f"{mode_text(mode)} ({mode['cycles'] / cycles:.0%})" for mode in modes[:3])
         print("commonest modes, uplink > downlink:", ", ".join(shares))
+    if report["rate"] == "auto" and report["schemes"].keys() - {PurePath(report["scheme"]).name}:
+        used = (f"{scheme} {share:.0%}" for scheme, share in report["schemes"].items())
+        print("schemes used:", ", ".join(used))
     if limited := report["cpu_limited_cycles"]:
         limits = (f"{cpu_text(name)} for {cycles} cycles" for name, cycles in limited.items())
         print("limited not by the channel but by", ", ".join(limits))

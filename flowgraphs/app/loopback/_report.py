@@ -28,6 +28,7 @@ def build_report(
         "mode": relay["mode"],  # the last
         "modes": relay.get("modes", []),
         **job.provenance,
+        "schemes": relay.get("schemes", {}),
         "interrupted": interrupted,
         "lead_ms": link.lead_ms,
         "cycles": cycles,

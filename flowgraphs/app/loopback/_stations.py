@@ -99,5 +99,5 @@ def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
         tell_records()
         status |= context.finish()
     if isinstance(program, RelayProgram):
-        status["modes"] = program.modes()
+        status |= program.modes()
     return status

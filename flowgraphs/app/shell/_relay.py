@@ -78,12 +78,18 @@ class RelayProgram:
     def message(self, status: Status) -> Document:
         return self._context.message(status, view=self._viewer.view())
 
-    def modes(self) -> list[Status]:
-        """Each mode with the measured cycles that it had, the commonest first."""
+    def modes(self) -> Status:
+        """Each mode with the measured cycles that it had, and each scheme with its share."""
         counts: Counter[tuple[tuple[str, str], ...]] = Counter()
         for mode, cycles in (+self._cycles_by_mode).items():  # some differ only in their length
             counts[tuple(describe_mode(mode, self._context.link).items())] += cycles
-        return [{**dict(mode), "cycles": cycles} for mode, cycles in counts.most_common()]
+        schemes: Counter[str] = Counter()
+        for described, cycles in counts.items():
+            schemes[dict(described)["scheme"]] += cycles
+        return {
+            "modes": [{**dict(mode), "cycles": cycles} for mode, cycles in counts.most_common()],
+            "schemes": {name: cycles / counts.total() for name, cycles in schemes.most_common()},
+        }
 
     def _watch_antennas(self, path: ChannelEstimate) -> None:
         before = self._antennas.dead

@@ -57,11 +57,7 @@ def run_relay(
         status_line(settings.link.cycle.seconds) as show,
     ):
         relay = _StandaloneRelay(context, parts, alternate, threads)
-        return (
-            _run_monitored(relay, settings, stop, show)
-            | context.finish()
-            | {"modes": relay.modes()}
-        )
+        return _run_monitored(relay, settings, stop, show) | context.finish() | relay.modes()
 
 
 def run_node(

@@ -187,6 +187,7 @@ def test_a_wrong_state_file_is_refused_and_left_alone(tmp_path, capsys):
         ("--scheme adaptive --modulation 16qam", "qpsk"),
         ("--scheme adaptve", "did you mean adaptive"),
         ("--scheme tdma", "dstc sweep"),
+        ("--scheme af", "dstc sweep --scheme amplify"),
         ("--scheme missing.json", "missing.json"),
         ("--fading rice", "--fading"),
         ("--workers 2 --scheduler 127.0.0.1:1", "--workers"),

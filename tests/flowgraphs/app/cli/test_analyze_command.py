@@ -59,7 +59,7 @@ def test_the_plot_marks_singular_states_of_plain_xor_only(analyze, tmp_path):
     ("option", "value", "text"),
     [
         ("--scheme", "dstc3", "dstc2"),
-        ("--scheme", "tdma", "own slot"),
+        ("--scheme", "tdma", "no joint code"),
         ("--scheme", "absent.json", "absent.json"),
         ("--modulation", "32qam", "not a modulation"),
         ("--plot", "map.txt", ".png"),

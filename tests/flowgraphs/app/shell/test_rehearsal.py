@@ -27,7 +27,7 @@ print(link.joined, loaded_kernels() - before)
     [
         "loopback air.wide_interference.level_db=0 air.wide_interference.share=0.0005",
         "harsh link.modulation=16qam link.fec=3/4 link.scheme=xor",
-        "fastest link.relay_antennas=2",
+        "fastest link.relay_antennas=2 link.scheme=best",
     ],
 )
 def test_no_kernel_loads_after_the_rehearsal(settings):

@@ -7,7 +7,9 @@ from dstc.blocks.link._situation import Situation
 from dstc.blocks.link._turns import Turns
 
 BEST_OF = "searched", "amplify", "tdma"  # among which the scheme `best` chooses
-_STAY = 1.03  # a change of scheme moves the cycle's boundary, which cuts a few packets short
+# A change of scheme moves the cycle's boundary, which cuts an age of packets short. So another
+# scheme must promise this much more, on an average with this gain for each cycle.
+_STAY, _PROMISE_GAIN = 1.02, 1 / 16
 _TURN_AGES, _SHORTEST_TURN = 4, 8  # a change of scheme cuts up to an age of cycles short
 _LONE_AFTER = 4  # reports in a row in which one node has a queue and the other has not
 _LONE_PERIOD = 8  # cycles, of which one is for both nodes, so that acknowledgements flow
@@ -35,6 +37,7 @@ class RatePolicy:
     def __init__(self) -> None:
         self._rates, self._turns = RateControl(), Turns()
         self._lopsided_cycles, self._last = 0, BEST_OF[0]
+        self._promises, self._compared = dict.fromkeys(BEST_OF, 0.0), 0  # mean bytes in a cycle
 
     def choose(self, situation: Situation) -> Choice:
         """Return what is to be sent in `situation.cycle`."""
@@ -63,11 +66,14 @@ class RatePolicy:
         offers = [self._rates.offer(situation, scheme, senders) for scheme in schemes]
         if not known:
             return offers[0]
-        best = max(
-            offers, key=lambda it: it.worse_bytes * (_STAY if it.choice.scheme == self._last else 1)
-        )
-        self._last = best.choice.scheme
-        return best
+        self._compared += 1
+        gain = max(_PROMISE_GAIN, 1 / self._compared)
+        for scheme, offer in zip(BEST_OF, offers, strict=True):
+            self._promises[scheme] += gain * (offer.worse_bytes - self._promises[scheme])
+        leader = max(BEST_OF, key=self._promises.__getitem__)
+        if self._promises[leader] > _STAY * self._promises[self._last]:
+            self._last = leader
+        return offers[BEST_OF.index(self._last)]
 
     def _senders(self, situation: Situation, scheme: str) -> tuple[NodeName, ...]:
         # With amplify, a silent node's pilots take as much of the relay's power as a packet.

@@ -113,6 +113,9 @@ class OwnPackets:
         notes = recording.metadata.annotations if is_own else ()
         self._node, self._stored = node, {note.cycle: note.own_packet for note in notes}
 
+    def __bool__(self) -> bool:
+        return any(self._stored.values())
+
     def __call__(self, downlink: Downlink) -> bytes:
         """What the recording does not hold is taken to be test traffic."""
         stored = b64decode(self._stored.get(downlink.header.cycle) or "")

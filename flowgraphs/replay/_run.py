@@ -180,6 +180,13 @@ class _Replay:
         notes = taken_from_name(recording)
         if self._bursts:
             notes += corrections(recording, self.lock, self._jumps, self._bursts)
+        forwards = any(mode["scheme"] == "amplify" for mode in self._tally.modes)
+        if (
+            forwards
+            and self.lock.station != "relay"
+            and not OwnPackets(recording, self.lock.station)
+        ):
+            notes.append("took the node's own packets for test traffic, since none is recorded")
         return {
             "station": self.lock.station,
             "samples": samples,

@@ -160,7 +160,8 @@ class Scorer:
         if step.broadcast is not None:
             decoded = crc_passes(step.broadcast, header.combined)
             line["packets"][peer] = _packet(True, "broadcast" if decoded else None)
-            line["crc"] = _crc_of(step.broadcast) if decoded else None
+            if decoded:  # of the XOR of the cycle's packets, so that both nodes have the same
+                line["crc"] = _crc_of(step.broadcast) ^ _crc_of(downlink.removed or b"")
             if self._test_traffic and step.llrs is not None:
                 packet = step.broadcast if decoded else None
                 self._compare(line, header.combined, step.llrs, downlink.code, packet)

@@ -192,7 +192,9 @@ def test_recordings_replay_as_they_ran(tmp_path, alternate):
     assert len(set(packets(run(path))) & set(packets(node))) >= 0.9 * len(packets(node)) > 20
     if not alternate:
         path.write_text(json.dumps(meta | {"annotations": []}))
-        assert "subtract its own packet" in run(path)["failure"]
+        unknown = run(path)
+        assert unknown["packet_loss"] > 0.8
+        assert any("own packets for test traffic" in note for note in unknown["corrections"])
 
 
 def test_a_loopback_and_its_traces_count_each_directions_own_bytes(tmp_path):

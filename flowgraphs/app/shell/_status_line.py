@@ -109,4 +109,6 @@ def mode_text(mode: Status) -> str:
     """The scheme and the uplink's rate, and after them the downlink's if that is another."""
     up, down = (f"{mode[f'{hop}modulation']} {mode[f'{hop}fec']}" for hop in ("", "downlink_"))
     alone = f", {mode['senders'].upper()} alone" if len(mode["senders"]) == 1 else ""
-    return f"{mode['scheme']} {up}" + ("" if down == up else f" > {down}") + alone
+    if "b_modulation" in mode:
+        down, up = "" if down == up else down, f"{up} and {mode['b_modulation']} {mode['b_fec']}"
+    return f"{mode['scheme']} {up}" + ("" if down in ("", up) else f" > {down}") + alone

@@ -11,7 +11,8 @@ from _cases import Bench, Case
 from dstc.flowgraphs.experiments import Row, mean_ratio, plot_link, relative_to
 
 CODED, BASELINES = ("searched", "xor"), ("tdma", "routing")
-SCHEMES = CODED + BASELINES
+SCHEMES = *CODED, *BASELINES, "amplify"
+WITH_BEST = *SCHEMES, "best"
 SNRS_DB = 5, 10, 15, 20, 25, 30
 _BEYOND_DB = 35  # a baseline spends less, so it needs more power to match the energy of 30 dB
 _MEAN = "Mb/s each way, as the mean of both directions"
@@ -22,7 +23,7 @@ _TDL = "air.delay_spread_us=0.3"  # TR 38.901's long spread; the last rays fit `
 def rates(bench: Bench, figures: Path) -> dict[str, str]:
     """Each scheme at its best rate against SNR, at equal peak power and at equal energy."""
     links = [
-        Case("`indoor`", "indoor", (), SCHEMES, SNRS_DB, bounds=True),
+        Case("`indoor`", "indoor", (), WITH_BEST, SNRS_DB, bounds=True),
         Case("`indoor`, two antennas", "indoor", ["link.relay_antennas=2"], SCHEMES, SNRS_DB),
         Case("`fastest`", "fastest", (), SCHEMES, SNRS_DB),
     ]
@@ -35,14 +36,15 @@ def rates(bench: Bench, figures: Path) -> dict[str, str]:
     goodputs = (
         [name, f"`{scheme}`", *map(_mbps, own), _duties(own)]
         for name, rows in shown.items()
-        for scheme in SCHEMES
+        for scheme in WITH_BEST
         if (own := _of(rows, scheme))
     )
     terms = [(base, axis) for axis in ("snr_db", "energy_snr_db") for base in BASELINES]
     gains = (
         [name, f"`{scheme}`", *(_gain(rows, scheme, *each) for each in terms)]
         for name, rows in found.items()
-        for scheme in CODED
+        for scheme in (*CODED, "amplify", "best")
+        if _of(rows, scheme)
     )
     over = "Over `tdma`", "Over `routing`"
     return {
@@ -77,9 +79,9 @@ def channels(bench: Bench, figures: Path) -> dict[str, str]:
         ("`vehicular`, EVA, 70 Hz", "vehicular"),
         ("`vehicular`, EVA, 300 Hz", "vehicular", "air.doppler_hz=300"),
     ]
-    cases = [Case(name, profile, air, SCHEMES, [25]) for name, profile, *air in airs]
+    cases = [Case(name, profile, air, WITH_BEST, [25]) for name, profile, *air in airs]
     found, method = bench.measure("channels", cases, runs=6, cycles=40)
-    headings = "Profile and air", *_quoted(SCHEMES), "`searched`, worse direction", "Over `tdma`"
+    headings = "Profile and air", *_quoted(WITH_BEST), "`searched`, worse direction", "Over `tdma`"
     lines = (
         [name, *map(_mbps, rows), _worse(rows[0]), _gain(rows, "searched", "tdma")]
         for name, rows in found.items()
@@ -96,11 +98,11 @@ def code(bench: Bench, figures: Path) -> dict[str, str]:
         "Little scattering: Rician 10 dB": (),
         "Rayleigh, long echoes: EVA": ["air.multipath=eva"],
     }
-    schemes = *CODED, "tdma"
+    schemes = *CODED, "tdma", "amplify"
     cases = [Case(name, "fastest", air, schemes, [10, 15, 20]) for name, air in airs.items()]
     found, method = bench.measure("code-auto", cases, runs=1, cycles=300)
     chosen = (
-        [name, f"{snr_db:g} dB", *map(_mbps, at), *(_gain(at, "searched", s) for s in schemes[1:])]
+        [name, f"{snr_db:g} dB", *map(_mbps, at), *(_gain(at, "searched", s) for s in schemes[1:3])]
         for name, rows in found.items()
         for snr_db in dict.fromkeys(row["snr_db"] for row in rows)
         if (at := [row for row in rows if row["snr_db"] == snr_db])
@@ -122,12 +124,12 @@ def code(bench: Bench, figures: Path) -> dict[str, str]:
 def unequal(bench: Bench, figures: Path) -> dict[str, str]:
     """B's path 10 dB weaker than A's."""
     profiles = "indoor", "fastest"
-    cases = [Case(f"`{each}`", each, ["air.b.gain_db=-10"], SCHEMES, [20]) for each in profiles]
+    cases = [Case(f"`{each}`", each, ["air.b.gain_db=-10"], WITH_BEST, [20]) for each in profiles]
     found, method = bench.measure("unequal", cases, runs=1, cycles=300)
     lines = (
         [name, f"`{scheme}`", _mbps(row), _worse(row), _gain(rows, scheme, "tdma"), _duties([row])]
         for name, rows in found.items()
-        for scheme, row in zip(SCHEMES, rows, strict=True)
+        for scheme, row in zip(WITH_BEST, rows, strict=True)
     )
     headings = "Profile", "Scheme", "Mean", "Worse direction", "Mean over `tdma`'s"
     note = f"Mb/s with A at 20 dB and B at 10 dB, at equal peak power. {method}"
@@ -136,7 +138,7 @@ def unequal(bench: Bench, figures: Path) -> dict[str, str]:
 
 def slots(bench: Bench, figures: Path) -> dict[str, str]:
     """Every scheme pinned to one rate, which counts only the slots that it takes."""
-    schemes = "dstc2", *BASELINES
+    schemes = "dstc2", "amplify", *BASELINES
     found, method = bench.measure("slots", [Case("", "ideal", (), schemes, [30])], 1, 200)
     lines = (
         [f"`{scheme}`", _mbps(row), _gain(found[""], scheme, "tdma")]

@@ -198,15 +198,19 @@ def test_recordings_replay_as_they_ran(tmp_path, alternate):
 
 
 def test_a_loopback_and_its_traces_count_each_directions_own_bytes(tmp_path):
-    uneven = "link.scheme=best", "air.snr_db=36", "air.b.tx_gain_db=-5", "link.power_control=off"
+    uneven = AMPLIFY, STEADY, "air.b.tx_gain_db=-8", "link.power_control=off"
     options = [word for each in uneven for word in ("--set", each)]
     report = dstc_json(
         "loopback", "--config", "indoor", *options, "--cycles", 40, "--trace", tmp_path
     )
-    assert report["schemes"]["amplify"] > 0.9
-    assert sum(report["schemes"].values()) == pytest.approx(1)
+    assert report["schemes"] == {"amplify": 1}
     summary = Summary()
     summary.read(tmp_path)
     (row,) = (row for row in summary.rows() if row["scheme"] == "amplify")
-    assert row["relay_ber"] is None
-    assert row["goodput_bps"] > max(report[node]["goodput_bps"] for node in NODES) > 6e6
+    a, b = (report[node]["goodput_bps"] for node in NODES)
+    assert b > 1.05 * a
+    lines = [json.loads(line) for line in (tmp_path / "relay.jsonl").read_text().splitlines()]
+    sizes = [(it["payload_bytes"] + it["b_payload_bytes"]) / 2 for it in lines if it["measured"]]
+    lossless_bps = 8 * np.mean(sizes) / lines[0]["cycle_seconds"]
+    assert row["goodput_bps"] == pytest.approx(lossless_bps * (1 - row["packet_loss"]), rel=0.03)
+    assert report["relay"]["ber"] is None

@@ -4,13 +4,18 @@ import hashlib
 import logging
 from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from dstc.blocks.base import InputError
 from dstc.flowgraphs.ports._file_records import (
+    ASKS_WINDOW,
+    FILE_COUNT,
     FILE_SIZE,
     LAST_FILE,
+    MAX_CLAIMS,
     MAX_FOLDERS,
+    WINDOW_FILES,
     FileResult,
     Prefix,
     RecordKind,
@@ -18,12 +23,18 @@ from dstc.flowgraphs.ports._file_records import (
     cause,
     encode_reason,
     printable,
+    printable_path,
 )
 from dstc.flowgraphs.ports._partial_file import PartialFile, remove_abandoned
 
 _log = logging.getLogger(__name__)
 
-_MAX_NAMESAKES = 4  # the newest; each is read through
+_MAX_NAMESAKES = MAX_CLAIMS - 1  # the newest; each is read through
+_MAX_ANSWERS = 1 + WINDOW_FILES * (
+    MAX_CLAIMS + 1
+)  # all that a sender within its window can be owed
+_BACKLOG_BYTES = 1 << 20  # waiting for the disk; over a second of the link
+_RECORD_COST_BYTES = 100  # of memory, beside its body
 
 
 class _Download:
@@ -43,7 +54,10 @@ class _Download:
 
 
 class FileReceiver:
-    """Stores files, and answers each BEGIN with one receipt: at the end, or on the first error."""
+    """Stores files, and answers each BEGIN with one receipt: at the end, or on the first error.
+
+    It works on one file at a time, however many the sender has in flight.
+    """
 
     def __init__(self, folder: Path | None, results: list[FileResult], resume: bool) -> None:
         if folder is not None:
@@ -53,7 +67,8 @@ class FileReceiver:
         self._flags: int | None = None  # of the next file, as are the folders
         self._folders: list[bytes] = []
         self._download: _Download | None = None
-        self._answers: deque[bytes] = deque()
+        self._answers: deque[bytes] = deque(maxlen=_MAX_ANSWERS)
+        self._window_told = False
         self._stored: set[Path] = set()  # for this run of the sender, which sends no file twice
 
     @property
@@ -63,7 +78,7 @@ class FileReceiver:
 
     def pull(self, limit: int) -> bytes | None:
         """The next answer, if there is one of at most `limit` bytes."""
-        self._read_on()
+        self._work()
         return self._answers.popleft() if self._answers and len(self._answers[0]) <= limit else None
 
     def take(self, kind: int, body: bytes) -> bool:
@@ -71,7 +86,7 @@ class FileReceiver:
         download = self._download
         try:
             if kind == RecordKind.OFFER:
-                self._flags, self._folders = int.from_bytes(body[:1]), []
+                self._offer(int.from_bytes(body[:1]))
             elif kind == RecordKind.FOLDER and len(self._folders) <= MAX_FOLDERS:
                 self._folders.append(body)
             elif kind == RecordKind.BEGIN:
@@ -103,10 +118,20 @@ class FileReceiver:
         self._flags, self._folders = None, []
         self._answers.clear()
         self._stored.clear()
+        self._window_told = False
+
+    def _work(self) -> None:
+        """Get on with what needs no further record."""
+        self._read_on()
+
+    def _offer(self, flags: int) -> None:
+        self._flags, self._folders = flags, []
+        if flags & ASKS_WINDOW and not self._window_told:
+            self._answers.append(RecordKind.WINDOW.record(FILE_COUNT.pack(WINDOW_FILES)))
+            self._window_told = True
 
     def _begin(self, body: bytes) -> None:
         self._settle(error="the sender began another file")
-        self._answers.clear()
         download = self._download = _Download(body, self._folders, self._flags)
         self._flags, self._folders = None, []
         if self._folder is None:
@@ -180,9 +205,53 @@ class FileReceiver:
         else:
             sha256, receipt = None, RecordKind.FAILED.record(encode_reason(error))
             self.received_bytes -= download.crossed_bytes
-        self._answers = deque([receipt])
         result = FileResult("received", download.name, path, download.size, sha256, error)
         add_result(self._results, result)
+        self._answers.append(receipt)
+
+
+class BackgroundReceiver(FileReceiver):
+    """Does the same in a thread, so that no cycle waits for the disk."""
+
+    def __init__(self, folder: Path | None, results: list[FileResult], resume: bool) -> None:
+        super().__init__(folder, results, resume)
+        self._backlog: deque[tuple[int, bytes]] = deque()  # each stays until it is acted on
+        self._given_bytes = self._done_bytes = 0  # each thread writes one of these
+        self._thread = ThreadPoolExecutor(1, "files")
+        self._job: Future[None] | None = None
+        self._stopping = False
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._backlog) or super().busy
+
+    def take(self, kind: int, body: bytes) -> bool:
+        if fits := self._given_bytes - self._done_bytes < _BACKLOG_BYTES:
+            self._given_bytes += _RECORD_COST_BYTES + len(body)
+            self._backlog.append((kind, body))
+        self._work()
+        return fits
+
+    def interrupt(self, reason: str) -> None:
+        """Waits for the record in hand. The rest have no receipts, so they are sent again."""
+        self._stopping = True
+        self._thread.shutdown()
+        self._thread, self._stopping = ThreadPoolExecutor(1, "files"), False
+        self._backlog.clear()
+        self._done_bytes = self._given_bytes
+        super().interrupt(reason)
+
+    def _work(self) -> None:
+        if self._job is not None and self._job.done():
+            job, self._job = self._job, None
+            job.result()  # a fault in the thread is raised here
+        if self._job is None and self._backlog:
+            self._job = self._thread.submit(self._drain)
+
+    def _drain(self) -> None:
+        while not self._stopping and (self._read_on() or self._backlog):
+            if self._backlog and super().take(*self._backlog[0]):
+                self._done_bytes += _RECORD_COST_BYTES + len(self._backlog.popleft()[1])
 
 
 def _prepare(folder: Path, resume: bool) -> None:
@@ -194,5 +263,6 @@ def _prepare(folder: Path, resume: bool) -> None:
     except OSError as error:
         reason = "it is not a folder" if isinstance(error, FileExistsError) else cause(error)
         raise InputError(
-            f"cannot store files in {folder}: {reason}. Choose a folder that you can write to."
+            f"cannot store files in {printable_path(folder)}: {reason}. "
+            "Choose a folder that you can write to."
         ) from error

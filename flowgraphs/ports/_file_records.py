@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import os
 import struct
 from dataclasses import dataclass
 from enum import IntEnum
@@ -11,7 +12,10 @@ from typing import Literal
 _log = logging.getLogger(__name__)
 
 FILE_SIZE = struct.Struct("<Q")
-LAST_FILE = 1  # a flag of OFFER
+LAST_FILE, ASKS_WINDOW = 1, 2  # the flags of OFFER
+FILE_COUNT = struct.Struct("<H")
+WINDOW_FILES = 512  # without a receipt; a round trip on `indoor` holds some 400 of 200 bytes
+MAX_CLAIMS = 5  # for one file: its partial file, and its newest namesakes
 MAX_FOLDERS = 64  # inside one another
 _MAX_REASON_BYTES = 200
 _HASHED_AT_ONCE = 1 << 17  # bytes; well under a millisecond, and far more than a packet holds
@@ -31,6 +35,7 @@ class RecordKind(IntEnum):
     FOLDER = 8  # name; one for each level, between OFFER and BEGIN
     HAVE = 9  # the receiver's claim to a beginning of the file: its size and SHA-256
     SKIP = 10  # that claim, found true: DATA goes on from its end
+    WINDOW = 11  # how many files may lack their receipts; until it comes, one
 
     def record(self, body: bytes = b"") -> bytes:
         """A record of this kind."""
@@ -92,6 +97,11 @@ def printable(text: bytes) -> str:
     """A name or reason as text, with undecodable bytes and control characters replaced."""
     decoded = text.decode(errors="replace")
     return "".join(letter if letter.isprintable() else "\ufffd" for letter in decoded)
+
+
+def printable_path(path: str | Path) -> str:
+    """A path that is safe to print."""
+    return printable(os.fsencode(path))
 
 
 def cause(error: OSError) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dstc.flowgraphs.ports._channels import FILES
-from dstc.flowgraphs.ports._file_receiver import FileReceiver
+from dstc.flowgraphs.ports._file_receiver import BackgroundReceiver, FileReceiver
 from dstc.flowgraphs.ports._file_records import FileResult, RecordKind, printable
 from dstc.flowgraphs.ports._file_sender import FileSender
 
@@ -15,14 +15,25 @@ class FilePort:
     With no `out_dir` it refuses the peer's files. With `resume` it keeps an unfinished file, and
     lets the peer skip what `out_dir` holds. `results` gains an entry as each file ends, in either
     direction. Raises InputError for a file it cannot read or a folder it cannot write to.
+
+    With `background` a thread stores the files, as a node in real time needs. Without it, a run
+    repeats exactly.
     """
 
     channel = FILES
 
-    def __init__(self, send: Sequence[Path], out_dir: Path | None, *, resume: bool = False) -> None:
+    def __init__(
+        self,
+        send: Sequence[Path],
+        out_dir: Path | None,
+        *,
+        resume: bool = False,
+        background: bool = False,
+    ) -> None:
         self.results: list[FileResult] = []
         self._sender = FileSender(send, self.results)
-        self._receiver = FileReceiver(out_dir, self.results, resume)
+        receiver = BackgroundReceiver if background else FileReceiver
+        self._receiver = receiver(out_dir, self.results, resume)
         self.total_files, self.total_bytes = self._sender.total_files, self._sender.total_bytes
 
     @property
@@ -60,6 +71,8 @@ class FilePort:
             self._sender.take_receipt(printable(body))
         elif kind == RecordKind.HAVE:
             self._sender.take_claim(body)
+        elif kind == RecordKind.WINDOW:
+            self._sender.take_window(body)
         else:
             return self._receiver.take(kind, body)
         return True

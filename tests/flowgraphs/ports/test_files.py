@@ -140,7 +140,7 @@ def test_any_name_is_stored_inside_the_folder(name):
 
 
 @seeded
-@given(st.lists(st.tuples(st.integers(0, 11), st.binary(max_size=40))))
+@given(st.lists(st.tuples(st.integers(0, 12), st.binary(max_size=40))))
 def test_arbitrary_records_store_nothing(records):
     with tempfile.TemporaryDirectory() as out:
         port = FilePort([Path(__file__)], Path(out))
@@ -204,9 +204,12 @@ def test_a_receiver_with_no_folder_stops_the_sender_early(make):
 @pytest.mark.parametrize("call", [(PartialFile, "write"), (os, "fsync")], ids=["write", "fsync"])
 def test_a_full_disk_fails_one_file_at_both_ends(make, out, monkeypatch, call):
     a, b, relay = connect([make(), make("next", b"fits")], out)
-    with monkeypatch.context() as patch:
-        patch.setattr(*call, failing(errno.ENOSPC))
-        relay.run_until(lambda: a.results)
+
+    def fail_once(*_):
+        monkeypatch.undo()
+        failing(errno.ENOSPC)()
+
+    monkeypatch.setattr(*call, fail_once)
     relay.settle()
     assert a.results[0].error == b.results[0].error
     assert os.strerror(errno.ENOSPC) in a.results[0].error

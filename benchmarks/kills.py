@@ -1,9 +1,10 @@
 """Do files cross both ways, in changing modes, while processes are killed at random?
 
-Usage: python benchmarks/kills.py [KILLS [SEED]]
+Usage: python benchmarks/kills.py [KILLS [SEED [PROFILE [KEY=VALUE ...]]]]
 
 The air, the relay and both nodes run as a service manager would run them. Each round is a folder
 each way, and ends when both have arrived. It stops at the first wrong byte, hang or leftover.
+The processes take turns at being killed, in a random order.
 """
 
 import json
@@ -14,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -21,8 +23,7 @@ from _command import DSTC
 from _report import print_table, require
 
 ROLES = ("air", "relay", "a", "b")
-SIZES = (0, 1, 900, 40_000, 300_000, 1_500_000, 3_000_000)  # of the files in a folder
-PROFILE = "fastest"
+SIZES = (0, 1, *[900] * 200, 40_000, 300_000, 1_500_000, 3_000_000)  # of the files in a folder
 HANG_S = 120  # with no change in either output folder
 PAUSE_S = 1.0  # the longest between seeing progress and the next kill
 HASTY = 0.25  # the share of kills that come while the last victim is starting or joining
@@ -31,8 +32,8 @@ HASTY = 0.25  # the share of kills that come while the last victim is starting o
 class Stations:
     """The four processes. It kills only these, by their ids."""
 
-    def __init__(self, root: Path, rng: random.Random) -> None:
-        self._root, self._rng = root, rng
+    def __init__(self, root: Path, rng: random.Random, options: Sequence[str]) -> None:
+        self._root, self._rng, self._options = root, rng, options
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self._relay_runs = 0
 
@@ -43,7 +44,7 @@ class Stations:
             "air": ["air", "--seed", str(self._rng.randrange(2**31))],
             "relay": ["relay", "--trace", f"traces/{self._relay_runs}"],
         }.get(role, ["node", role, "--send", f"from-{role}", "--out", f"at-{role}"])
-        command += ["--config", PROFILE, "--set", f"air.address=ipc://{self._root}/air"]
+        command += [*self._options, "--set", f"air.address=ipc://{self._root}/air"]
         command += ["--set", "monitor.address=off"]
         with (self._root / f"{role}.log").open("ab") as log:
             self._running[role] = subprocess.Popen(
@@ -118,12 +119,13 @@ def modes_used(traces: Path) -> set[tuple[object, ...]]:
     return modes
 
 
-def main(kills: int = 200, seed: int = 1) -> None:
+def main(kills: int = 200, seed: int = 1, profile: str = "fastest", *settings: str) -> None:
+    options = ["--config", profile, *(word for pair in settings for word in ("--set", pair))]
     root, rng = Path(tempfile.mkdtemp(prefix="dstc-kills-")), random.Random(seed)
     victims: Counter[str] = Counter()
     rounds = files = size = 0
     longest = 0.0
-    with closing(Stations(root, rng)) as stations:
+    with closing(Stations(root, rng, options)) as stations:
         while victims.total() < kills:
             stations.close()
             transfer = Round(root, rng)
@@ -136,7 +138,8 @@ def main(kills: int = 200, seed: int = 1) -> None:
                     time.sleep(rng.uniform(0, PAUSE_S))
                     stations.check()
                     if not transfer.finished():
-                        stations.restart(victim := rng.choice(ROLES))
+                        victim = min(rng.sample(ROLES, len(ROLES)), key=victims.__getitem__)
+                        stations.restart(victim)
                         victims[victim] += 1
             rounds, files = rounds + 1, files + len(transfer.wanted)
             size += sum(map(len, transfer.wanted.values()))
@@ -160,4 +163,4 @@ def main(kills: int = 200, seed: int = 1) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:3]))
+    main(*map(int, sys.argv[1:3]), *sys.argv[3:])

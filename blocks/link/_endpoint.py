@@ -69,8 +69,8 @@ class Endpoint:
         _check_arguments(packet_bytes, ports, epoch, round_trip_cycles)
         self.counters = Counters()
         self.silent_cycles = 0  # since the peer was last heard
-        self.saturated = False  # whether the last packet, or the recent ones, were over half full
-        self._mean_fill = 0.0  # of the packets of about a round trip, without early copies
+        self.saturated = False  # whether the last packet was full, or the window was
+        self.has_data = False  # whether it held more than an acknowledgement and early copies
         self._node = node
         self._packet_bytes = packet_bytes
         self._ports = {port.channel: port for port in ports}
@@ -128,11 +128,11 @@ class Endpoint:
         size = packet_bytes or self._packet_bytes
         room = size - PACKET_OVERHEAD
         pieces = () if self._peer_epoch is None else self._fill(room, packet_bytes is not None)
-        used = sum(len(piece.data) for piece in pieces)
-        self._mean_fill += (used / room - self._mean_fill) / self._round_trip_cycles
-        self.saturated = max(used / room, self._mean_fill) > 0.5
+        spare = room - sum(PIECE_OVERHEAD + len(piece.data) for piece in pieces)
+        self.has_data = bool(pieces)
+        self.saturated = self.has_data and (spare < _LEAST_ROOM + room // 16 or self._outgoing.full)
         if packet_bytes is not None:
-            pieces += self._early_copies(room - used - PIECE_OVERHEAD * len(pieces))
+            pieces += self._early_copies(spare)
         poll = not pieces and self._poll_due()
         if not pieces and not poll and not self._ack_owed:
             return None

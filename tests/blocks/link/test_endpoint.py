@@ -128,18 +128,19 @@ def test_spare_room_repairs_a_loss_without_a_round_trip():
     assert relay.run(50) == [SILENCE] * 50
 
 
-def test_saturation_outlasts_a_short_gap_and_ignores_copies():
-    a = ListPort(numbered(60, size=2900))
+@pytest.mark.parametrize(("size", "saturated"), [(2900, True), (1400, False), (2000, False)])
+def test_only_a_full_packet_is_saturated_and_early_copies_do_not_count(size, saturated):
+    a = ListPort(numbered(1))
     relay = MemoryRelay([a], [ListPort()], round_trip=10)
     relay.sizes = itertools.repeat(3000)
-    relay.run_until(lambda: not a.queue)
-    relay.run(4)
-    assert relay.ends["a"].saturated
-    relay.run(4)
-    for _ in range(30):
-        a.queue.append(bytes(800))
+    relay.settle()
+    for _ in range(5):
+        a.queue.append(bytes(size))
         relay.step()
-    assert not relay.ends["a"].saturated
+    end = relay.ends["a"]
+    assert (end.saturated, end.has_data) == (saturated, True)
+    assert relay.step()["a"] is not None
+    assert (end.saturated, end.has_data) == (False, False)
 
 
 def test_a_refusing_port_stalls_the_sender_and_loses_nothing():

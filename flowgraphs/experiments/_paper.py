@@ -77,7 +77,7 @@ def gains(rows: Sequence[Row]) -> list[Row]:
             "paper_gain_db": figure.adaptive_gain_db
             if scheme == "adaptive"
             else figure.dstc_gain_db,
-            **{key: row[key] for row in rows[:1] for key in ("release", "seed")},
+            **{key: row.get(key) for row in rows[:1] for key in ("release", "seed")},
         }
         for figure in _FIGURES
         for scheme in _SCHEMES[1:]

@@ -165,3 +165,11 @@ def test_a_row_says_which_schemes_a_policy_used_and_what_each_node_received(run,
         pytest.approx(2 * row["goodput_bps"]),
     )
     assert row["goodput_bps"] > 0
+
+
+def test_perfect_channel_knowledge_is_named_in_every_output(run, tmp_path):
+    table = run("sweep --cycles 2 --vary estimator=builtin,perfect --plot p.svg --csv rows.csv")
+    assert ["perfect channel knowledge" in line for line in table.splitlines()[1:]] == [False, True]
+    assert "perfect channel knowledge" in (tmp_path / "p.svg").read_text()
+    rows = csv.DictReader((tmp_path / "rows.csv").read_text().splitlines())
+    assert [row["channel_knowledge"] for row in rows] == ["estimated", "perfect at the relay"]

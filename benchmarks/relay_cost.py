@@ -5,7 +5,7 @@ two, and with the `dstc` given to --against, which then also makes the recording
 best of some interleaved rounds. All but the whole command's leave out start-up and the checksum.
 
 The section `bytes` sets the CPU time for each delivered byte on `indoor` beside that on `fastest`.
-Without --against, "theirs" is this install too.
+Without --against, "theirs" is this install too. The section `amplify` compares two schemes.
 """
 
 import argparse
@@ -152,6 +152,23 @@ def byte_rows(options: argparse.Namespace) -> Iterator[Row]:
         yield row(f"{what}, the relay", relay, their_relay, "ns a byte")
 
 
+def amplify_rows(options: argparse.Namespace) -> Iterator[Row]:
+    """Medians over pairs of runs on `indoor` at 30 dB."""
+
+    def costs(scheme: str) -> tuple[float, float]:
+        link = "air.snr_db=30", "link.lead_ms=20", f"link.scheme={scheme}"
+        report = loopback("indoor", link, options.cycles, "--seed", str(options.seed))
+        delivered = sum(report[node]["received_bytes"] for node in NODES)
+        relay, a, b = (report[name]["cpu_seconds"] for name in ("relay", *NODES))
+        return 1e3 * relay / options.cycles, 1e9 * (relay + a + b) / delivered
+
+    runs = [costs("amplify") + costs("searched") for _ in range(options.rounds)]
+    relay, stations, their_relay, their_stations = map(statistics.median, zip(*runs, strict=True))
+    what = "`amplify` over `searched`"
+    yield row(f"{what}, the relay", relay, their_relay, "ms a cycle", "0.35 or less")
+    yield row(f"{what}, all three stations", stations, their_stations, "ns a byte", "0.8 or less")
+
+
 def receiver_rows(options: argparse.Namespace) -> Iterator[Row]:
     yield liquid_row(options.rounds)
     reuse_large_buffers()  # as a station does
@@ -171,6 +188,7 @@ SECTIONS = {
     "replay": recording_rows,
     "memory": memory_rows,
     "bytes": byte_rows,
+    "amplify": amplify_rows,
 }
 
 

@@ -30,17 +30,18 @@ def run(folders, profile, *overrides, **options):
 
 
 @pytest.mark.parametrize(
-    ("profile", "air", "antennas"),
+    ("profile", "air", "chosen"),
     [
-        ("indoor", "indoor", 1),  # names no device, so it gets the clean one
-        ("usrp-b2xx", "office", 2),
-        ("limesdr", "office", 1),
+        ("indoor", "indoor", "link.relay_antennas=1"),  # names no device, so it gets the clean one
+        ("usrp-b2xx", "office", "link.relay_antennas=2"),
+        ("limesdr", "office", "link.relay_antennas=1"),
+        ("usrp-b2xx", "office", "link.scheme=amplify"),
     ],
 )
 def test_files_cross_exactly_on_a_clean_device_and_on_each_profile(
-    tmp_path_factory, profile, air, antennas
+    tmp_path_factory, profile, air, chosen
 ):
-    folder, chosen = tmp_path_factory.mktemp("link"), f"link.relay_antennas={antennas}"
+    folder = tmp_path_factory.mktemp("link")
     with closing(VirtualLink(folder, profile, chosen, *NO_AIR_ADC, air=air)) as link:
         link.start_air_command()
         link.start()

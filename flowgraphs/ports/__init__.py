@@ -6,6 +6,7 @@ from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
     from ._channels import TEST_TRAFFIC as TEST_TRAFFIC
+    from ._file_records import printable_path as printable_path
     from ._files import FilePort as FilePort
     from ._port_set import PortOptions as PortOptions, PortSet as PortSet
     from ._supervisor import PATIENCE_S as PATIENCE_S, STOP_S as STOP_S, Supervisor as Supervisor

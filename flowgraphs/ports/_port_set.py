@@ -67,7 +67,8 @@ class PortSet:
         self.messages: dict[str, MessagePort] = {}
         self._settings, self._cleanup = settings, cleanup
         self._ip: IpPort | None = None
-        self.files = self._add(FilePort(options.send, options.out, resume=True), "--out")
+        files = FilePort(options.send, options.out, resume=True, background=True)
+        self.files = self._add(files, "--out")
         if options.stdio:
             # Holding back its receipt keeps both nodes running until the files are through.
             port = StdioPort(*claim_standard_streams(), lambda: not self.files.sending)

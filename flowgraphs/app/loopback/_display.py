@@ -16,6 +16,7 @@ from dstc.flowgraphs.app.loopback._processes import ROLES
 from dstc.flowgraphs.app.loopback._report import Report
 from dstc.flowgraphs.app.loopback._run import Outcome
 from dstc.flowgraphs.app.shell import Status, cpu_text, mode_text
+from dstc.flowgraphs.ports import printable_path
 from dstc.flowgraphs.settings import parts_text
 
 if TYPE_CHECKING:
@@ -113,7 +114,7 @@ def print_report(outcome: Outcome) -> None:
     for node in NODES:
         for file in outcome.statuses[node].get("files", []):
             if file["direction"] == "received" and file["error"] is None:
-                path = file["path"].encode(errors="backslashreplace").decode()
+                path = printable_path(file["path"])
                 print(f"{path}: {file['size']:,} bytes, SHA-256 {file['sha256'][:16]}... verified")
 
 

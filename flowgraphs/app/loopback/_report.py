@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from dstc.blocks.base import NODES, STATIONS, other_node
 from dstc.flowgraphs.app.loopback._job import Job
 from dstc.flowgraphs.app.shell import Status, cpu_text, why_not_joined, why_nothing_arrives
+from dstc.flowgraphs.ports import printable_path
 from dstc.flowgraphs.scoring import Score, Scoreboard, goodput_bps
 
 _log = logging.getLogger(__name__)
@@ -73,9 +74,10 @@ def failure(job: Job, report: Report, statuses: Mapping[str, Status]) -> str | N
             continue
         errors = [f"{file['name']}: {file['error']}" for file in (*files, *sent) if file["error"]]
         what = f"{missing} of {status['total_files']} files"
+        if status["total_files"] == 1:
+            what = printable_path(job.send[sender][0])
         return (
-            f"{job.send[sender][0] if status['total_files'] == 1 else what} did not reach node "
-            f"{other_node(sender).upper()}: "
+            f"{what} did not reach node {other_node(sender).upper()}: "
             f"{errors[0] if errors else _why_stuck(job, report, statuses)}"
         )
     if not all(statuses[node]["joins"] for node in NODES) and not job.send:

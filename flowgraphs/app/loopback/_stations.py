@@ -50,7 +50,9 @@ class _FileNode(NodeProgram):
 
     def __init__(self, name: NodeName, context: StationContext, job: Job, radio: AirRadio) -> None:
         send = job.send.get(name, [])
-        self._port = FilePort(send, job.out / name if other_node(name) in job.send else None)
+        out = job.out / name if other_node(name) in job.send else None
+        self._port = FilePort(send, out, background=job.realtime)
+        self._files: list[dict[str, object]] = []
         self._finish = radio.finish
         super().__init__(name, context, [self._port], job.parts_in("node"), epoch=_EPOCH)
 
@@ -61,10 +63,10 @@ class _FileNode(NodeProgram):
         return step
 
     def status(self) -> Status:
-        files = [asdict(result) for result in self._port.results]
+        self._files += map(asdict, self._port.results[len(self._files) :])
         return super().status() | {
             "received_bytes": self._port.received_bytes,
-            "files": files,
+            "files": self._files,
             "total_files": self._port.total_files,
             "total_bytes": self._port.total_bytes,
         }

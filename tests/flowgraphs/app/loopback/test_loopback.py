@@ -96,11 +96,16 @@ def test_the_shared_slot_beats_separate_slots():
 
 
 def test_the_closing_report_names_the_file_and_never_overwrites(tmp_path):
-    earlier = file_of(file_of(tmp_path / "out", "x", b"").parent / "b", "note.txt", b"earlier")
+    earlier = file_of(file_of(tmp_path / "out", "x", b"").parent / "b", "note\a.txt", b"earlier")
     done = dstc(
-        "loopback", "--send-a", file_of(tmp_path, "note.txt", b"new"), "--out", "out", cwd=tmp_path
+        "loopback",
+        "--send-a",
+        file_of(tmp_path, "note\a.txt", b"new"),
+        "--out",
+        "out",
+        cwd=tmp_path,
     )
-    assert "out/b/note (1).txt: 3 bytes" in done.stdout
+    assert "out/b/note\ufffd (1).txt: 3 bytes" in done.stdout
     assert earlier.read_bytes() == b"earlier"
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         link_experiments as link_experiments,
         link_grid as link_grid,
         with_bounds as with_bounds,
+        with_estimation_errors as with_estimation_errors,
     )
     from ._outputs import (
         BER_COLUMNS as BER_COLUMNS,

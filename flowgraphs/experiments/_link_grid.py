@@ -64,6 +64,12 @@ def link_grid(
     return list(points.values())
 
 
+def with_estimation_errors(points: Sequence[LinkExperiment]) -> list[LinkExperiment]:
+    for point in points:
+        Parts(point.parts).require_known_gains("--estimation-error")
+    return [replace(point, measures_estimation=True) for point in points]
+
+
 def with_bounds(points: Sequence[LinkExperiment]) -> list[LinkExperiment]:
     """Each air is sounded once. A user's channel is not, so its points have no bounds."""
     by_air: dict[str, list[int]] = defaultdict(list)

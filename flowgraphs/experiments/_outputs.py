@@ -17,6 +17,7 @@ from dstc.flowgraphs.experiments._point import Row
 
 Columns: TypeAlias = Mapping[str, Callable[[Row], str]]
 
+_ESTIMATION_KEYS = ("relay_estimation_error_db", "node_estimation_error_db")
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
 
@@ -84,6 +85,8 @@ def link_columns(
     columns |= part_columns(rows) | {key: partial(value_text, key=key) for key in own}
     if any(set(row["schemes"]) - {row["scheme"]} for row in rows):
         columns["schemes used"] = _shares
+    if any(row[key] is not None for row in rows for key in _ESTIMATION_KEYS):
+        columns["estimation error dB, relay nodes"] = _estimation_errors
     return {
         **columns,
         **(_AUTO_COLUMNS if any(r["rate"] == "auto" for r in rows) else _LINK_COLUMNS),
@@ -96,6 +99,10 @@ def part_columns(rows: Sequence[Row]) -> dict[str, Callable[[Row], str]]:
 
 def _energy(row: Row) -> str:
     return "-" if row["energy_snr_db"] is None else f"{row['energy_snr_db']:.1f}"
+
+
+def _estimation_errors(row: Row) -> str:
+    return " ".join("-" if row[key] is None else f"{row[key]:.1f}" for key in _ESTIMATION_KEYS)
 
 
 def _shares(row: Row) -> str:

@@ -15,7 +15,8 @@ from dstc.flowgraphs.experiments._energy import duty_columns, energy_snr_db
 from dstc.flowgraphs.experiments._intervals import clustered_interval, t_interval
 from dstc.flowgraphs.experiments._labels import channel_knowledge
 from dstc.flowgraphs.experiments._point import Counts, Row
-from dstc.flowgraphs.settings import Provenance, Settings
+from dstc.flowgraphs.scoring import normalised_db
+from dstc.flowgraphs.settings import Chosen, Provenance, Settings
 from dstc.flowgraphs.simulation import Simulation, Tally
 
 _RUN_CYCLES = 200  # a batch is one run of the link from a cold start
@@ -28,6 +29,8 @@ _MODE = "mode "  # begins the key of a count of the cycles in one mode
 _SCHEME = "scheme "  # likewise, in one scheme
 _RATE_KEYS = ("modulation", "fec", "downlink_modulation", "downlink_fec")
 _DUTY_STEPS = 10**9  # in a whole cycle, since counts are integers
+_ENERGY_STEPS = 10**12  # in the energy of one unit gain, likewise
+_ESTIMATORS: Mapping[str, Sequence[StationName]] = {"relay": ["relay"], "node": NODES}
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class LinkExperiment:
     origin: Provenance
     arguments: Sequence[str]  # of the command that runs this point alone
     sources: Mapping[str, str]
+    measures_estimation: bool = False
 
     @property
     def kernels(self) -> str:
@@ -49,7 +53,8 @@ class LinkExperiment:
         return f"{self.settings.link!r}, {air}, {sorted(self.parts)}"
 
     def command(self, trials: int) -> list[str] | None:
-        return [*self.arguments, "--cycles", str(trials)]
+        more = ["--estimation-error"] * self.measures_estimation
+        return [*self.arguments, "--cycles", str(trials), *more]
 
     def load_kernels(self) -> None:
         load_kernels("station", lambda: self.settings.link.rehearse("relay", parts=self.parts))
@@ -59,18 +64,24 @@ class LinkExperiment:
         return run_cycles(self.settings)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Counts:
+        return self._counts(self.started(seed, truth=self.measures_estimation).count(trials))
+
+    def started(
+        self, seed: tuple[int, ...], parts: Chosen | None = None, *, truth: bool = False
+    ) -> Simulation:
+        """One run, once the nodes have joined and settled. `parts` stand in for the point's."""
         settings, random = self.settings, np.random.default_rng(seed)
         air_seed = int(random.integers(2**63))
         if settings.air.trace is not None:  # it wraps, so the runs meet all of it
             settings = _with_air(settings, trace_start_s=random.uniform(0, 1e6))
-        link = Simulation(settings, air_seed, parts=self.parts)
+        link = Simulation(settings, air_seed, parts=parts or self.parts, truth=truth)
         for _ in range(_JOIN_PIPELINES):
             link.run(settings.link.pipeline_cycles)
             if link.joined:
                 break
         if settings.link.rate == "auto" and link.joined:
             link.run(_SETTLING_CYCLES)
-        return self._counts(link.count(trials))
+        return link
 
     def _counts(self, tally: Tally) -> Counts:
         trials = len(tally.measured)
@@ -83,6 +94,10 @@ class LinkExperiment:
         for station in STATIONS:
             counts[f"duty_{station}"] = round(_DUTY_STEPS * tally.scores[station].duty)
         counts.update({f"bytes_to_{node}": tally.scores[node].decoded_bytes for node in NODES})
+        for place, stations in _ESTIMATORS.items() if self.measures_estimation else ():
+            for what, energy in (("error", tally.error_energy), ("gain", tally.gain_energy)):
+                total = sum(energy[station] for station in stations)
+                counts[f"{place}_{what}_energy"] = round(_ENERGY_STEPS * total)
         if self.mode.granted:
             _add(counts, "end", "bytes", [tally.bytes_by_cycle[cycle] for cycle in tally.measured])
             used = (_rates(mode) for mode in tally.modes.values() if mode.senders)
@@ -121,6 +136,12 @@ class LinkExperiment:
             "energy_snr_db": energy_snr_db(self.snr_db, duties),
             **{f"goodput_{node}_bps": each_way.get(node) for node in NODES},
             "schemes": self._scheme_shares(counts),
+            **{
+                f"{place}_estimation_error_db": normalised_db(
+                    counts[f"{place}_error_energy"], counts[f"{place}_gain_energy"]
+                )
+                for place in _ESTIMATORS
+            },
             "channel_knowledge": channel_knowledge(self.parts),
             **self.origin,
         }

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     )
     from ._scoreboard import Record as Record, Scoreboard as Scoreboard, records_of as records_of
     from ._scorer import Scorer as Scorer, describe_mode as describe_mode
-    from ._tally import Tally as Tally
+    from ._tally import Tally as Tally, normalised_db as normalised_db
     from ._traffic import KnownTraffic as KnownTraffic, known_packet as known_packet
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

@@ -208,6 +208,7 @@ CALLS = {
     "Simulation.run": lambda: (_link().run, 1),
     "Simulation.start": lambda: (_link().start, "a"),
     "Simulation.steps": lambda: (_link().steps, 1),
+    "Simulation.truth": lambda: (f.Simulation(settings(), truth=True).truth, "a"),
     "SoapyRadio": lambda: (b.SoapyRadio, SETUP),
     "SoapyRadio.read": lambda: (soapy_radio().read, 0, 10),
     "SoapyRadio.send": lambda: (soapy_radio().send, 0, BURST),

@@ -59,8 +59,9 @@ Use = Annotated[
     typer.Option(
         metavar="PART=MODULE:CLASS",
         help="Replace a part of the link with a class of your own. The parts are the relay's "
-        "detector, estimator and policy, the nodes' node_estimator, and the air's channel. You "
-        "may repeat this option.",
+        "detector, estimator and policy, the nodes' node_estimator, and the air's channel. In "
+        "a simulation, either estimator may be perfect, the true channel. You may repeat this "
+        "option.",
     ),
 ]
 Decoder = Annotated[

@@ -205,6 +205,13 @@ def sweep(
             "against their power while they send.",
         ),
     ] = False,
+    estimation_error: Annotated[
+        bool,
+        typer.Option(
+            "--estimation-error",
+            help="Also measure the estimators' normalised error against the true channel.",
+        ),
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Measure the whole link's goodput and packet loss against SNR, or any other setting.
@@ -219,6 +226,8 @@ def sweep(
     schemes, snrs = experiments.parse_schemes(scheme or ()), experiments.parse_snrs(snr or ())
     axes = experiments.sweep_axes(schemes, vary or (), snrs)
     points = experiments.link_grid(config, overrides or (), parse_parts(use or (), decoder), axes)
+    if estimation_error:
+        points = experiments.with_estimation_errors(points)
     experiments.check_outputs([csv, resume], [plot])
     varied = experiments.row_keys(axes)
 

@@ -115,8 +115,9 @@ def rehearse_relay(frame: FrameFormat, modes: Sequence[Mode] = (), antennas: int
 
 
 def _node_parts(frame: FrameFormat) -> list[Callable[[], object]]:
-    """All but the last need few of each other's kernels, so processes can compile side by side."""
-    bench = Bench(frame, snr_db=30)
+    """All but the last two need few of each other's kernels, so processes can compile side by side."""
+    forwarding = frame.idle._replace(scheme="amplify", senders=NODES)  # which any relay may grant
+    bench = Bench(frame, snr_db=30, mode=frame.idle if frame.mode.forwards else None)
     noise = bench.heard(np.zeros(frame.mode.downlink_length, np.complex64))
 
     def demap() -> None:
@@ -124,19 +125,27 @@ def _node_parts(frame: FrameFormat) -> list[Callable[[], object]]:
             Demapper(Constellation.named(modulation)).llrs(noise[:2].reshape(1, 2))
 
     def receive() -> None:
-        packet, decision = bench.packet("a"), NOTHING
-        if frame.mode.forwards:
-            decision = bench.relay_receiver.receive(bench.uplink({"a": packet})).decision
-        burst = bench.downlink(packet, 1, decision)
+        burst = bench.downlink(bench.packet("a"))
         duty(burst, frame.cycle.length)
         find_downlink(burst, 2 * PAD, frame.numerology)
         downlink = bench.node_receiver.receive(burst[PAD:], ALIGNED)
         assert downlink is not None
-        bench.node_receiver.packet(bench.node_receiver.without(downlink, "a", packet))
+        bench.node_receiver.packet(downlink)
+
+    def subtract() -> None:
+        own = Bench(frame, snr_db=30, mode=forwarding)
+        packet = own.packet("a")
+        decision = own.relay_receiver.receive(own.uplink({"a": packet}), forwarding).decision
+        downlink = own.node_receiver.receive(
+            own.downlink(packet, 1, decision)[PAD:], ALIGNED, forwarding
+        )
+        assert downlink is not None
+        own.node_receiver.without(downlink, "a", packet)
 
     return [
         lambda: bench.node_receiver.receive(noise),
-        lambda: bench.node_transmitters["a"].burst(bench.packet("a")),
+        lambda: bench.node_transmitters["a"].burst(bench.packet("a"), mode=bench.mode),
         demap,
         receive,
+        subtract,
     ]

@@ -18,12 +18,13 @@ from dstc.blocks.base import (
     as_instance,
     as_integer,
     checked_node,
+    kernel,
     wrong_argument,
 )
 from dstc.blocks.fec import PacketCode
 from dstc.blocks.framing._downlink_fields import DownlinkHeader, Grant, Plan
 from dstc.blocks.framing._downlink_header import DownlinkHeaderCode
-from dstc.blocks.framing._format import FrameFormat, downlink_code
+from dstc.blocks.framing._format import FrameFormat, downlink_code, own_codewords
 from dstc.blocks.framing._mode import Mode
 from dstc.blocks.framing._steps import ChannelEstimator, Demodulator
 from dstc.blocks.framing._user_estimator import EstimatorClass, estimation_by
@@ -199,10 +200,11 @@ class DownlinkReceiver:
         if packet is None:
             return downlink._replace(header=header._replace(combined=()), cascades={})
         y, others = downlink.y, {name: path for name, path in cascades.items() if name != node}
-        own = self._frame.in_mode(downlink.mode).codewords(node, packet, header.cycle - header.age)
-        own *= cascades[node].h[-len(y) :, None]
+        frame = self._frame.in_mode(downlink.mode)
+        own = own_codewords(frame, node, packet, header.cycle - header.age)
+        y = _less(y, cascades[node].h[-len(y) :], own)
         header = header._replace(combined=tuple(others))
-        return downlink._replace(header=header, y=y - own, cascades=others, removed=packet)
+        return downlink._replace(header=header, y=y, cascades=others, removed=packet)
 
     def llrs(self, downlink: Downlink) -> Llrs:
         """The flat LLRs of the payload's coded bits."""
@@ -241,6 +243,14 @@ class DownlinkReceiver:
         y, paths = self._estimate(grid[self._header_symbols :], NODES)
         y = y[stated.header_pairs * stated.numerology.data_carriers :]
         return Downlink(header, path, y, stated, {node: paths[node] for node in header.combined})
+
+
+@kernel
+def _less(y: Samples, h: Samples, sent: Samples) -> Samples:
+    rest = np.empty_like(y)
+    for n in range(len(y)):
+        rest[n, 0], rest[n, 1] = y[n, 0] - h[n] * sent[n, 0], y[n, 1] - h[n] * sent[n, 1]
+    return rest
 
 
 def _are_alike(one: Mode, other: Mode) -> bool:

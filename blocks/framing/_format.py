@@ -213,6 +213,12 @@ def _mode_format(frame: FrameFormat, mode: Mode) -> ModeFormat:
     return ModeFormat(mode, frame.code_of(mode), frame.cycle)
 
 
+@lru_cache(maxsize=32)  # the cycles that both nodes of a simulation have on their way
+def own_codewords(frame: ModeFormat, node: NodeName, packet: bytes, cycle: int) -> Samples:
+    """What a node sends to a relay that forwards, kept until it comes back. Do not change it."""
+    return frame.codewords(node, packet, cycle)
+
+
 def downlink_code(mode: Mode, node: NodeName = "a") -> PacketCode:
     """The downlink's error correction. If the relay forwards, it is that of the sending `node`."""
     if mode.forwards:

@@ -17,7 +17,7 @@ from dstc.blocks.base import (
 )
 from dstc.blocks.fec import WHITENING_PHASES
 from dstc.blocks.framing._arrival import NOTHING, Arrival, Decision, OwnArrivals
-from dstc.blocks.framing._format import KEPT_MODES, FrameFormat, ModeFormat
+from dstc.blocks.framing._format import KEPT_MODES, FrameFormat, ModeFormat, own_codewords
 from dstc.blocks.framing._forwarding import forward
 from dstc.blocks.framing._mode import Mode
 from dstc.blocks.framing._packet_decoder import PacketDecoder, combine_slots
@@ -86,9 +86,8 @@ class UplinkTransmitter:
             as_instance("report", report, Report)
         phase = None if packet is None else cycle % WHITENING_PHASES
         header = _header_points(node, UplinkHeader(phase, mode, report))
-        payload = (
-            None if packet is None else frame.codewords(node, as_bytes("packet", packet), cycle)
-        )
+        encode = partial(own_codewords, frame) if mode.forwards else frame.codewords
+        payload = None if packet is None else encode(node, as_bytes("packet", packet), cycle)
         layout = layout_of(node, mode.header_pairs + mode.pairs_of(node), mode.numerology)
         offsets = as_instance("offsets", offsets, Offsets)
         return modulate(layout.grid(header, payload), offsets, mode.numerology)

@@ -82,7 +82,12 @@ class Scheduler:
         # The built-in policy has nothing to say on a link with one mode, and no use for forecasts
         # at fixed rates.
         self.is_asked = frame.mode.granted or policy is not RatePolicy
-        self._observes, self._observer = adapts or policy is not RatePolicy, Observer(antennas)
+        self._observes, may_take_any = adapts or policy is not RatePolicy, policy is not RatePolicy
+        self._observer = Observer(
+            antennas,
+            decodes=may_take_any or set(schemes) != {"amplify"},
+            forwards=may_take_any or not {"amplify", "best"}.isdisjoint(schemes),
+        )
         self._policy, self._policy_name = made_part("policy", policy, "choose"), part_name(policy)
         self._frame, self._age, self._schemes, self._allowed = frame, age, schemes, allowed
         self._fixed, self._power = None if adapts else choice_of(frame.mode), power

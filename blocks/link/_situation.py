@@ -40,9 +40,13 @@ class Outcome(NamedTuple):
 
 
 class Observer:
-    """Keeps a forecast of each path's quality, and learns which rates a quality carries."""
+    """Keeps a forecast of each path's quality, and learns which rates a quality carries.
 
-    def __init__(self, antennas: int) -> None:
+    To save time, it forecasts only for a relay that `decodes`, or one that `forwards`, if told so.
+    """
+
+    def __init__(self, antennas: int, *, decodes: bool = True, forwards: bool = True) -> None:
+        self._decodes, self._forwards = decodes, forwards
         self.estimates: dict[NodeName, ChannelEstimate] = {}
         self.outcomes: deque[Outcome] = deque(maxlen=_KEPT_OUTCOMES)
         self.uplinks = {node: _Track() for node in NODES}
@@ -60,13 +64,15 @@ class Observer:
         self.estimates |= uplink.paths
         responses = {node: path.response for node, path in uplink.paths.items()}
         shared = alone = {node: quality_db(response) for node, response in responses.items()}
-        if len(alone) > 1:
+        if len(alone) > 1 and self._decodes:
             pair = shared_qualities_db(*(responses[node] for node in NODES))
             shared = dict(zip(NODES, pair, strict=True))
         for node in alone:
             self.uplinks[node].note(cycle, alone[node], horizon)
-            self.shared[node].note(cycle, shared[node], horizon)
-        self._keep_energies(cycle, responses)
+            if self._decodes:
+                self.shared[node].note(cycle, shared[node], horizon)
+        if self._forwards:
+            self._keep_energies(cycle, responses)
         if mode.forwards:  # only the nodes can tell what became of these packets
             return
         together = len(uplink.arrivals) > 1 and not mode.apart
@@ -82,7 +88,8 @@ class Observer:
         """It tells of the downlink of the cycle `heard`, whose packets were `sent` when and how."""
         if (quality := report.quality_db) is None:
             return
-        self.downlinks[node].note(heard, quality, horizon)
+        if self._decodes:
+            self.downlinks[node].note(heard, quality, horizon)
         (cycle, mode), sender = sent, other_node(node)
         losses, rate = self.downlink_losses[node], mode.downlink
         if sender in (energies := self._energies.get(cycle, {})):

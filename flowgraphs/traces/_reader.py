@@ -60,6 +60,7 @@ class _Line(TypedDict):
     downlink_fec: _Name
     senders: Literal["", "a", "b", "ab"]
     payload_bytes: _Count
+    b_payload_bytes: NotRequired[_Count]
     cut_short: bool
     paths: dict[StationName, _Path]
     packets: _Packets

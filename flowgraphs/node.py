@@ -44,6 +44,7 @@ class Traffic(Protocol):
     """Where a node's packets come from, and where the other node's go.
 
     A node that sends a packet is taken to have more, unless an attribute `saturated` is false.
+    It is then taken to send only acknowledgements, unless an attribute `has_data` is true.
     """
 
     def next_packet(self, slot: Slot) -> bytes | None:
@@ -126,7 +127,7 @@ class Node:
         self._radio, self._traffic = radio, traffic
         self._timing, self._lead = link.cycle, link.lead_cycles
         self._transmitter = UplinkTransmitter(self.frame, name)
-        self._saturated = False
+        self._saturated = self._has_data = False  # of the last packet that it might send
         self._radiated: Radiated | None = None  # in the present step
         self._own_packets: list[tuple[int, bytes]] = [(-1, b"")] * _REMEMBERED_CYCLES
 
@@ -210,7 +211,10 @@ class Node:
         if self._name in mode.senders:
             packet = self._traffic.next_packet(Slot(cycle, mode, self._name))
             self._saturated = packet is not None and getattr(self._traffic, "saturated", True)
-        report = report and report._replace(saturated=self._saturated)
+            self._has_data = self._saturated or getattr(self._traffic, "has_data", False)
+        # One bit tells both, since a cycle with no room for a packet leaves any data waiting.
+        waiting = self._saturated if self._name in mode.senders else self._has_data
+        report = report and report._replace(saturated=waiting)
         burst = self._transmitter.burst(packet, cycle, offsets, mode=mode, report=report)
         if attenuation_db := grant.attenuation_db(self._name):
             burst *= 10 ** (-attenuation_db / 20)

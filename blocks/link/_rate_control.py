@@ -1,6 +1,7 @@
 """The relay's choice of both hops' rates, from samples alone."""
 
-from functools import lru_cache
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,14 @@ from dstc.blocks.framing import SLOWEST, Rate, split_cycle
 from dstc.blocks.link._adaptation import CODED_RATES
 from dstc.blocks.link._choice import Choice
 from dstc.blocks.link._forecast import Vector
-from dstc.blocks.link._situation import Situation
+from dstc.blocks.link._situation import Quality, Situation
 from dstc.blocks.ofdm import Cycle
 
 _HOPELESS = 0.05  # a path with less chance at the slowest rate no longer holds the other back
 _HYSTERESIS = 1.01  # a change of mode leaves part of a cycle or two unused
+# At full caution a rate must work this far below the forecast, in dB and in its standard
+# deviations. Fades are far deeper than a normal spread, and too rare for the forecast to have seen.
+_MARGIN_DB, _MARGIN_DEVIATIONS = 1.5, 4.0
 _BITS = np.array([rate.bits for rate in CODED_RATES])
 
 
@@ -27,22 +31,33 @@ class Offer(NamedTuple):
 
 
 class RateControl:
-    """Chooses a scheme's rates for the most packet bytes, weighing the two directions alike."""
+    """Chooses a scheme's rates for the most packet bytes, weighing the two directions alike.
+
+    A node's caution, from 0 to 1, has its paths taken to be worse than their forecasts.
+    """
 
     def __init__(self) -> None:
         self._chosen: dict[tuple[str, tuple[NodeName, ...], bool], tuple[np.intp, ...]] = {}
 
-    def offer(self, situation: Situation, scheme: str, senders: tuple[NodeName, ...]) -> Offer:
+    def offer(
+        self,
+        situation: Situation,
+        scheme: str,
+        senders: tuple[NodeName, ...],
+        cautions: Mapping[NodeName, float],
+    ) -> Offer:
         if scheme == "amplify":
-            return _amplifying(situation)
+            return _amplifying(situation, cautions)
         together, allowed = len(senders) > 1 and scheme != "tdma", situation.allowed
         active = [node for node in senders if node in situation.joined]
+        caution = min(cautions.values(), default=0.0)  # a slow packet takes air from the other node
         ups = _usable(
-            [situation.uplink_chances(node, scheme if together else None) for node in active],
+            [_uplink(situation, node, scheme if together else None) for node in active],
             allowed.shared if together else allowed.uplink,
+            caution,
         )
         downs = _usable(
-            [situation.downlink_chances(other_node(node)) for node in active], allowed.downlink
+            [_downlink(situation, other_node(node)) for node in active], allowed.downlink, caution
         )
         own_rates = len(ups) > 1 and not together
         sizes = _packet_sizes(situation.frame.cycle, scheme, senders, own_rates)
@@ -62,10 +77,10 @@ class RateControl:
         return Offer(choice, float(situation.packet_bytes(choice) * chance), held_back)
 
 
-def _amplifying(situation: Situation) -> Offer:
+def _amplifying(situation: Situation, cautions: Mapping[NodeName, float]) -> Offer:
     """The directions share nothing but the length, so each gets its own best rate."""
-    chances = (situation.uplink_chances(node, "amplify") for node in NODES)
-    bits = [_BITS * _usable([chance], situation.allowed.uplink)[0] for chance in chances]
+    paths = [([_uplink(situation, node, "amplify")], cautions.get(node, 0.0)) for node in NODES]
+    bits = [_BITS * _usable(path, situation.allowed.uplink, caution)[0] for path, caution in paths]
     a, b = (int(each.argmax()) for each in bits)
     rate_a, rate_b = CODED_RATES[a], CODED_RATES[b]
     choice = Choice("amplify", rate_a, rate_a, NODES, None if a == b else rate_b)
@@ -74,10 +89,33 @@ def _amplifying(situation: Situation) -> Offer:
     return Offer(choice, float(worse * share), False)
 
 
-def _usable(chances: list[Vector], allowed: tuple[Rate, ...]) -> list[Vector]:
-    """Those of the paths that can work, at the allowed rates. With none, the slowest is tried."""
-    mask, slowest = _mask(allowed), CODED_RATES.index(allowed[0])
-    usable = [np.abs(chance) * mask for chance in chances if chance[slowest] > _HOPELESS]
+class _Path(NamedTuple):
+    quality: Quality | None
+    chances: Callable[..., Vector]  # which takes a `margin_db`
+
+
+def _uplink(situation: Situation, node: NodeName, shared_by: str | None) -> _Path:
+    qualities = {None: situation.uplinks, "amplify": situation.forwarded}
+    quality = qualities.get(shared_by, situation.shared).get(node)
+    return _Path(quality, partial(situation.uplink_chances, node, shared_by))
+
+
+def _downlink(situation: Situation, node: NodeName) -> _Path:
+    return _Path(situation.downlinks.get(node), partial(situation.downlink_chances, node))
+
+
+def _usable(paths: list[_Path], allowed: tuple[Rate, ...], caution: float) -> list[Vector]:
+    """The chances of the paths that can work, at the allowed rates. With none, the slowest's."""
+    mask, slowest, usable = _mask(allowed), CODED_RATES.index(allowed[0]), []
+    for quality, chances_at in paths:
+        chances = chances_at()
+        if quality is None or (last_resort := chances[slowest]) <= _HOPELESS:
+            continue
+        if caution:
+            margin_db = _MARGIN_DB + _MARGIN_DEVIATIONS * float(quality.forecast_db.std())
+            chances = chances_at(margin_db=caution * margin_db)
+            chances[slowest] = last_resort  # nothing is safer
+        usable.append(np.abs(chances) * mask)
     return usable or [_mask(allowed[:1])]
 
 

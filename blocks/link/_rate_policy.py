@@ -1,7 +1,10 @@
 """The built-in policy, which holds every preference of the relay."""
 
-from dstc.blocks.base import NODES, NodeName, as_instance
+import math
+
+from dstc.blocks.base import NODES, NodeName, as_instance, other_node
 from dstc.blocks.link._choice import Choice
+from dstc.blocks.link._demand import LEAST_SHARE, Demand
 from dstc.blocks.link._rate_control import Offer, RateControl
 from dstc.blocks.link._situation import Situation
 from dstc.blocks.link._turns import Turns
@@ -11,17 +14,16 @@ BEST_OF = "searched", "amplify", "tdma"  # among which the scheme `best` chooses
 # scheme must promise this much more, on an average with this gain for each cycle.
 _STAY, _PROMISE_GAIN = 1.02, 1 / 16
 _TURN_AGES, _SHORTEST_TURN = 4, 8  # a change of scheme cuts up to an age of cycles short
-_LONE_AFTER = 4  # reports in a row in which one node has a queue and the other has not
-_LONE_PERIOD = 8  # cycles, of which one is for both nodes, so that acknowledgements flow
 
 
 class RatePolicy:
     """Chooses each cycle's scheme, senders and rates. It is the relay's part `policy`.
 
-    It takes the situation's schemes in turn, gives most cycles to a node that alone has a queue,
-    and picks the rates that promise the most bytes. For the scheme `best`, it also picks among
-    `searched`, `amplify` and `tdma`. A policy of your own needs only `choose`, and
-    a constructor with no arguments. One instance serves one relay.
+    It takes the situation's schemes in turn, and gives a node that alone has a queue the cycles
+    that the other does not need. It picks the rates that promise the most bytes, or while the
+    queues are short, rates that rarely fail. For the scheme `best`, it also picks among `searched`,
+    `amplify` and `tdma`. A policy of your own needs only `choose`, and a constructor with no
+    arguments. One instance serves one relay.
 
     >>> from dstc.blocks import Rate
     >>> from dstc.flowgraphs import Simulation
@@ -36,16 +38,15 @@ class RatePolicy:
 
     def __init__(self) -> None:
         self._rates, self._turns = RateControl(), Turns()
-        self._lopsided_cycles, self._last = 0, BEST_OF[0]
         self._promises, self._compared = dict.fromkeys(BEST_OF, 0.0), 0  # mean bytes in a cycle
+        self._demands, self._last = {node: Demand() for node in NODES}, BEST_OF[0]
 
     def choose(self, situation: Situation) -> Choice:
         """Return what is to be sent in `situation.cycle`."""
         as_instance("situation", situation, Situation)
         for mode in situation.granted:
             self._turns.note(mode)
-        lopsided = sorted(situation.backlogged.values()) == [False, True]
-        self._lopsided_cycles = self._lopsided_cycles + 1 if lopsided else 0
+        self._follow_queues(situation)
         turn = situation.cycle // max(_SHORTEST_TURN, _TURN_AGES * situation.age)
         scheme = situation.schemes[turn % len(situation.schemes)]
         senders = self._senders(situation, scheme)
@@ -54,7 +55,7 @@ class RatePolicy:
         if scheme == "best":
             offer = self._best_offer(situation, senders)
         else:
-            offer = self._rates.offer(situation, scheme, senders)
+            offer = self._offer(situation, scheme, senders)
         if offer.held_back:
             situation.blame_cpu()
         return offer.choice
@@ -63,7 +64,7 @@ class RatePolicy:
         """A lone sender is best decoded, and so is one of which too little is known."""
         known = len(senders) == len(situation.forwarded) == len(NODES)
         schemes = BEST_OF if known else BEST_OF[:1]
-        offers = [self._rates.offer(situation, scheme, senders) for scheme in schemes]
+        offers = [self._offer(situation, scheme, senders) for scheme in schemes]
         if not known:
             return offers[0]
         self._compared += 1
@@ -75,11 +76,45 @@ class RatePolicy:
             self._last = leader
         return offers[BEST_OF.index(self._last)]
 
+    def _follow_queues(self, situation: Situation) -> None:
+        sent = {
+            outcome.node if outcome.hop == "uplink" else other_node(outcome.node)
+            for outcome in situation.outcomes
+        }
+        for node in NODES:
+            if node in situation.backlogged:
+                backlogged, has_data = situation.backlogged[node], situation.has_data[node]
+                self._demands[node].note(
+                    backlogged=backlogged, has_data=has_data, sent=node in sent
+                )
+
+    def _offer(self, situation: Situation, scheme: str, senders: tuple[NodeName, ...]) -> Offer:
+        cautions = {node: self._demands[node].caution for node in situation.backlogged}
+        return self._rates.offer(situation, scheme, senders, cautions)
+
     def _senders(self, situation: Situation, scheme: str) -> tuple[NodeName, ...]:
+        heavy = tuple(node for node in situation.backlogged if self._demands[node].is_heavy)
+        lopsided = len(heavy) == 1 and len(situation.backlogged) == len(NODES)
         # With amplify, a silent node's pilots take as much of the relay's power as a packet.
-        if situation.fixed is None and scheme != "amplify" and self._lopsided_cycles >= _LONE_AFTER:
-            if situation.cycle % _LONE_PERIOD:
-                return tuple(node for node in NODES if situation.backlogged[node])
+        if lopsided and situation.fixed is None and scheme != "amplify":
+            light = other_node(heavy[0])
+            if not _has_turn(situation, scheme, self._demands[light].share):
+                return heavy
             if scheme == "routing":  # it has no cycle for both
-                return tuple(node for node in NODES if not situation.backlogged[node])
+                return (light,)
         return (self._turns.sender(situation.carried),) if scheme == "routing" else NODES
+
+
+def _has_turn(situation: Situation, scheme: str, share: float) -> bool:
+    """Whether this cycle is among the evenly spread `share` in which the lighter node sends.
+
+    A pattern that repeats with the age puts each uplink beside a downlink of its own kind, so that
+    no packet is cut short. That is too coarse for few turns, and for those of `routing`.
+    """
+    period = round(1 / LEAST_SHARE)
+    if scheme == "routing":
+        share = min(share, 1 / 2)
+    elif share > LEAST_SHARE:
+        period = situation.age
+    turns = math.ceil(share * period)
+    return situation.cycle * turns % period < turns

@@ -97,7 +97,7 @@ class Scheduler:
         self._planned_until = -1
         self._last_told = self.notice, self._unplanned
         self._present: tuple[NodeName, ...] = ()
-        self._saturated: dict[NodeName, bool] = {}
+        self._saturated, self._has_data = dict.fromkeys(NODES, False), dict.fromkeys(NODES, False)
 
     def granted(self, cycle: int) -> Grant:
         """A cycle that was never planned is idle, which fits beside any other."""
@@ -131,7 +131,11 @@ class Scheduler:
         # A node whose grants come too late cannot report, but its probes stretch its pipeline.
         leads = (self.leads.get(node, wait - self._age) for node, wait in pipelines.items())
         self.notice = min(max(leads, default=self._age - 1), 127)
-        self._saturated |= {node: report.saturated for node, report in uplink.reports.items()}
+        for node, report in uplink.reports.items():
+            # A node that may not send has more than its packets take if it has any data at all.
+            self._has_data[node] = report.saturated
+            if node in grant.mode.senders:
+                self._saturated[node] = report.saturated
         self.cpus.note(cycle, uplink.reports, self._present)
         if self._power is not None:
             self._power.note(grant, uplink, self._present, probing)
@@ -182,6 +186,7 @@ class Scheduler:
             allowed=self._allowed,
             joined=present,
             backlogged={node: self._saturated[node] for node in present if node in self.leads},
+            has_data={node: self._has_data[node] for node in present if node in self.leads},
             estimates={node: seen.estimates[node] for node in present if node in seen.estimates},
             uplinks=latest_of(seen.uplinks, present),
             shared=latest_of(seen.shared, present),

@@ -167,6 +167,7 @@ class Situation:
     allowed: Allowed  # The rates that the settings allow on each hop.
     joined: tuple[NodeName, ...]  # The nodes that are on the link.
     backlogged: dict[NodeName, bool]  # Whether a node has more to send than its packets take.
+    has_data: dict[NodeName, bool]  # Whether it is known to send more than acknowledgements.
     estimates: dict[NodeName, ChannelEstimate]  # The last estimate of each node's uplink.
     uplinks: dict[NodeName, Quality]  # The quality of each node's uplink, if it sends alone.
     shared: dict[NodeName, Quality]  # Each node's share of it, if both send at once.
@@ -185,21 +186,25 @@ class Situation:
         """Every rate that has an LDPC code."""
         return CODED_RATES
 
-    def uplink_chances(self, node: NodeName, shared_by: str | None = None) -> Vector:
+    def uplink_chances(
+        self, node: NodeName, shared_by: str | None = None, *, margin_db: float = 0.0
+    ) -> Vector:
         """The chance that the relay decodes the packet of `node`, by its forecast and outcomes.
 
         `shared_by` is the scheme with which both nodes send at once, or None if it sends alone.
-        With "amplify", it is the chance that the other node decodes the packet.
+        With "amplify", it is the chance that the other node decodes the packet. With `margin_db`,
+        it is the chance if the quality turns out that much below the forecast.
         """
+        seen = self._observer
         if shared_by == "amplify":
-            return _chances(self._observer.forwarded_losses[node], self.forwarded.get(node))
+            return _chances(seen.forwarded_losses[node], self.forwarded.get(node), margin_db)
         if shared_by is None:
-            return _chances(self._observer.lone_losses, self.uplinks.get(node))
-        return _chances(self._observer.shared_losses[shared_by], self.shared.get(node))
+            return _chances(seen.lone_losses, self.uplinks.get(node), margin_db)
+        return _chances(seen.shared_losses[shared_by], self.shared.get(node), margin_db)
 
-    def downlink_chances(self, node: NodeName) -> Vector:
+    def downlink_chances(self, node: NodeName, *, margin_db: float = 0.0) -> Vector:
         """The chance that `node` decodes the relay's packet. Unmeasured paths have none."""
-        return _chances(self._observer.downlink_losses[node], self.downlinks.get(node))
+        return _chances(self._observer.downlink_losses[node], self.downlinks.get(node), margin_db)
 
     def cpu_shares(self, scheme: str, senders: tuple[NodeName, ...] = NODES) -> Vector:
         """The share of cycles in which the stations' CPUs could serve an uplink of each rate."""
@@ -218,5 +223,7 @@ class Situation:
         return mode.packet_bytes if mode.senders else 0
 
 
-def _chances(losses: LossModel, quality: Quality | None) -> Vector:
-    return np.zeros(len(CODED_RATES)) if quality is None else losses.success(quality.forecast_db)
+def _chances(losses: LossModel, quality: Quality | None, margin_db: float) -> Vector:
+    if quality is None:
+        return np.zeros(len(CODED_RATES))
+    return losses.success(quality.forecast_db - margin_db)

@@ -97,7 +97,7 @@ def test_a_node_that_alone_has_data_gets_a_single_users_rate():
     link = Link(AUTO, "air.snr_db=14", "link.max_modulation=16qam")
     both = link.measure(16).goodput_bps
     link.traffic["b"].enabled = False
-    alone = link.measure(16)
+    alone = link.measure(16, settle=50)  # B keeps extra turns for a while
     assert Counter(mode.senders for mode in alone.modes) == {("a",): 14, NODES: 2}
     assert 2 * alone.goodput_bps > 1.2 * both  # it is the mean of two directions
     link.traffic["b"].enabled = True

@@ -62,6 +62,10 @@ class NodeProgram:
     def saturated(self) -> bool:
         return self.endpoint.saturated
 
+    @property
+    def has_data(self) -> bool:
+        return self.endpoint.has_data
+
     def next_packet(self, slot: Slot) -> bytes | None:
         if slot.cycle >= self._measured.stop:
             return None

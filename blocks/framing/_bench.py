@@ -115,7 +115,7 @@ def rehearse_relay(frame: FrameFormat, modes: Sequence[Mode] = (), antennas: int
 
 
 def _node_parts(frame: FrameFormat) -> list[Callable[[], object]]:
-    """All but the last two need few of each other's kernels, so processes can compile side by side."""
+    """All but the last two share few kernels, so processes can compile them side by side."""
     forwarding = frame.idle._replace(scheme="amplify", senders=NODES)  # which any relay may grant
     bench = Bench(frame, snr_db=30, mode=frame.idle if frame.mode.forwards else None)
     noise = bench.heard(np.zeros(frame.mode.downlink_length, np.complex64))

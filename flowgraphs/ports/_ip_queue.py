@@ -16,7 +16,8 @@ _MAX_AGE_S, _MAX_AGE_ROUND_TRIPS = 2.0, 8  # whichever is longer
 _QUANTUM_BYTES = 1500
 # In round trips of the link. A resent segment stalls its flow for one, after which TCP sends a
 # round trip's worth at once. The RFC's 5% and 100% would take each such burst for congestion.
-_TARGET, _INTERVAL = 0.5, 3.0
+# Chosen with one CUBIC connection at 7% loss; `benchmarks/tunnel.py` shows their effect.
+_TARGET, _INTERVAL = 1.5, 4.0
 
 
 @dataclass(slots=True)

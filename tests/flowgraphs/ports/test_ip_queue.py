@@ -103,14 +103,14 @@ def test_an_outage_keeps_only_the_freshest():
 
 
 def test_a_standing_queue_is_dropped_from_ever_faster_until_it_goes():
-    queue, drop_times = filled(datagram(7) for _ in range(30)), []
+    queue, drop_times = filled(datagram(7) for _ in range(50)), []
     for step in range(2000):
         queue.push(datagram(7), now := step / 100)
         queue.pop(now)
         if queue.counters.dropped_to_slow_sender > len(drop_times):
             drop_times.append(now)
-    assert drop_times[0] == pytest.approx(3.5 * ROUND_TRIP_S, abs=0.02)
+    assert drop_times[0] == pytest.approx(5.5 * ROUND_TRIP_S, abs=0.02)
     gaps = [later - earlier for earlier, later in itertools.pairwise(drop_times)]
-    expected = [3 * ROUND_TRIP_S / math.sqrt(count + 1) for count in range(len(gaps))]
+    expected = [4 * ROUND_TRIP_S / math.sqrt(count + 1) for count in range(len(gaps))]
     assert gaps == pytest.approx(expected, abs=0.011)
-    assert len(drained(queue, start=20)) in (9, 10)  # the target's worth
+    assert len(drained(queue, start=20)) in (29, 30)  # the target's worth

@@ -66,11 +66,7 @@ class Simulation:
         self.stations: dict[StationName, Relay | Node] = {}
         self._tells_truth, self._witness = as_flag("truth", truth), None
         if truth or self._parts.perfect:
-            if "channel" in self._parts:
-                raise InputError(
-                    "the true gains are unknown behind a channel of your own, so it cannot go with "
-                    "the estimator perfect or with asking for the truth; leave one of them out"
-                )
+            self._parts.require_known_gains("truth=True")
             self._witness = Witness(settings, seed, self.stations)
             self.air = LocalAir(self._witness.medium)
         else:

@@ -83,6 +83,8 @@ class Parts(dict[str, Maker]):
             if "detector" in self:
                 raise InputError("decoder and parts both give a detector; keep one")
             self["detector"] = decoder
+        if self.perfect:
+            self.require_known_gains("the estimator perfect")
 
     def __missing__(self, part: str) -> Any:
         return _built_in(part)
@@ -91,6 +93,13 @@ class Parts(dict[str, Maker]):
     def perfect(self) -> tuple[str, ...]:
         """The estimators that are to be told the true channel."""
         return tuple(part for part, maker in self.items() if maker is perfect)
+
+    def require_known_gains(self, user: str) -> None:
+        if "channel" in self:
+            raise InputError(
+                f"{user} needs the true gains, which are unknown behind a channel of your own; "
+                "leave one of the two out"
+            )
 
 
 def perfect(frame: object) -> NoReturn:

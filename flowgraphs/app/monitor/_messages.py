@@ -76,9 +76,9 @@ class HeardNode(PathFigures):
 
 
 class Misfit(_Part):
-    """Why the waveform does not suit the channel."""
+    """What spoils a receiver's signal, other than plain noise."""
 
-    cause: Literal["echoes", "movement"]
+    cause: Literal["echoes", "movement", "interference", "distortion", "overload", "phase_noise"]
     setting: _Name
 
 

@@ -20,6 +20,7 @@ nav:
       - Try your own ideas:
           - parts.md
           - extending.md
+          - datasets.md
           - code-analysis.md
           - code-search.md
           - contributing.md

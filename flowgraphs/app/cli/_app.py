@@ -9,6 +9,7 @@ import typer
 
 from dstc.blocks.base import InputError, RunError
 from dstc.flowgraphs.app.cli import (
+    _dataset,
     _design,
     _loopback,
     _replay,
@@ -30,6 +31,7 @@ for command in (
     _sweeps.ber,
     _sweeps.sweep,
     _sweeps.paper,
+    _dataset.dataset,
     _replay.replay,
     _summarize.summarize,
     _tools.doctor,

@@ -199,7 +199,10 @@ def test_other_commands_refuse_perfect(command):
     assert_clear_error(dstc(*command), 2, "only a simulation knows")
 
 
-def test_a_sweep_runs_perfect():
-    arguments = "--cycles", 4, "--workers", 1, "--use", "estimator=perfect"
-    (row,) = dstc_json("sweep", "--config", "ideal", *arguments)
-    assert (row["packet_loss"], row["parts"]) == (0, {"estimator": "perfect"})
+def test_a_sweep_names_perfect_and_reports_each_estimators_error():
+    arguments = "--cycles", 4, "--workers", 1, "--vary", "estimator=builtin,perfect"
+    own, perfect = dstc_json("sweep", "--config", "ideal", "--estimation-error", *arguments)
+    assert (perfect["packet_loss"], perfect["parts"]) == (0, {"estimator": "perfect"})
+    assert perfect["relay_estimation_error_db"] == -100
+    assert -55 < own["relay_estimation_error_db"] < -40
+    assert -55 < perfect["node_estimation_error_db"] < -40

@@ -17,6 +17,7 @@ public:
           quirks(board.quirks),
           transmitter(board),
           receiver(board, transmitter),
+          serial(text(args, "hw_serial")),
           referenceConnected(number(args, "reference", 1)),
           fixedClock(args.count("master_clock_rate")),
           masterClock(number(args, "master_clock_rate", 16e6)),
@@ -45,6 +46,7 @@ public:
 
     std::string getDriverKey() const override { return quirks.driverKey; }
     std::string getHardwareKey() const override { return quirks.hardwareKey; }
+    Kwargs getHardwareInfo() const override { return {{"hw_serial", serial}}; }
     size_t getNumChannels(int direction) const override {
         return direction == RX || quirks.transmits ? quirks.channels : 0;
     }
@@ -84,6 +86,9 @@ public:
         if (getGainMode(direction, channel)) return;
         if (direction == RX && quirks.gainNeedsStream && receiver.channels.empty()) return;
         if (quirks.wholeGains) gain = std::trunc(gain);
+        const double frequency = getFrequency(direction, channel);
+        const double tableEnd = frequency <= 1.3e9 ? 73 : frequency <= 4e9 ? 71 : 62;
+        if (direction == RX && quirks.hasGainTables && gain > tableEnd) return;
         sides[direction].at(channel).gain = nearest({quirks.gains[direction]}, gain);
         applyGains();
     }
@@ -295,6 +300,7 @@ private:
     }
 
     std::array<std::array<Side, 2>, 2> sides;  // by direction and channel
+    std::string serial;
     bool referenceConnected, fixedClock;
     double masterClock;             // Hz
     double txUnityGain, unityGain;  // dB: the gains that leave the samples as they are

@@ -1,7 +1,8 @@
 // A SoapySDR module whose radios are stations on the emulated air.
 //
 //   driver=virtual,air=ADDRESS,station=relay|a|b    or driver=uhd, lime or plutosdr
-//   quirks=clean|uhd|b200|lime|mini|hackrf|stock_pluto|rtlsdr    uhd is a B210, lime a USB
+//   quirks=clean|uhd|b200|lime|mini|hackrf|stock_pluto|rtlsdr|respelt_lime
+//                    uhd is a B210, and lime a LimeSDR USB
 //   log=FILE         settings, activations, bursts, faults and broken rules
 //   short=0|1, stale=COUNT, rate_ppm=ERROR          override those quirks
 //   unity_gain=DB    the RX gain that leaves the air's level unchanged; mid-range by default
@@ -9,6 +10,7 @@
 //   noise_figure=DB  adds noise this far over -80 dBFS at the unity gain, and more at low gains
 //   miscount=1       a bladeRF with an FPGA image that stamps two channels wrongly
 //   firmware=stock   a Pluto whose firmware has no timestamps, under a driver that has
+//   hw_serial=TEXT   the radio's own serial number; like a Pluto's driver, it ignores serial=
 //   cabled=1         of two transmitters, the second has the antenna
 //   realtime=1       for an air in real time, which must have each burst before the reads reach it
 //   reference=0      nothing is plugged into the 10 MHz input
@@ -16,6 +18,7 @@
 // arguments.hpp lists the faults.
 
 #include <SoapySDR/Registry.hpp>
+#include <filesystem>
 #include <thread>
 
 #include "controls.hpp"
@@ -146,6 +149,11 @@ SoapySDR::KwargsList find(const SoapySDR::Kwargs& args) {
 
 SoapySDR::Device* make(const SoapySDR::Kwargs& args) {
     if (!args.count("air")) throw std::runtime_error("no virtual radio without air=ADDRESS");
+    if (quirksFor(args).searchesHome) {
+        const char* home = std::getenv("HOME");
+        if (!home) throw std::runtime_error("Unable to find $HOME.");
+        std::ignore = std::filesystem::exists(std::filesystem::path(home) / ".config/uhd.conf");
+    }
     return new VirtualRadio(args);
 }
 

@@ -61,6 +61,8 @@ struct Quirks {
     bool timedPairs = false;          // two channels start at a time, and stop at an overflow
     bool miscountsPairs = false;      // each block of 254 samples of two is stamped as 255
     bool gainNeedsStream = false;     // until then the RX gain stays at its highest
+    bool hasGainTables = false;       // an AD9361's; a gain beyond its band's is silently refused
+    bool searchesHome = false;        // for settings as it opens, and throws if it may not
     double pairPhase = 0;             // radians by which the second receiver is turned
     double calibratesFrom = -INFINITY;  // dB; at a lower TX gain, calibration fails
     int staleStatuses = 0;  // TIME_ERRORs that wait in the TX status before any burst
@@ -78,7 +80,7 @@ inline Quirks uhd() {
     Quirks q;
     q.driverKey = "b200";
     q.hardwareKey = "B210";
-    q.dividesMasterClock = q.pairsChannels = q.timedPairs = true;
+    q.dividesMasterClock = q.pairsChannels = q.timedPairs = q.searchesHome = true;
     q.frequencies = {70e6, 6e9};
     q.gains = {{{0, 89.75}, {0, 76}}};
     q.antennas = {{{"TX/RX"}, {"TX/RX", "RX2"}}};
@@ -138,6 +140,12 @@ inline Quirks limeMini() {  // with LimeSuite 23.10, which has clock sources
     return q;
 }
 
+inline Quirks respeltLime() {  // only its ports are LimeSuiteNG's, whose own name is refused
+    Quirks q = lime();
+    q.antennas[SOAPY_SDR_TX] = {"None", "Band1", "Band2"};
+    return q;
+}
+
 inline Quirks hackrf() {
     Quirks q;
     q.driverKey = "HackRF";
@@ -166,7 +174,7 @@ inline Quirks stockPluto() {
     q.filters[1] = q.filters[0];
     q.bandwidth = 18e6;
     q.mtu = 4096;
-    q.twelveBits = q.wraps = q.truncatesWrites = q.wholeGains = true;
+    q.twelveBits = q.wraps = q.truncatesWrites = q.wholeGains = q.hasGainTables = true;
     return q;
 }
 
@@ -203,7 +211,8 @@ inline Quirks quirksFor(const SoapySDR::Kwargs& args) {
     static const std::map<std::string, Quirks (*)()> drivers{
         {"virtual", clean}, {"clean", clean},   {"uhd", uhd},
         {"b200", b200},     {"lime", lime},     {"mini", limeMini},
-        {"hackrf", hackrf}, {"rtlsdr", rtlsdr}, {"stock_pluto", stockPluto}};
+        {"hackrf", hackrf}, {"rtlsdr", rtlsdr}, {"stock_pluto", stockPluto},
+        {"respelt_lime", respeltLime}};
     const std::string name = text(args, "quirks", text(args, "driver"));
     if (name == "plutosdr") return timestampingPluto(args);
     if (!drivers.count(name)) throw std::runtime_error("no quirks are named '" + name + "'");

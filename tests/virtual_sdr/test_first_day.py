@@ -225,3 +225,10 @@ def test_a_bladerf_that_stamps_two_channels_wrongly_is_a_run_error(pair, monkeyp
     radio, _ = pair("bladerf", miscount=1)
     with pytest.raises(RunError, match=r"gap.*FPGA.*0\.15\.2"):
         radio.read(None, 1000)
+
+
+def test_a_usrp_that_finds_no_home_is_not_blamed_on_its_cable(bench, monkeypatch):
+    device = bench.device("uhd")
+    monkeypatch.delenv("HOME", raising=False)
+    with pytest.raises(RunError, match=r"Unable to find \$HOME.*Set HOME"):
+        bench.open(device)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dstc.blocks.base import InputError, RunError
+from dstc.blocks.radio.soapy import RX, SoapyDevice, SoapySetup
 from support.virtual_link import NO_AIR_ADC, VirtualLink
 
 BURST = np.full(9000, 0.25, np.complex64)
@@ -55,3 +56,29 @@ def test_without_timestamps_it_is_refused_and_the_way_out_is_named(bench, argume
     with pytest.raises(error, match=r"timestamping firmware.*pgreenland.*profile pluto"):
         bench.open(bench.device("plutosdr", **arguments))
     assert bench.journal.names("activate") == []
+
+
+@pytest.mark.parametrize(("frequency", "most"), [(1.3e9, 73), (2.45e9, 71), (4e9, 71), (5.8e9, 62)])
+def test_the_rx_gain_ends_where_the_bands_table_does(bench, frequency, most):
+    setup = SoapySetup(bench.device("plutosdr"), 2e6, frequency, None, most)
+    with closing(SoapyDevice(setup)) as device:
+        device.configure(transmit=False)
+        assert device.ranges(RX).gain_db == (0, most)
+        device.set_gain_db(RX, 0, most + 1)
+        assert device.gain_db(RX, 0) == most
+    with pytest.raises(InputError, match=f"rx_gain_db between 0 and {most}"):
+        bench.open(setup.device, frequency=frequency, rx_gain_db=most + 1)
+
+
+def test_an_address_that_leads_to_another_pluto_is_refused(bench):
+    device = bench.device("plutosdr", uri="usb:1.5.5", serial="10AA", hw_serial="10bb")
+    with pytest.raises(RunError, match="another Pluto, whose serial number is 10bb"):
+        bench.open(device)
+    assert bench.journal.names("set") == []
+
+
+@pytest.mark.parametrize(("named", "warnings"), [({}, [True]), ({"serial": "10AA"}, [])])
+def test_a_usb_address_alone_is_warned_of(bench, caplog, named, warnings):
+    device = bench.device("plutosdr", uri="usb:1.5.5", hw_serial="10aa", **named)
+    bench.open(device, sample_rate=2e6)
+    assert ["write serial=10aa" in message for message in caplog.messages] == warnings

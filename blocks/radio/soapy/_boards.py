@@ -19,6 +19,14 @@ class Board(NamedTuple):
     blocks_ahead: float = math.inf  # MTUs; a burst that is written earlier is discarded unreported
     pads_blocks: bool = False  # zeros fill the last MTU, and what falls there is lost unreported
     assumes_reference: bool = False  # "external" changes the driver's arithmetic, and no switch
+    # Up to each frequency in Hz, the highest RX gain in dB, where the driver claims more.
+    rx_gain_ceilings: Mapping[float, float] = {}
+
+    def gains(self, direction: int, frequency: float, claimed: Span) -> Span:
+        """The part of the driver's `claimed` gains that the board has at `frequency`."""
+        ceilings = self.rx_gain_ceilings if direction == RX else {}
+        ceiling = next((db for top, db in ceilings.items() if frequency <= top), math.inf)
+        return Span(claimed.low, min(claimed.high, ceiling))
 
     def port_for(self, direction: int, frequency: float) -> str:
         """The port that is matched to `frequency`, or "" to keep the driver's choice."""
@@ -39,7 +47,12 @@ class Board(NamedTuple):
 
 # By the start of the hardware key. Between two of a LimeSDR's bands, the nearer port is taken.
 _BOARDS = {
-    "adalm-pluto": Board(duplex_rate=2.7e6, blocks_ahead=8, pads_blocks=True),
+    "adalm-pluto": Board(
+        duplex_rate=2.7e6,
+        blocks_ahead=8,
+        pads_blocks=True,
+        rx_gain_ceilings={1.3e9: 73, 4e9: 71, math.inf: 62},  # the AD9361's three gain tables
+    ),
     "b2": Board({TX: {"TX/RX": _ANY}, RX: {"RX2": _ANY}}, pairs_channels=True, pair_rate=30.72e6),
     "limesdr-mini": Board(
         {

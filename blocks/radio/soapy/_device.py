@@ -8,8 +8,13 @@ from typing import Any, NamedTuple
 from dstc.blocks.base import InputError, RunError
 from dstc.blocks.radio.soapy._bindings import load_bindings
 from dstc.blocks.radio.soapy._boards import board_of
+from dstc.blocks.radio.soapy._opening import (
+    address_advice,
+    located,
+    opening_remedy,
+    require_named_pluto,
+)
 from dstc.blocks.radio.soapy._setup import (
-    PLUTO_REMEDY,
     RX,
     TX,
     SoapySetup,
@@ -48,20 +53,15 @@ class SoapyDevice:
         if setup.antennas not in (1, 2):
             raise InputError(f"a radio receives on 1 or 2 antennas, not {setup.antennas}")
         bindings = load_bindings()
-        remedy = (
-            f"Check that it is plugged in and free, and that SoapySDR's {self.driver} module is "
-            "installed (SoapySDRUtil --info lists the modules)."
-        )
-        if self.driver == "plutosdr":  # on the stock firmware, the timestamping driver fails here
-            remedy += f" {PLUTO_REMEDY}"
         self.tells_time = True  # if not, its time is that of the last sample read
         self.received_until_ns = 0
-        with self.explaining("open", remedy):
+        with self.explaining("open", opening_remedy(self.driver)):
             # A string, since bindings built with SWIG 4.2 take a dict for the list of its keys.
-            self.handle: Any = bindings.Device(setup.device)
+            self.handle: Any = bindings.Device(located(setup.device))
         try:
             with self.explaining("query"):
                 self.board = board_of(self.handle.getHardwareKey())
+                require_named_pluto(setup.device, self.handle)
                 self._require_timed_bursts()
                 self._require_antennas()
         except BaseException:
@@ -96,7 +96,7 @@ class SoapyDevice:
         """Finish what needs every stream to be set up, and none started."""
         with self.explaining("set up"):
             for channel in self.channels(direction):
-                finish_tuning(self.handle, direction, channel, self.setup)
+                finish_tuning(self.handle, self.board, direction, channel, self.setup)
             skipped = parse_arguments(self.setup.stream_args).get("skipCal") == "true"
             if direction == TX and self.driver == "lime" and not skipped:
                 calibrate_lime(self.handle, self.setup)
@@ -122,7 +122,9 @@ class SoapyDevice:
             f"this radio's USB carries reception and bursts together only up to about "
             f"{most / 1e6:g} MS/s; lower link.sample_rate at all three stations"
         )
-        return self.port_advice() + [too_fast] * (self.setup.sample_rate > most)
+        with self.explaining("query"):
+            unsteady = address_advice(self.setup.device, self.handle)
+        return unsteady + self.port_advice() + [too_fast] * (self.setup.sample_rate > most)
 
     def gap_remedy(self) -> str:
         if self.driver == "bladerf" and self.setup.antennas == 2:
@@ -147,7 +149,9 @@ class SoapyDevice:
         with self.explaining("query"):
             return Ranges(
                 [_span(each) for each in handle.getFrequencyRange(*where)],
-                _span(handle.getGainRange(*where)),
+                self.board.gains(
+                    direction, self.setup.frequency, _span(handle.getGainRange(*where))
+                ),
                 list(handle.listAntennas(*where)),
             )
 

@@ -15,6 +15,7 @@ from dstc.blocks.radio import Capture
 from dstc.blocks.radio.soapy._device import SoapyDevice
 from dstc.blocks.radio.soapy._setup import RX
 from dstc.blocks.radio.soapy._stream import Timebase
+from dstc.blocks.radio.soapy._tuning import GAIN_TOLERANCE_DB
 from dstc.blocks.transport import RareWarning
 
 _log = logging.getLogger(__name__)
@@ -71,7 +72,7 @@ class _ChannelGain:
         self._automatic = device.setup.gain_db(RX, channel) is None
         self._limits = device.ranges(RX).gain_db
         self._gain = self._suited = device.gain_db(RX, channel)
-        self._warning = RareWarning(_log)
+        self._warning, self._refusal = RareWarning(_log), RareWarning(_log)
         self.start_afresh(-math.inf)
 
     def start_afresh(self, settled: float) -> None:
@@ -113,9 +114,11 @@ class _ChannelGain:
     def _step(self, change_db: float) -> None:
         gain = min(max(self._gain + change_db, self._limits.low), self._limits.high)
         if gain != self._gain:
-            _log.debug("the gain of RX channel %d is %.1f dB", self._channel, gain)
-            self._gain = gain
             self._device.set_gain_db(RX, self._channel, gain)
+            self._gain = self._device.gain_db(RX, self._channel)  # a refusal may be silent
+            _log.debug("the gain of RX channel %d is %.1f dB", self._channel, self._gain)
+            if abs(self._gain - gain) > GAIN_TOLERANCE_DB:
+                self._refusal("the radio's RX gain is %g dB, not %g", self._gain, gain)
             self.start_afresh(self._timebase.to_sample(self._device.hardware_time_ns()))
 
     def _warn(self) -> None:

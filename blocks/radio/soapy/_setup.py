@@ -93,6 +93,10 @@ PLUTO_REMEDY = (
     "A Pluto needs the timestamping firmware and driver of github.com/pgreenland (SoapyPlutoSDR, "
     "branch sdr_gadget_timestamping), and the profile pluto; see docs/hardware.md."
 )
+LIME_REMEDY = (
+    "A LimeSDR needs driver=lime, from the classic LimeSuite (on Debian or Ubuntu: sudo apt-get "
+    "install soapysdr-module-lms7). LimeSuiteNG's module does not serve."
+)
 
 
 def parse_arguments(text: str) -> dict[str, str]:
@@ -133,7 +137,12 @@ def unfit_error(device: str, reason: str) -> InputError:
 
 
 def refuse_unfit_driver(device: str, driver: str) -> None:
-    """Raise `InputError` if `driver` is known to lack timed transmission."""
+    """Raise `InputError` if `driver` is known to lack timed transmission, or to misreport it."""
+    if driver.lower() == "limesuiteng":
+        raise InputError(
+            f"the radio {device!r} names a driver that reports a late burst as an underflow, and "
+            f"goes on reporting it. {LIME_REMEDY}"
+        )
     if reason := _UNFIT.get(driver.lower()):
         raise unfit_error(device, reason)
 

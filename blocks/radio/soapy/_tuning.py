@@ -6,12 +6,12 @@ from typing import Any
 
 from dstc.blocks.base import InputError, RunError
 from dstc.blocks.radio.soapy._boards import Board
-from dstc.blocks.radio.soapy._setup import DIRECTION_NAMES, RX, TX, SoapySetup
+from dstc.blocks.radio.soapy._setup import DIRECTION_NAMES, RX, TX, SoapySetup, Span
 
 _log = logging.getLogger(__name__)
 
 _TOLERANCE = 1e-6  # of a rate or frequency; less than a crystal's own error
-_GAIN_TOLERANCE_DB = 1.5
+GAIN_TOLERANCE_DB = 1.5
 _EXTERNAL_SOURCES = ("external", "ref_in")
 _LOCK_S = 3.0
 _NARROWEST_CALIBRATION = 2.5e6  # Hz, of a LimeSDR
@@ -53,10 +53,12 @@ def tune(handle: Any, board: Board, direction: int, channel: int, setup: SoapySe
     _set_frequency(handle, direction, channel, setup.frequency)
     if port := setup.port(direction) or board.port_for(direction, setup.frequency):
         _set_antenna(handle, direction, channel, port)
-    _set_gain(handle, direction, channel, setup)  # a stream may switch it on at its default gain
+    _set_gain(handle, board, direction, channel, setup)  # or a stream starts at its default gain
 
 
-def finish_tuning(handle: Any, direction: int, channel: int, setup: SoapySetup) -> None:
+def finish_tuning(
+    handle: Any, board: Board, direction: int, channel: int, setup: SoapySetup
+) -> None:
     """Apply the rest, once every stream is set up.
 
     A B210's stream may change its master clock, which resets the filters, and a bladeRF takes a
@@ -65,10 +67,11 @@ def finish_tuning(handle: Any, direction: int, channel: int, setup: SoapySetup) 
     _set_bandwidth(handle, direction, channel, setup)
     # Before the gain is set: a bladeRF's module answers by turning its automatic gain on and off.
     has_automatic = direction == RX and handle.hasGainMode(RX, channel)
-    gain, actual = _set_gain(handle, direction, channel, setup), handle.getGain(direction, channel)
+    gain = _set_gain(handle, board, direction, channel, setup)
+    actual = handle.getGain(direction, channel)
     if has_automatic and handle.getGainMode(RX, channel):
         _log.warning("the radio's own automatic gain stays on, and may spoil bursts")
-    elif abs(actual - gain) > _GAIN_TOLERANCE_DB:
+    elif abs(actual - gain) > GAIN_TOLERANCE_DB:
         _log.warning(
             "the radio's %s gain is %g dB, not %g", DIRECTION_NAMES[direction], actual, gain
         )
@@ -148,15 +151,15 @@ def _set_bandwidth(handle: Any, direction: int, channel: int, setup: SoapySetup)
         _log.warning("the radio's %s bandwidth is %.0f Hz, not %.0f", name, actual, bandwidth)
 
 
-def _set_gain(handle: Any, direction: int, channel: int, setup: SoapySetup) -> float:
+def _set_gain(handle: Any, board: Board, direction: int, channel: int, setup: SoapySetup) -> float:
     name, limits = DIRECTION_NAMES[direction], handle.getGainRange(direction, channel)
-    low, high = limits.minimum(), limits.maximum()
+    low, high = board.gains(direction, setup.frequency, Span(limits.minimum(), limits.maximum()))
     gain = setup.gain_db(direction, channel)
     if gain is None:
         gain = low if direction == TX else (low + high) // 2
     if not low <= gain <= high:
         raise InputError(
-            f"this radio has no {name} gain of {gain:g} dB. "
+            f"this radio has no {name} gain of {gain:g} dB at {setup.frequency / 1e6:g} MHz. "
             f"Set {name.lower()}_gain_db between {low:g} and {high:g}."
         )
     if direction == RX and handle.hasGainMode(RX, channel):

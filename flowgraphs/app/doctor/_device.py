@@ -123,7 +123,8 @@ def check_ranges(device: SoapyDevice, station: StationName) -> Finding:
 def _problems(device: SoapyDevice, direction: int, station: StationName) -> Iterator[str]:
     """The rate is not among them: only setting it shows whether a radio has it."""
     setup, offered, name = device.setup, device.ranges(direction), DIRECTION_NAMES[direction]
-    prefix, antenna = f"radio.{station}.{name.lower()}", setup.port(direction)
+    prefix = f"radio.{station}.{name.lower()}"
+    antenna = setup.port(direction) or device.board.port_for(direction, setup.frequency)
     gain = setup.tx_gain_db if direction == TX else setup.rx_gain_db
     for key, value, spans, unit in (
         ("link.frequency", setup.frequency, offered.frequencies, HERTZ),

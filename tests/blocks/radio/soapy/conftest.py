@@ -145,6 +145,7 @@ class FakeDevice:
         answers = {
             "getDriverKey": lambda: self.key,
             "getHardwareKey": lambda: "board",
+            "getHardwareInfo": lambda: {"hw_serial": "10aa"},
             "getNumChannels": lambda direction: self.channels[direction],
             "hasHardwareTime": lambda: self.timed,
             "getFullDuplex": lambda *_: self.duplex,

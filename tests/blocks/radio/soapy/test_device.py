@@ -18,6 +18,8 @@ REMOTE = "driver=remote,remote=tcp://127.0.0.1:1"
         ({"device": " driver = hackrf , serial=1"}, "no hardware time"),
         ({"device": "driver=rtlsdr"}, "no transmitter"),
         ({"device": REMOTE + ",remote:driver=hackrf"}, "HackRF"),
+        ({"device": "driver=limesuiteng"}, "needs driver=lime, from the classic LimeSuite"),
+        ({"device": REMOTE + ",remote:driver=limesuiteng"}, "classic LimeSuite"),
         ({"tx_gain_db": None}, "tx_gain_db"),
         ({"antennas": 3}, "1 or 2 antennas"),
     ],

@@ -44,3 +44,14 @@ def test_clipping_that_stays_is_warned_of_once(fake, open_radio, caplog, gain, r
     peaks_db(open_radio(rx_gain_db=gain), 200)
     assert [remedy in message for message in caplog.messages] == [True]
     assert fake.gains[RX] == (gain or 0)
+
+
+def test_a_step_that_the_driver_refused_is_not_believed(fake, radio, caplog):
+    fake.setGain = lambda direction, _, gain: gain <= 45 and fake.gains.update({direction: gain})
+    fake.level_db = -150
+    peaks_db(radio, 5 * CAPTURES_A_SECOND)
+    assert fake.gains[RX] == 44
+    assert caplog.messages == ["the radio's RX gain is 44 dB, not 47"]
+    fake.level_db = -48
+    peaks_db(radio, 5)
+    assert fake.gains[RX] == 44 - 5

@@ -107,6 +107,13 @@ def test_every_value_out_of_range_is_named(air, tmp_path):
         assert remedy in details["ranges"]
 
 
+def test_a_port_that_the_station_would_choose_and_the_driver_lacks_fails(air, tmp_path):
+    radio = virtual("limesdr", air, tmp_path / "log", faults="quirks=respelt_lime")
+    statuses, details = check_radio("limesdr", *CHOSEN, radio)
+    assert statuses["ranges"] == "fail"
+    assert "set radio.a.tx_antenna to one of None, Band1, Band2" in details["ranges"]
+
+
 def test_a_port_for_another_band_is_noted(air, tmp_path):
     radio = virtual("limesdr", air, tmp_path / "log")
     statuses, details = check_radio("limesdr", *CHOSEN, radio, "radio.tx_antenna=BAND1")

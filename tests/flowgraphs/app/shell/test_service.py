@@ -99,6 +99,12 @@ def test_a_summary_is_logged_once_a_minute(monkeypatch, caplog):
     ]
 
 
+@pytest.mark.parametrize("unit", ["dstc-relay.service", "dstc-node@.service"])
+def test_a_unit_that_opens_a_radio_has_a_home_that_it_may_enter(unit):
+    lines = (UNITS / unit).read_text().splitlines()
+    assert {"Environment=HOME=%C/dstc", "CacheDirectory=dstc"} <= set(lines)
+
+
 def test_systemd_accepts_the_example_units(tmp_path):
     if shutil.which("systemd-analyze") is None:
         pytest.skip("needs the Debian package systemd")

@@ -56,7 +56,7 @@ def _check_profile(settings: Settings, stations: Sequence[StationName]) -> Itera
             yield Finding("profile", "fail", advice, station)
     named = [own.device for own in map(radio.of, stations) if own.device]
     if len(set(named)) < len(named):
-        advice = "if they share a host, add serial= (for a Pluto, uri=) to each one's device"
+        advice = "if they share a host, add serial= to each one's device"
         yield Finding("profile", "note", f"several stations name the same device; {advice}")
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from rich.console import Console
 from rich.progress import Progress
 
-from dstc.blocks.base import InputError, RunError
+from dstc.blocks.base import InputError, RunError, usable_cores
 from dstc.flowgraphs.experiments._cluster import cluster_workers
 from dstc.flowgraphs.experiments._dispatch import advance
 from dstc.flowgraphs.experiments._doubts import warn
@@ -24,7 +24,7 @@ from dstc.flowgraphs.experiments._state import (
     save_new_state,
     save_state,
 )
-from dstc.flowgraphs.experiments._workers import Workers, available_cores, local_workers
+from dstc.flowgraphs.experiments._workers import Workers, local_workers
 from dstc.flowgraphs.settings import release
 
 _ROW_VERSION = 1  # rows are stored, so columns may be added but none removed or redefined
@@ -35,7 +35,7 @@ class Execution(NamedTuple):
     """How a sweep is run. Only the seed affects its numbers."""
 
     seed: int = 0
-    workers: int | None = None  # None: one for each core
+    workers: int | None = None  # None: one for each core that the process may use
     scheduler: str | None = None
     resume: Path | None = None
 
@@ -92,7 +92,7 @@ def _workers(execution: Execution, points: Sequence[Point]) -> AbstractContextMa
     if execution.scheduler is not None:
         return cluster_workers(execution.scheduler)
     experiments = [point.experiment for point in points if not point.finished]
-    return local_workers(execution.workers or available_cores(), experiments)
+    return local_workers(execution.workers or usable_cores(), experiments)
 
 
 def _work(

@@ -31,10 +31,6 @@ def run_batch(experiment: Experiment, trials: int, seed: tuple[int, ...]) -> Cou
     return experiment.run(trials, seed)
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def local_workers(count: int, experiments: Sequence[Experiment]) -> Iterator[Workers]:
     """Processes forked once the kernels are loaded, so that they import and compile nothing."""

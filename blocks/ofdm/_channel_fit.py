@@ -34,7 +34,6 @@ from dstc.blocks.ofdm._wiener import refine
 _EARLY_ROUNDS, _EARLY_TRUST, _HIT = 2, f32(0.05), f32(0.25)
 _FIRST_ROWS = 3  # enough to tell whether the channel moves
 _MOVED = 0.02  # of its power: if more of a channel changes, the training is no guide to the phase
-_BLURRED = 0.1  # of the noise: a change that disturbs the phase found from the training
 _SURE = 20.0  # times the noise on one term
 # Movement leaves a residue on all the pilots, and interference on a few: the usual pilot has at
 # least this share of the mean. Set on `loopback` with narrow interference, and on EVA at 300 Hz.
@@ -98,7 +97,7 @@ def fit_channel(
     if not moved and moving + missed > _SURE + _MOVED * still:
         step = training_step(heard, shares, used, steps[0])
         return Fit(step, reliability, strength, 0.0, 0.0, span, spill, 1.0)
-    if moved or moving > _SURE + _BLURRED * len(pilots.places):
+    if moved:
         matched, energy, _ = _match(heard, shares, pilots, surfaces.at_slots)
         phase, freedom = track_phase(matched, energy, step)
         _refine_all(heard, shares, pilots, phase, surfaces, rows)
@@ -200,13 +199,16 @@ def _match(
     pairs, places, slots = pilots.along.shape[1], pilots.places, pilots.slots
     matched, energy, total = np.zeros(pairs, np.complex64), np.zeros(pairs, f32), TINY
     for antenna in range(len(heard)):
-        for n in range(len(places)):
-            pair, slot = places[n, 0], slots[n]
-            value, share = expected[antenna, slot], shares[antenna, slot]
-            matched[pair] += heard[antenna, slot] * scaled(value, share).conjugate()
-            energy[pair] += power(value) * share
-    for pair in range(pairs):
-        total += energy[pair]
+        n = np.uintp(0)
+        for pair in range(pairs):
+            output, gain = np.complex64(0), f32(0)
+            while n < len(places) and places[n, 0] == pair:
+                value, share = expected[antenna, slots[n]], shares[antenna, slots[n]]
+                output += heard[antenna, slots[n]] * scaled(value, share).conjugate()
+                gain, n = gain + power(value) * share, n + np.uintp(1)
+            matched[pair] += output
+            energy[pair] += gain
+            total += gain
     return matched, energy, total
 
 

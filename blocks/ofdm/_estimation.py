@@ -82,13 +82,9 @@ def estimate_with_scale(
     grid: Samples, stations: tuple[StationName, ...], numerology: Numerology
 ) -> tuple[Reception, Reals]:
     """Also what the grid was multiplied by, as (antennas, pairs with the training's, carriers)."""
-    symbols, antennas = grid.shape[-2], 0 if grid.ndim == 2 else slice(None)
-    pilots = pilots_of(stations, symbols, numerology)
-    first_symbol = symbols - 2 * pilots.along.shape[1]
-    grid = np.ascontiguousarray((grid[None] if grid.ndim == 2 else grid)[:, first_symbol:])
-    if not cmath.isfinite(sum(grid[:, 0, 0].tolist())):  # DC removal spreads any bad sample
-        grid = np.where(np.isfinite(grid[:, :1, :1]), grid, 0)
-    y, h, responses, figures, scale = _estimate(grid, *pilots)
+    grids, antennas = (grid[None], 0) if grid.ndim == 2 else (grid, slice(None))
+    pilots = pilots_of(stations, grid.shape[-2], numerology)
+    y, h, responses, figures, scale = _estimate(np.ascontiguousarray(grids), *pilots)
     paths = {}
     for user, row in enumerate(figures.tolist()):
         channel = h[user, antennas], responses[user, antennas]
@@ -106,6 +102,7 @@ def _estimate(grid: Samples, *tables: Any) -> tuple[Samples, Samples, Samples, D
     from the noise in the empty bins and no offset, and fits again while either has changed much.
     """
     pilots = Pilots(*tables)
+    grid = _last_symbols(grid, 2 * pilots.along.shape[1])
     places, carriers, used = pilots.places, pilots.data_carriers, pilots.across.shape[1]
     users, (antennas, symbols, size) = len(pilots.sent), grid.shape
     weight, excess, floor, thermal = noise_in_empty_bins(grid, places)
@@ -128,13 +125,28 @@ def _estimate(grid: Samples, *tables: Any) -> tuple[Samples, Samples, Samples, D
     figures = np.empty((users, _FIGURES + antennas))
     for user in range(users):
         for antenna in range(antennas):
-            _whiten_channel(channels[antenna, user], carriers, scale[antenna], h[user, antenna])
             for k in range(used):
                 middle = channels[antenna, user, symbols // 4, k]
                 response[user, antenna, k] = scaled(middle, steady[antenna, k])
+            _whiten_channel(channels[antenna, user], carriers, scale[antenna], h[user, antenna])
         symbol = size + pilots.late - pilots.early
         _describe(fits[user], signal, user, response[user], steady, thermal, symbol, figures[user])
     return _whitened_data(grid, carriers, scale, step), h, response, figures, scale
+
+
+@kernel
+def _last_symbols(grid: Samples, count: int) -> Samples:
+    """With zeros for an antenna that had a bad sample, which DC removal has spread over all."""
+    antennas, symbols, size = grid.shape
+    if antennas == 1 and cmath.isfinite(grid[0, -count, 0]):
+        return grid[0, symbols - count :].reshape(1, count, size)
+    kept = np.empty((antennas, count, size), np.complex64)
+    for antenna in range(antennas):
+        is_finite = cmath.isfinite(grid[antenna, -count, 0])
+        values, out = grid[antenna, symbols - count :].reshape(-1), kept[antenna].reshape(-1)
+        for n in range(len(out)):
+            out[n] = values[n] if is_finite else np.complex64(0)
+    return kept
 
 
 @kernel
@@ -192,34 +204,36 @@ def _pilot_residue(grid: Samples, pilots: Pilots, channels: Samples, step: float
 def _whitened_data(
     grid: Samples, carriers: NDArray[np.uint16], scale: Reals, step: float
 ) -> Samples:
-    used, width = scale.shape[2], carriers.shape[1]
-    y = np.empty((len(grid), carriers.size, 2), np.complex64)
-    both, early = np.empty((2, used), np.complex64), turned(step / 4)
-    for antenna in range(len(grid)):
-        for row in range(len(carriers)):
-            pair, out = row + TRAINING_PAIRS, y[antenna, row * width :]
-            first, second = grid[antenna, 2 * pair], grid[antenna, 2 * pair + 1]
-            factor = scale[antenna, pair]
+    (antennas, _, used), (rows, width) = scale.shape, carriers.shape
+    y, early = np.empty((antennas, 2 * carriers.size), np.complex64), turned(step / 4)
+    both = np.empty(2 * used, np.complex64)
+    whole, out = both.view(np.complex128), y.view(np.complex128)  # a codeword is moved at once
+    for antenna in range(antennas):
+        for row in range(rows):
+            pair = np.uintp(row + TRAINING_PAIRS)
+            first, second = pair + pair, pair + pair + np.uintp(1)
             for k in range(used):
-                both[0, k] = scaled(first[k] * early, factor[k])
-                both[1, k] = scaled(second[k] * early.conjugate(), factor[k])
+                factor = scaled(early, scale[antenna, pair, k])
+                both[2 * k] = grid[antenna, first, k] * factor
+                both[2 * k + 1] = grid[antenna, second, k] * factor.conjugate()
             for slot in range(width):
-                k = carriers[row, slot]
-                out[slot, 0], out[slot, 1] = both[0, k], both[1, k]
-    return y
+                out[antenna, np.uintp(row * width + slot)] = whole[carriers[row, slot]]
+    return y.reshape(antennas, carriers.size, 2)
 
 
 @kernel
 def _whiten_channel(
     channel: Samples, carriers: NDArray[np.uint16], scale: Reals, h: Samples
 ) -> None:
-    width = carriers.shape[1]
-    for row in range(len(carriers)):
-        pair = row + TRAINING_PAIRS
-        out, values, factor = h[row * width :], channel[pair], scale[pair]
+    """This overwrites `channel`."""
+    gains, factors = channel.reshape(-1), scale.reshape(-1)
+    for n in range(len(gains)):
+        gains[n] = scaled(gains[n], factors[n])
+    whole, out = channel.view(np.uint64), h.view(np.uint64)  # I and Q are moved at once
+    rows, width = carriers.shape
+    for row in range(rows):
         for slot in range(width):
-            k = carriers[row, slot]
-            out[slot] = scaled(values[k], factor[k])
+            out[np.uintp(row * width + slot)] = whole[row + TRAINING_PAIRS, carriers[row, slot]]
 
 
 @kernel

@@ -16,9 +16,11 @@ from dstc.blocks.ofdm._pilots import TINY, TRAINING_PAIRS, Number, Reals, power,
 # In pairs; each refines the estimate of the one before. Pilots 13 apart share their carriers, so
 # errors in the response cancel.
 _LAGS = (1, 4, 13, 52, 208)
-# The variances of a random walk's step that are tried, over that of one pair's measurement.
-_PHASE_STEPS = np.array([0, 0.002, 0.015, 0.1, 0.6, 4], f32)
+# The variances of a random walk's step that are tried, over that of one pair's measurement. The
+# largest are for the long symbols of `urban` and `indoor`, which have many pilots and are far apart.
+_PHASE_STEPS = np.array([0, 0.005, 0.05, 0.4, 3, 25], f32)
 _LEAST = f32(1e-9)  # of a typical pair's energy
+_UNKNOWN = f32(1e12)  # the gain's variance before the first pair
 
 
 @kernel
@@ -88,30 +90,27 @@ def _follow(matched: Samples, energy: Reals) -> float:
     for pair in range(pairs):
         total += energy[pair]
     unit = f32(pairs / total)
-    # Before each pair and for each step: the gain's I and Q, their precision, the errors so far.
+    # Before each pair and for each step: the gain's I and Q, their variance, the errors so far.
     known = np.empty((pairs + 1, 4 * len(steps)), f32)
     for i in range(4 * len(steps)):
-        known[0, i] = 0
+        known[0, i] = _UNKNOWN if i % 4 == 2 else 0
     for pair in range(pairs):
         weight = energy[pair] * unit + _LEAST
         value = matched[pair] = scaled(matched[pair], unit / weight)
         for i in range(len(steps)):
             real, imag = known[pair, 4 * i], known[pair, 4 * i + 1]
             error, before = value - complex(real, imag), known[pair, 4 * i + 2]
-            after = before + weight
-            inverse = f32(1) / after
-            known[pair + 1, 4 * i] = real + weight * inverse * error.real
-            known[pair + 1, 4 * i + 1] = imag + weight * inverse * error.imag
-            known[pair + 1, 4 * i + 2] = f32(1) / (inverse + steps[i])
-            # An error counts no more than the measurements on either side of it allow.
-            share = min(weight, energy[pair - 1] * unit) if pair else f32(0)
-            known[pair + 1, 4 * i + 3] = known[pair, 4 * i + 3] + share * power(error)
+            after = before / (f32(1) + before * weight)
+            known[pair + 1, 4 * i] = real + weight * after * error.real
+            known[pair + 1, 4 * i + 1] = imag + weight * after * error.imag
+            known[pair + 1, 4 * i + 2] = after + steps[i]
+            known[pair + 1, 4 * i + 3] = known[pair, 4 * i + 3] + weight * power(error)
     best = 0
     for i in range(len(steps)):
         best = i if known[pairs, 4 * i + 3] < known[pairs, 4 * best + 3] else best
     gain = complex(known[pairs, 4 * best], known[pairs, 4 * best + 1])
     for pair in range(pairs - 1, -1, -1):
         filtered = complex(known[pair + 1, 4 * best], known[pair + 1, 4 * best + 1])
-        gain += scaled(filtered - gain, steps[best] * known[pair + 1, 4 * best + 2])
+        gain += scaled(filtered - gain, steps[best] / known[pair + 1, 4 * best + 2])
         matched[pair] = gain
     return float(steps[best])

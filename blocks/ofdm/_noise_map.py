@@ -21,7 +21,6 @@ _REACH = 4  # carriers around a hit pilot, in its pair and the next on each side
 _LOUD = 3.0  # times the signal, over six values: no constellation peaks so high for so long
 _SAMPLED = 16  # powers, from which the search for the usual one starts
 _BLANK = 0.1  # of the noise: a symbol with less was lost, and filled with zeros
-_ENOUGH = 160  # pilots, which give the noise within 0.25 dB
 _SURPRISE = 10.0  # a pilot with this many times the noise that it was weighed by spoils a fit
 
 
@@ -125,7 +124,6 @@ def whitening(
             for k in range(used):
                 scales[pair, k] = steady[antenna, k]
         _mark_hits(grid[antenna], channels[antenna], powers, places, added, noise, scales)
-        again |= added[0] + added[1] > usual  # without training, a first fit is only a start
         limit = f32(_SURPRISE) * usual * best_weight
         for n in range(len(places)):
             renewed = scales[places[n, 0], places[n, 1]]
@@ -141,9 +139,7 @@ def _steady_noise(powers: Reals, places: Places, added: Reals, noise: Reals) -> 
     calm, sums = np.empty(len(places), f32), np.zeros((3, used), f32)
     for n in range(len(places)):
         calm[n] = powers[n] + f32(30) * added[places[n, 0]]  # so that no hit passes as usual
-    # The training does not show what a fit misses later, so it counts only in a short burst.
-    first = TRAINING_PAIRS * used if len(places) >= TRAINING_PAIRS * used + _ENOUGH else 0
-    usual = f32(usual_power(calm[first:], HIT_PILOT))
+    usual = f32(usual_power(calm, HIT_PILOT))
     for n in range(len(places)):
         if added[places[n, 0]] < usual:
             k = places[n, 1]

@@ -46,14 +46,14 @@ def smooth_over_carriers(
     their power that spills into other symbols, for lying outside the prefix.
     """
     used, across = len(values), pilots.across
-    centred = np.empty(used, np.complex64)
+    centred, least_noise = np.empty(used, np.complex64), 0.0
     for k in range(used):
         centred[k] = scaled(values[k], np.sqrt(precision[k]))
+        least_noise += f32(1) / (precision[k] * f32(used))
     delay, span, spill = mean_delay(centred), 0.0, 0.0
     ramp = delay_ramp(delay, 1.0, used)
     for k in range(used):
         centred[k] = values[k] * ramp[k].conjugate()
-    least_noise = _draw_to_flat(centred, precision)
     found, count, noise = _expand(centred, across, least_noise)
     if count > _FEW_TERMS:
         # Echoes trail behind their mean, and need the fewest terms about the middle of their span.
@@ -71,25 +71,6 @@ def smooth_over_carriers(
     for column in range(count):
         terms[column] = scaled(found[column], variances[column] / (variances[column] + noise))
     return ramp, span, spill
-
-
-@kernel
-def _draw_to_flat(values: Samples, precision: Reals) -> float:
-    """Draw to the mean those `values` whose noise is far above the others' departure from it.
-
-    Returns the mean noise that is left.
-    """
-    used, mean, total, energy, noise = len(values), np.complex64(0), f32(0), f32(0), f32(0)
-    for k in range(used):
-        mean += scaled(values[k], precision[k])
-        total, energy = total + precision[k], energy + precision[k] * power(values[k])
-    mean = scaled(mean, f32(1) / total)
-    departure = f32(4) * max(energy / total - power(mean), f32(used) / total)
-    for k in range(used):
-        share = min(f32(1), departure * precision[k])
-        values[k] = mean + scaled(values[k] - mean, share)
-        noise += share * share / precision[k]
-    return float(noise) / used
 
 
 @kernel

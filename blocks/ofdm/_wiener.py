@@ -1,7 +1,7 @@
 """Wiener interpolation of one channel's pilots, in time and frequency at once.
 
 The variances of a surface's terms come from the burst itself. The pilots are scattered so well that
-the terms' functions are nearly orthogonal on them, so a few steps of conjugate gradients find the
+the terms' functions are nearly orthogonal on them, so a few steps of steepest descent find the
 LMMSE terms.
 """
 
@@ -159,9 +159,7 @@ def _solve(
 ) -> None:
     """Move `terms` and `fitted` towards the least misfit plus `penalty` times the terms' power."""
     rows, columns = penalty.shape
-    direction = np.zeros((rows, columns), np.complex64)
     descent, change = np.empty((rows, columns), np.complex64), np.empty_like(fitted)
-    before = math.inf
     for step in range(_MOST_STEPS):
         if step:
             gradient = _gradient(values, fitted, weight, pilots, rows, columns)
@@ -172,23 +170,19 @@ def _solve(
                 inverse = 1 / (precision[row] + penalty[row, column])
                 descent[row, column] = scaled(slope, inverse)
                 promised += power(slope) * inverse
+                curvature += penalty[row, column] * power(descent[row, column])
         if not promised > _SETTLED * misfit:
             break
-        for row in range(rows):
-            for column in range(columns):
-                move = descent[row, column] + scaled(direction[row, column], promised / before)
-                direction[row, column] = move
-                curvature += penalty[row, column] * power(move)
-        evaluate(direction, rows, columns, pilots, change)
+        evaluate(descent, rows, columns, pilots, change)
         energy = f32(0)
         for n in range(len(change)):
             energy += weight[n] * power(change[n])
-        length, before = f32(promised / (curvature + energy)), promised
+        length = f32(promised / (curvature + energy))
         for n in range(len(change)):
             fitted[n] += scaled(change[n], length)
         for row in range(rows):
             for column in range(columns):
-                terms[row, column] += scaled(direction[row, column], length)
+                terms[row, column] += scaled(descent[row, column], length)
 
 
 @kernel

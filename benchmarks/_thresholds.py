@@ -29,6 +29,7 @@ class Link(NamedTuple):
     antennas: int = 1
     scheme: str = "searched"
     weaker_db: float = 0  # of B's path, on average
+    fades: int = 1  # a burst meets the worst of this many
     detector: type = TunedDetector
 
     @property
@@ -36,6 +37,12 @@ class Link(NamedTuple):
         return _frame(self.scheme if len(self.senders) > 1 else "routing", self.rate)
 
     def _gains(self, rng: np.random.Generator, level_db: float) -> Samples:
+        drawn = (self._fade(rng) * 10 ** (level_db / 20) for _ in range(self.fades))
+        worst = min(drawn, key=quality)
+        gain_db = brentq(lambda db: quality(worst * 10 ** (db / 20)) - level_db, -40, 80)
+        return (worst * 10 ** (gain_db / 20)).astype(np.complex64)
+
+    def _fade(self, rng: np.random.Generator) -> Samples:
         shape = (len(self.senders), self.antennas)
         if self.channel == "etu":
             rays = STANDARDS["etu"]
@@ -48,9 +55,7 @@ class Link(NamedTuple):
                 flat += _gaussian(rng, *shape) / _RICIAN_K**0.5
             drawn = np.repeat(flat[..., None], SHORT.data_carriers, axis=-1)
         drawn[1:] *= 10 ** (-self.weaker_db / 20)
-        unit = drawn if self.antennas > 1 else drawn[:, 0]
-        gain_db = brentq(lambda db: quality(unit * 10 ** (db / 20)) - level_db, -40, 80)
-        return (unit * 10 ** (gain_db / 20)).astype(np.complex64)
+        return drawn if self.antennas > 1 else drawn[:, 0]
 
     def arrivals(self, rng: np.random.Generator, level_db: float) -> list[Arrival]:
         """Random packets as the relay hears them, in a new fade of the `quality` `level_db`."""

@@ -33,7 +33,9 @@ class Patient(TunedDetector):
 TABLES = {
     "_ALONE_DB": Link(CODED_RATES[0], "cables", NODES[:1]),
     "_SHARED_DB": Link(CODED_RATES[0], "rician"),
-    "_TWO_ANTENNAS_DB": Link(CODED_RATES[0], "rician", antennas=2),
+    # A link loses packets in about its worst tenth of fades. In those, two antennas part the nodes
+    # less well than usual, and the same quality carries less.
+    "_TWO_ANTENNAS_DB": Link(CODED_RATES[0], "rician", antennas=2, fades=10),
 }
 OTHER_LINKS = {
     "Cables": {"channel": "cables"},

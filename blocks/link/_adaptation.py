@@ -30,12 +30,12 @@ _SHARED_DB = (
     (9.5, 10.9, 11.5, 12.3),
     (17.1, 18.2, 18.7, 19.3),
 )
-_TWO_ANTENNAS_DB = (  # which part the nodes, so that each needs about what it would alone
-    (-1.9, 0.1, 1.1, 2.1),
-    (1.2, 3.2, 4.3, 5.4),
-    (4.4, 6.9, 8.1, 9.2),
-    (6.7, 9.2, 10.5, 11.8),
-    (11.2, 14.4, 16.0, 17.5),
+_TWO_ANTENNAS_DB = (  # in the worst of ten fades, which is where a link loses packets
+    (-1.9, 0.0, 1.0, 1.8),
+    (1.4, 3.5, 4.4, 5.4),
+    (4.8, 7.1, 8.0, 8.8),
+    (8.3, 10.2, 11.2, 12.1),
+    (13.5, 16.3, 17.3, 18.1),
 )
 _WIDTH_DB = 0.25  # of the logistic curve from all lost to all decoded
 # An outcome moves its rate's threshold by this much times the surprise, and further in a run of

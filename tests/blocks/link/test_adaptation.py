@@ -93,7 +93,7 @@ def test_a_shared_slot_has_no_chance_at_256_qam():
 
 
 def test_a_second_antenna_lowers_what_a_shared_slot_needs_but_not_a_lone_sender():
-    quality, index = np.array([8.0]), CODED_RATES.index(Rate("16qam", "1/2"))
+    quality, index = np.array([15.0]), CODED_RATES.index(Rate("64qam", "1/2"))
     one, two = (LossModel(True, antennas).success(quality)[index] for antennas in (1, 2))
     assert (one, two) == pytest.approx((0, 1), abs=0.02)
     np.testing.assert_equal(LossModel(antennas=2).success(quality), LossModel().success(quality))

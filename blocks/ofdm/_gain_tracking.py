@@ -17,7 +17,7 @@ from dstc.blocks.ofdm._pilots import TINY, TRAINING_PAIRS, Number, Reals, power,
 # errors in the response cancel.
 _LAGS = (1, 4, 13, 52, 208)
 # The variances of a random walk's step that are tried, over that of one pair's measurement. The
-# largest are for the long symbols of `urban` and `indoor`, which have many pilots and are far apart.
+# largest are for the long symbols of `urban` and `indoor`, with many pilots in each pair.
 _PHASE_STEPS = np.array([0, 0.005, 0.05, 0.4, 3, 25], f32)
 _LEAST = f32(1e-9)  # of a typical pair's energy
 _UNKNOWN = f32(1e12)  # the gain's variance before the first pair

@@ -45,6 +45,7 @@ class Traffic(Protocol):
 
     A node that sends a packet is taken to have more, unless an attribute `saturated` is false.
     It is then taken to send only acknowledgements, unless an attribute `has_data` is true.
+    A packet counts as full, unless an attribute `delivered_bytes` says what the last one brought.
     """
 
     def next_packet(self, slot: Slot) -> bytes | None:
@@ -84,6 +85,7 @@ class NodeStep(NamedTuple):
     sent: Sent | None  # The packet that this node queued, if any.
     llrs: Llrs | None = None  # The LLRs of the coded bits of `broadcast`, before error correction.
     radiated: Radiated | None = None  # The uplink that it queued, with or without a packet.
+    delivered_bytes: int | None = None  # What `received` brought, if the traffic says.
 
 
 class Node:
@@ -153,19 +155,19 @@ class Node:
                 llrs = self.tracker.receiver.llrs(downlink)
                 broadcast = self.tracker.receiver.packet(downlink, llrs)
                 received = self._deliver(downlink, broadcast)
+        delivered = getattr(self._traffic, "delivered_bytes", None) if received else None
+        heard = capture, tracker.start, downlink, broadcast, received
         if (clock := tracker.clock) is None:
             self.advance = None
-            return NodeStep(capture, tracker.start, downlink, broadcast, received, None, llrs)
+            return NodeStep(*heard, None, llrs, None, delivered)
         if self.advance is not None and (grant := tracker.grant(self.uplink_cycle)):
             report = self._report(downlink, broadcast) if grant.mode.granted else None
             sent = self._send_uplink(clock, self.advance, grant, report, capture)
         elif NODES[self.uplink_cycle % 2] == self._name:
             self._send_probe(clock, capture)
-        heard, sending = tracker.cycle - tracker.age, self.uplink_cycle
-        self.load.note((self._is_busy(heard) + self._is_busy(sending)) / 2)
-        return NodeStep(
-            capture, tracker.start, downlink, broadcast, received, sent, llrs, self._radiated
-        )
+        hearing, sending = tracker.cycle - tracker.age, self.uplink_cycle
+        self.load.note((self._is_busy(hearing) + self._is_busy(sending)) / 2)
+        return NodeStep(*heard, sent, llrs, self._radiated, delivered)
 
     def _takes_part(self, cycle: int) -> bool:
         """With no grants, the relay cannot leave idle the cycles that this node has no time for."""

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING
 from dstc.blocks.base import export_lazily
 
 if TYPE_CHECKING:
+    from ._delays import Delays as Delays
     from ._line_records import LineRecords as LineRecords
+    from ._offered_load import LoadedTraffic as LoadedTraffic, OfferedLoad as OfferedLoad
     from ._score import (
         SENDERS as SENDERS,
         Score as Score,

@@ -100,9 +100,10 @@ def records_of(
                 coded = packed(frame.in_mode(burst.mode).packet_code.encode(step.sent.packet))
             yield Record(station, burst.cycle, score, (station,), coded)
         if step.received and step.downlink and step.received.cycle in measured:
-            yield Record(
-                station, step.received.cycle, _received(step.downlink.mode, other_node(station))
-            )
+            score = _received(step.downlink.mode, other_node(station))
+            if step.delivered_bytes is not None:
+                score = score._replace(decoded_bytes=step.delivered_bytes)
+            yield Record(station, step.received.cycle, score)
 
 
 @lru_cache(maxsize=4096)  # every cycle asks again

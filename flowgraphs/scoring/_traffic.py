@@ -1,15 +1,13 @@
 """Test traffic: a full load, which follows from the cycle's number so that any host can tell it."""
 
 import hashlib
-import random
 from collections.abc import Sequence
 from functools import lru_cache, reduce
 
-from dstc.blocks.base import NODES, NodeName, other_node
+from dstc.blocks.base import NodeName, other_node
 from dstc.blocks.fec import CRC_BYTES, seal
 from dstc.blocks.mapping import xor_remap
 from dstc.flowgraphs.node import Slot
-from dstc.flowgraphs.ports import TEST_TRAFFIC
 
 
 def known_packet(nodes: Sequence[NodeName], cycle: int, size: int, seed: int = 0) -> bytes:
@@ -26,17 +24,11 @@ def _packet_of(node: NodeName, cycle: int, size: int, seed: int) -> bytes:
 class KnownTraffic:
     """What a node sends for as long as `enabled` is true.
 
-    As a node's `Traffic` it has no ARQ, and a packet is intact only if it is the peer's. As a
-    `Port` its bytes follow from `seed` alone, since ARQ may send them in any cycle.
+    It has no ARQ, and a packet is intact only if it is the peer's.
     """
 
-    channel = TEST_TRAFFIC
-    busy = True  # always, so that the link is up by the time it is enabled
-
     def __init__(self, node: NodeName, seed: int = 0, *, enabled: bool = True) -> None:
-        self.enabled, self.received_bytes = enabled, 0
-        self._node, self._seed = node, seed
-        self._random = random.Random(2 * seed + NODES.index(node))
+        self.enabled, self._node, self._seed = enabled, node, seed
 
     def next_packet(self, slot: Slot) -> bytes | None:
         if not self.enabled:
@@ -45,16 +37,3 @@ class KnownTraffic:
 
     def receive(self, packet: bytes, cycle: int) -> bool:
         return packet == _packet_of(other_node(self._node), cycle, len(packet), self._seed)
-
-    def pull(self, limit: int) -> bytes | None:
-        return self._random.randbytes(limit) if self.enabled else None
-
-    def offer(self, record: bytes) -> bool:
-        self.received_bytes += len(record)
-        return True
-
-    def peer_restarted(self) -> None:
-        """Random bytes need no fresh start."""
-
-    def close(self) -> None:
-        self.enabled = False

@@ -61,5 +61,9 @@ if TYPE_CHECKING:
     )
     from ._release import release as release
     from ._settings import Settings as Settings
+    from ._traffic_settings import (
+        DRAINING_PIPELINES as DRAINING_PIPELINES,
+        SETTLING_CYCLES as SETTLING_CYCLES,
+    )
 else:
     __getattr__, __dir__, __all__ = export_lazily(__name__)

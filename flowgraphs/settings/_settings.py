@@ -23,6 +23,7 @@ from dstc.flowgraphs.settings._link_settings import LinkSettings
 from dstc.flowgraphs.settings._quantities import parse_version
 from dstc.flowgraphs.settings._radio_settings import RadioSettings
 from dstc.flowgraphs.settings._socket_settings import MonitorSettings, SecuritySettings, TapSettings
+from dstc.flowgraphs.settings._traffic_settings import TrafficSettings
 
 VERSION = 1
 
@@ -33,6 +34,7 @@ class Settings(Section):
     version: Annotated[int, BeforeValidator(lambda value: parse_version(value, VERSION))] = VERSION
     link: LinkSettings = LinkSettings()
     air: AirSettings = AirSettings()
+    traffic: TrafficSettings = TrafficSettings()
     radio: RadioSettings = RadioSettings()
     tap: TapSettings = TapSettings()
     monitor: MonitorSettings = MonitorSettings()

@@ -93,6 +93,8 @@ def print_report(outcome: Outcome) -> None:
     )
     table.add_row("air", "", "", "", "", f"{report['air']['cpu_seconds']:.2f} s")
     Console().print(table)
+    for node in NODES:
+        _print_delays(node, report[node])
     if len(modes) > 1 or any(">" in mode_text(mode) for mode in modes):
         cycles = sum(mode["cycles"] for mode in modes)
         shares = (f"{mode_text(mode)} ({mode['cycles'] / cycles:.0%})" for mode in modes[:3])
@@ -116,6 +118,23 @@ def print_report(outcome: Outcome) -> None:
             if file["direction"] == "received" and file["error"] is None:
                 path = printable_path(file["path"])
                 print(f"{path}: {file['size']:,} bytes, SHA-256 {file['sha256'][:16]}... verified")
+
+
+def _print_delays(node: NodeName, row: Report) -> None:
+    if not (delay := row["delay_ms"]):
+        return
+    way = f"{other_node(node).upper()} to {node.upper()}"
+    print(
+        f"delay of {row['messages']:,} messages from {way}: mean {delay['mean']:.1f} ms, median "
+        f"{delay['p50']:.1f} ms, 99th percentile {delay['p99']:.1f} ms"
+        + f"; {row['waiting_messages']:,} still waiting"
+        * bool(row["waiting_messages"])
+    )
+    if row["overloaded"]:
+        print(
+            f"the link from {way} is overloaded, so its delays grow with the length of the run; "
+            f"lower traffic.{other_node(node)}_bps"
+        )
 
 
 @contextmanager

@@ -12,7 +12,14 @@ from pydantic import BaseModel, Field
 
 from dstc.blocks.base import NodeName
 from dstc.flowgraphs.app.shell import EVERY_CYCLE, Program, Status, run
-from dstc.flowgraphs.settings import Parts, Provenance, Settings, parts_of
+from dstc.flowgraphs.settings import (
+    DRAINING_PIPELINES,
+    SETTLING_CYCLES,
+    Parts,
+    Provenance,
+    Settings,
+    parts_of,
+)
 
 if TYPE_CHECKING:
     from dstc.flowgraphs.app.shell import Measurement
@@ -59,7 +66,7 @@ class Job(BaseModel, frozen=True):
             provenance=self.provenance,
             record=self.record,
             trace=self.trace,
-            full_load=not self.send,
+            full_load=not (self.send or self.offers_load),
             watched=self.watched,
             measured=self.measured,
             cycles=None if self.send else self.total_cycles,
@@ -71,11 +78,22 @@ class Job(BaseModel, frozen=True):
         return Parts({part: self.parts[part] for part in parts_of(process) if part in self.parts})
 
     @property
+    def offers_load(self) -> bool:
+        """Whether the test traffic has messages whose delay is measured."""
+        return not (self.send or self.settings.traffic.is_full_load)
+
+    @property
+    def first_loaded_cycle(self) -> int:
+        """In which the test traffic begins."""
+        return self.warm_up_cycles if self.offers_load else self.measured.start
+
+    @property
     def measured(self) -> range:
         """The cycles that the report covers."""
         if self.send or self.cycles is None:
             return EVERY_CYCLE
-        return range(self.warm_up_cycles, self.warm_up_cycles + self.cycles)
+        first = self.warm_up_cycles + SETTLING_CYCLES * self.offers_load
+        return range(first, first + self.cycles)
 
     @property
     def warm_up_cycles(self) -> int:
@@ -86,7 +104,8 @@ class Job(BaseModel, frozen=True):
         """When the air stops, at the latest."""
         if self.send or self.cycles is None:
             return self.cycles
-        return self.measured.stop + self._round_trip  # lets the last packets land
+        draining = DRAINING_PIPELINES * self.settings.link.pipeline_cycles * self.offers_load
+        return self.measured.stop + draining + self._round_trip  # lets the last packets land
 
     def reported_cycles(self, air_cycles: float) -> int:
         """How many of the measured cycles have passed when the air has run for `air_cycles`."""

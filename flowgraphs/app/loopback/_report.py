@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from dstc.blocks.base import NODES, STATIONS, other_node
+from dstc.blocks.base import NODES, STATIONS, NodeName, other_node
 from dstc.flowgraphs.app.loopback._job import Job
 from dstc.flowgraphs.app.shell import Status, cpu_text, why_not_joined, why_nothing_arrives
 from dstc.flowgraphs.ports import printable_path
-from dstc.flowgraphs.scoring import Score, Scoreboard, goodput_bps
+from dstc.flowgraphs.scoring import Delays, Score, Scoreboard, goodput_bps
 
 _log = logging.getLogger(__name__)
 
@@ -21,6 +21,7 @@ def build_report(
 ) -> Report:
     air, relay, link = statuses["air"], statuses["relay"], job.settings.link
     air_seconds = cycles * link.cycle.seconds
+    delays = {node: _delays_to(node, statuses) for node in NODES}
     return {
         "scheme": link.scheme,
         "modulation": link.modulation,
@@ -40,6 +41,7 @@ def build_report(
         "shed_cycles": sum(statuses[station]["shed_cycles"] for station in STATIONS),
         "cpu_limited_cycles": _cpu_limited_cycles(statuses),
         "misfit": _worst_misfit(statuses),
+        "overloaded": any(each.overloaded for each in delays.values()),
         "lost_samples": sum(statuses[station]["lost_samples"] for station in STATIONS),
         "relay": {
             "bits": scores["relay"].bits,
@@ -51,7 +53,11 @@ def build_report(
             "dead_antennas": relay["dead_antennas"],
             "tap": relay["tap"],
         },
-        **{node: _node_report(statuses[node], scores[node], cycles, air_seconds) for node in NODES},
+        **{
+            node: _node_report(statuses[node], scores[node], cycles, air_seconds)
+            | _delay_report(delays[node])
+            for node in NODES
+        },
         "air": {"cpu_seconds": air["cpu_seconds"]},
     }
 
@@ -82,7 +88,8 @@ def failure(job: Job, report: Report, statuses: Mapping[str, Status]) -> str | N
         )
     if not all(statuses[node]["joins"] for node in NODES) and not job.send:
         return f"the link did not come up: {_why_stuck(job, report, statuses)}"
-    if not job.send and not any(statuses[node]["received_packets"] for node in NODES):
+    due = not job.offers_load or any(report[node]["messages"] for node in NODES)
+    if not job.send and due and not any(statuses[node]["received_packets"] for node in NODES):
         # The run still measured its error rates, which may be all that was wanted.
         _log.warning("no packet crossed the link: %s", _why_stuck(job, report, statuses))
     failures = (statuses[station].get("trace_failure") for station in STATIONS)
@@ -121,6 +128,20 @@ def _why_stuck(job: Job, report: Report, statuses: Mapping[str, Status]) -> str:
         snrs[f"{node.upper()}'s downlink"] = statuses[node]["snr_db"]
     late = report["late_bursts"] > report["sent_bursts"] / 2
     return why_nothing_arrives(snrs, late, job.settings, report["misfit"])
+
+
+def _delays_to(node: NodeName, statuses: Mapping[str, Status]) -> Delays:
+    sent = statuses[other_node(node)].get("sent_delays")
+    return Delays(Counter(sent)) + Delays(Counter(statuses[node].get("received_delays")))
+
+
+def _delay_report(delays: Delays) -> Report:
+    return {
+        "delay_ms": delays.summary_ms() if delays.messages else None,
+        "messages": delays.messages,
+        "waiting_messages": delays.waiting,
+        "overloaded": delays.overloaded,
+    }
 
 
 def _node_report(own: Status, score: Score, cycles: int, air_seconds: float) -> Report:

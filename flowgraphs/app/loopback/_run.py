@@ -87,6 +87,8 @@ def _start_is_over(job: Job, statuses: Mapping[str, Status]) -> bool:
 def _check(job: Job) -> None:
     if job.settings.air.trace is not None:
         job.settings.air_model()
+    if job.send:
+        job.settings.traffic.warn_if_set("the nodes send files")
     most_bytes = 0
     for sender, paths in job.send.items():
         with closing(FilePort(paths, job.out / other_node(sender))) as port:

@@ -9,6 +9,7 @@ from dstc.blocks.radio import AirRadio
 from dstc.flowgraphs.app.loopback._job import Job, run_and_tell, tell
 from dstc.flowgraphs.app.loopback._umpire import encode_records
 from dstc.flowgraphs.app.shell import (
+    EVERY_CYCLE,
     NodeProgram,
     RelayProgram,
     StationContext,
@@ -17,7 +18,7 @@ from dstc.flowgraphs.app.shell import (
 )
 from dstc.flowgraphs.node import NodeStep, Slot
 from dstc.flowgraphs.ports import FilePort
-from dstc.flowgraphs.scoring import KnownTraffic, Record
+from dstc.flowgraphs.scoring import OfferedLoad, Record
 from dstc.flowgraphs.traces import Line, encode_line
 
 _EPOCH = 1  # no process of a loopback restarts, and a random one would change its packets
@@ -29,20 +30,44 @@ def _tell_line(line: Line) -> None:
 
 
 class _TestNode(NodeProgram):
-    """Offers full load in the measured cycles."""
+    """Offers the settings' load: a full one in the measured cycles, and any other around them."""
 
     def __init__(self, name: NodeName, context: StationContext, job: Job) -> None:
-        self._port = KnownTraffic(name, job.seed)
+        self._port, self._job = OfferedLoad(name, job.settings, job.seed), job
+        self._port.begin(job.first_loaded_cycle)
+        self._port.measure(job.measured)
+        self._received_bytes = 0  # in the measured cycles
         super().__init__(name, context, [self._port], job.parts_in("node"), epoch=_EPOCH)
+        if job.offers_load:
+            self._measured = EVERY_CYCLE
+
+    @property
+    def saturated(self) -> bool:
+        return self._port.is_full or super().saturated
 
     def next_packet(self, slot: Slot) -> bytes | None:
-        self._port.enabled = slot.cycle in self._measured
-        if self._link.rate == "auto" and not self._port.enabled:
+        self._port.cycle = slot.cycle
+        if self._link.rate == "auto" and slot.cycle < self._measured.start:
             return None  # even a greeting would let the link adapt before the measurement
         return super().next_packet(slot)
 
+    def receive(self, packet: bytes, cycle: int) -> bool:
+        self._port.cycle, before = cycle, self._port.received_bytes
+        intact = super().receive(packet, cycle)
+        if cycle in self._port.measured:
+            self._received_bytes += self._port.received_bytes - before
+        return intact
+
     def status(self) -> Status:
-        return super().status() | {"received_bytes": self._port.received_bytes}
+        return super().status() | {"received_bytes": self._received_bytes}
+
+    def delays(self, *, cut_short: bool) -> Status:
+        """This node's parts of the counts of the messages that it sent and of those for it."""
+        tracker, end = self.node.tracker, self._job.total_cycles
+        if tracker.clock or cut_short or end is None:
+            end = tracker.cycle
+        received = self._port.received(end - self._link.lead_cycles - 1)
+        return {"sent_delays": self._port.sent().counts, "received_delays": received.counts}
 
 
 class _FileNode(NodeProgram):
@@ -102,4 +127,6 @@ def run_station(name: StationName, job: Job, stop: threading.Event) -> Status:
         status |= context.finish()
     if isinstance(program, RelayProgram):
         status |= program.modes()
+    elif isinstance(program, _TestNode):
+        status |= program.delays(cut_short=stop.is_set())
     return status

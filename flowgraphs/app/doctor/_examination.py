@@ -10,6 +10,7 @@ from dstc.blocks.base import InputError, RunError, StationName
 from dstc.blocks.radio.soapy import load_bindings
 from dstc.flowgraphs.app.doctor._device import check_radio
 from dstc.flowgraphs.app.doctor._finding import Finding, one_line
+from dstc.flowgraphs.app.doctor._lead import lead_advice
 from dstc.flowgraphs.app.shell import require_consent, soapy_setup
 from dstc.flowgraphs.settings import HERTZ, SAMPLES_PER_SECOND, Settings, release
 
@@ -45,6 +46,8 @@ def _check_profile(settings: Settings, stations: Sequence[StationName]) -> Itera
         f"{link.modulation}, FEC {link.fec}, {SAMPLES_PER_SECOND.show(link.sample_rate)}, "
         f"{frequency}",
     )
+    if advice := lead_advice(link):
+        yield Finding("lead", "note", advice)
     if radio.backend == "air":
         return
     for station in stations:

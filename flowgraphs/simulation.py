@@ -7,6 +7,7 @@ from dstc.blocks.base import (
     NODES,
     STATIONS,
     InputError,
+    NodeName,
     Seed,
     StationName,
     as_flag,
@@ -14,6 +15,7 @@ from dstc.blocks.base import (
     as_integer,
     as_real,
     as_seed,
+    other_node,
     wrong_argument,
 )
 from dstc.blocks.channel import Medium
@@ -21,8 +23,8 @@ from dstc.blocks.radio import LocalAir
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
 from dstc.flowgraphs.node import Node, NodeStep
 from dstc.flowgraphs.relay import Relay, RelayStep
-from dstc.flowgraphs.scoring import KnownTraffic, Tally as Tally
-from dstc.flowgraphs.settings import Chosen, Parts, Settings, load_settings
+from dstc.flowgraphs.scoring import KnownTraffic, LoadedTraffic, OfferedLoad, Tally as Tally
+from dstc.flowgraphs.settings import DRAINING_PIPELINES, Chosen, Parts, Settings, load_settings
 from dstc.flowgraphs.truth import BurstTruth, Witness
 
 
@@ -37,6 +39,9 @@ class Simulation:
 
     With `truth=True`, the method `truth` tells each burst's true gains and sent bits, and a `Tally`
     has the estimators' errors. The run itself stays the same.
+
+    If the settings' `traffic` has a node offer a load, both send through the link layer, from when
+    the link is up. A `Tally` then has the messages' `delays`, and their goodput.
 
     A copy made by `pickle` or `copy.deepcopy` carries on as the original would. Threads may not
     share a simulation: give each its own, with its own seed.
@@ -71,7 +76,9 @@ class Simulation:
             self.air = LocalAir(self._witness.medium)
         else:
             self.air = LocalAir(Medium(settings.air_model(), seed, self._parts["channel"]))
-        self.traffic = {node: KnownTraffic(node, seed) for node in NODES}
+        self.traffic: dict[NodeName, KnownTraffic | LoadedTraffic] = {}
+        self._seed, self._loads = seed, dict[NodeName, OfferedLoad]()
+        self._renew_traffic()
         for name in STATIONS:
             self.start(name)
 
@@ -85,6 +92,8 @@ class Simulation:
         """Start the station, or start it anew."""
         name, parts = _as_name(name), self._parts
         settings = self.settings if settings is None else _as_settings(settings)
+        if name == "relay" and name in self.stations and self._loads:
+            self._renew_traffic()  # since its cycles, by which messages are timed, count anew
         if self._witness:
             parts = self._witness.parts_for(name, settings, parts)
         radio = self.air.radio(name)
@@ -111,25 +120,51 @@ class Simulation:
         """Run for `cycles` cycles, and add what happens to `tally`."""
         if tally is not None:
             as_instance("tally", tally, Tally)
+            for load in self._loads.values():
+                load.measure(tally.measured)
         for name, step in self.steps(cycles):
             if tally is not None:
                 tally.add(name, step)
                 for burst in self.truth(name) if self._tells_truth else ():
                     tally.add_estimate(name, burst.cycle, *burst.error_sums())
+        if tally is not None and self._loads:
+            crossed = self._relay_cycle - self.settings.link.lead_cycles - 2
+            for node, load in self._loads.items():
+                tally.delays[node] = self._loads[other_node(node)].sent() + load.received(crossed)
 
     def count(self, cycles: int) -> Tally:
         """Run on until the packets of `cycles` cycles have crossed, and return their `Tally`."""
         cycles = as_integer("cycles", cycles, least=0)
-        relay, pipeline = self.stations["relay"], self.settings.link.pipeline_cycles
-        assert isinstance(relay, Relay)
-        first = relay.cycle + pipeline
+        pipeline = self.settings.link.pipeline_cycles
+        first = self._relay_cycle + pipeline
         tally = Tally(self.frame, range(first, first + cycles))
-        self.run(cycles + 3 * pipeline, tally)
+        for load in self._loads.values():
+            load.begin(first)  # if the link is not up, its messages wait
+        self.run(cycles + (3 + DRAINING_PIPELINES * bool(self._loads)) * pipeline, tally)
         return tally
+
+    @property
+    def _relay_cycle(self) -> int:
+        relay = self.stations["relay"]
+        assert isinstance(relay, Relay)
+        return relay.cycle
+
+    def _renew_traffic(self) -> None:
+        for node in NODES:
+            if self.settings.traffic.is_full_load:
+                self.traffic[node] = KnownTraffic(node, self._seed)
+            else:
+                self.traffic[node] = loaded = LoadedTraffic(node, self.settings, self._seed)
+                self._loads[node] = loaded.load
+            if node in self.stations:
+                self.start(node)
 
     def _steps(self, cycles: float) -> Iterator[tuple[StationName, RelayStep | NodeStep]]:
         end = self.air.now + cycles * self.frame.cycle.length
         while self.air.now < end:
+            if self._loads and all(load.is_open for load in self._loads.values()):
+                for load in self._loads.values():
+                    load.begin(self._relay_cycle + self.settings.link.pipeline_cycles)
             name = min(self.stations, key=self._due)
             yield name, self._witness.step(name) if self._witness else self.stations[name].step()
 

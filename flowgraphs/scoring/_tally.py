@@ -6,6 +6,7 @@ from dstc.blocks.base import NODES, STATIONS, NodeName, StationName, checked_sta
 from dstc.blocks.framing import FrameFormat, Mode
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.scoring._delays import Delays
 from dstc.flowgraphs.scoring._score import Score, goodput_bps
 from dstc.flowgraphs.scoring._scoreboard import Scoreboard, records_of
 
@@ -16,12 +17,15 @@ class Tally:
     """What became of the packets that both nodes sent in the `measured` cycles.
 
     `scores[station]` has that station's counts, with its `packet_loss` and the relay's `ber`.
+    With an offered load, `delays[node]` has the `Delays` of the messages for that node.
     """
 
     def __init__(self, frame: FrameFormat, measured: range) -> None:
         self._frame = frame
         self.measured = measured
         self.scores = Scoreboard()
+        self.delays = {node: Delays() for node in NODES}
+        self.sent_by_cycle = self.scores.series("sent", *NODES)
         self.decoded_by_cycle = self.scores.series("decoded", "relay")  # packets
         self.received_by_cycle = self.scores.series("decoded", *NODES)
         self.bytes_by_cycle = self.scores.series("decoded_bytes", *NODES)  # less the link layer's

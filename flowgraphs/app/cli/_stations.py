@@ -269,6 +269,9 @@ def _prepare(who: str, config: str, overrides: Sequence[str] | None) -> "Setting
     channel = [key for key in keys if key.startswith("air.") and key not in _STATIONS_AIR_KEYS]
     if channel and who != "air":
         _log.warning("%s changes nothing here; give that setting to dstc air", channel[0])
+    settings.traffic.warn_if_set(
+        "a node sends what its ports give it, or test traffic at full load"
+    )
     with lasting_objects():
         from dstc.flowgraphs.app.shell import run_air  # noqa: F401
     return settings

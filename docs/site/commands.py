@@ -3,6 +3,7 @@
 import inspect
 import re
 import textwrap
+from collections import Counter
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
@@ -45,16 +46,40 @@ def page():
         f"| [`{name}`](#{name.replace(' ', '-')}) | {_paragraphs(command)[0]} |"
         for name, command in every.items()
     ]
-    sections = [_section(name, command) for name, command in every.items()]
-    return "\n\n".join([INTRODUCTION.rstrip(), "\n".join(contents), *sections]) + "\n"
+    shared = _shared_rows(every.values())
+    common = f"## Shared options\n\nSeveral commands take these options.\n\n{_table(shared)}"
+    sections = [_section(name, command, shared) for name, command in every.items()]
+    return "\n\n".join([INTRODUCTION.rstrip(), "\n".join(contents), common, *sections]) + "\n"
 
 
-def _section(name, command):
+def _shared_rows(every):
+    """Each option's commonest row, if several commands have it word for word."""
+    uses = Counter((each.opts[0], _row(each)) for command in every for each in command.params)
+    rows = {}
+    for (option, row), count in uses.most_common():
+        if count > 1:
+            rows.setdefault(option, row)
+    return [rows[option] for option in sorted(rows)]
+
+
+def _section(name, command, shared):
     arguments = [_value(each) for each in command.params if each.param_type_name == "argument"]
     usage = " ".join([name, *arguments, "[OPTIONS]"])
-    text = textwrap.fill(" ".join(_paragraphs(command)), 100, break_on_hyphens=False)
-    table = "\n".join(["| Option | Meaning |", "|---|---|", *map(_row, command.params)])
-    return f"## {name}\n\n    {usage}\n\n{text}\n\n{table}"
+    blocks = [f"## {name}", f"    {usage}", _filled(" ".join(_paragraphs(command)))]
+    if own := [row for row in map(_row, command.params) if row not in shared]:
+        blocks.append(_table(own))
+    if names := [f"`{each.opts[0]}`" for each in command.params if _row(each) in shared]:
+        listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        blocks.append(_filled(f"Of the [shared options](#shared-options), it takes {listed}."))
+    return "\n\n".join(blocks)
+
+
+def _table(rows):
+    return "\n".join(["| Option | Meaning |", "|---|---|", *rows])
+
+
+def _filled(text):
+    return textwrap.fill(text, 100, break_on_hyphens=False)
 
 
 def _paragraphs(command):

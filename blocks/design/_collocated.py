@@ -28,6 +28,16 @@ class CollocatedDesign:
 
     `weights` is (symbols, 2, antennas, channel uses), and a receive antenna hears h @ C(x).
 
+    The named designs are the paper's Examples 1 to 8. They differ from its text in five slips:
+
+    - In Example 7, row 3 and column 4 swap x2 and x4. The entry is x4^R + j x2^I, as the paper's
+      determinant needs.
+    - Example 7 is said to have error events of a diversity below 2. The least is 2, out of 4.
+    - Before Example 8, non-trivial subspaces are said to exist when the coordinate product
+      distance is not zero. They exist when it is zero.
+    - Example 8's determinant is its product of two sums, raised to the power 2^(a-2).
+    - Example 8's Case 1 gives the second half of the antennas, and Case 2 the first.
+
     >>> qpsk = Constellation.named("qpsk")
     >>> [
     ...     len(CollocatedDesign.named(name).singular_subspaces(qpsk))

@@ -208,7 +208,7 @@ def _match(
                 gain, n = gain + power(value) * share, n + np.uintp(1)
             matched[pair] += output
             energy[pair] += gain
-            total += gain
+            total += float(gain)
     return matched, energy, total
 
 

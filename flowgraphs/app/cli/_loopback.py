@@ -100,6 +100,7 @@ def loopback(
     """
     from dstc.blocks.base import NODES, usable_cores
     from dstc.flowgraphs.app.loopback import Job, failure, print_report, with_realtime_lead
+    from dstc.flowgraphs.ports import printable_path
     from dstc.flowgraphs.settings import load_settings, parse_parts, provenance, warn_if_singular
 
     if monitor_port is not None and not monitor:
@@ -128,7 +129,9 @@ def loopback(
     if settings.radio.backend != "air":
         _log.warning("a loopback opens no radio; for real ones run dstc relay and dstc node")
     if out != _DEFAULT_OUT and not job.send:
-        _log.warning("nothing will arrive in %s; name files with --send-a or --send-b", out)
+        _log.warning(
+            "nothing will arrive in %s; name files with --send-a or --send-b", printable_path(out)
+        )
     outcome = _run(job, (monitor_port or 0) if monitor else None, report)
     if as_json:
         print_json(outcome.report)

@@ -57,6 +57,7 @@ class Channel:
         print("carrying")
         return burst
 """
+NAMING = "parts", "command"  # the keys of a row that name its parts
 ALL = [
     *(
         "--use",
@@ -115,7 +116,8 @@ def test_the_relay_of_a_loopback_and_its_replay_use_the_class(tmp_path):
 def test_a_sweep_gives_the_class_the_same_channels_and_remembers_it():
     sweep = ("sweep", "--cycles", 5, "--snr", 8, "--workers", 1)
     own = dstc_json(*sweep, "--decoder", "own_detector:Chatty", "--resume", "state")
-    assert own == dstc_json(*sweep, "--decoder", "dstc.blocks:RelayDecoder")
+    built_in = dstc_json(*sweep, "--decoder", "dstc.blocks:RelayDecoder")
+    assert without(own, *NAMING) == without(built_in, *NAMING)
     assert_clear_error(dstc(*sweep, "--resume", "state"), 2, "its decoder is own_detector:Chatty")
 
 
@@ -144,7 +146,7 @@ def test_four_processes_and_their_replays_run_the_parts_that_pass_their_calls_on
 
 def test_a_sweep_gives_all_parts_the_same_channels():
     sweep = "sweep", "--cycles", 5, "--snr", 8, "--workers", 1
-    assert without(dstc_json(*sweep, *ALL), "parts") == without(dstc_json(*sweep), "parts")
+    assert without(dstc_json(*sweep, *ALL), *NAMING) == without(dstc_json(*sweep), *NAMING)
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def parse_list(text: str, limits: Within | None, option: str) -> list[str]:
         return [text] if os.path.isfile(text) else _split(text)
     values = []
     for item in _split(plain(text)):
-        if ":" not in item and limits.parse(item) in (None, "auto"):
+        if ":" not in item and limits.parse(item) in (None, "auto", "full"):
             values.append(item)
         else:
             values += [as_typed(float(number)) for number in _expand(item, limits, option)]

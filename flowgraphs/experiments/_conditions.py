@@ -29,6 +29,8 @@ def link_conditions(settings: Settings) -> dict[str, object]:
         for name, table in (("link", settings.link), ("air", settings.air))
         for key, value in _significant(name, table).items()
     }
+    if not settings.traffic.is_full_load:
+        conditions |= {f"traffic.{key}": value for key, value in settings.traffic}
     conditions["link.generators"] = code_fingerprint(settings.link.space_time_code())
     if (channels := settings.air_model().measured) is not None:
         digest = hashlib.blake2s(channels.times.tobytes(), digest_size=8)

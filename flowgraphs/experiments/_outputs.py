@@ -87,6 +87,8 @@ def link_columns(
         columns["schemes used"] = _shares
     if any(row[key] is not None for row in rows for key in _ESTIMATION_KEYS):
         columns["estimation error dB, relay nodes"] = _estimation_errors
+    if any(row["messages"] for row in rows):
+        columns["delay ms: mean median p99"] = _delays
     return {
         **columns,
         **(_AUTO_COLUMNS if any(r["rate"] == "auto" for r in rows) else _LINK_COLUMNS),
@@ -103,6 +105,14 @@ def _energy(row: Row) -> str:
 
 def _estimation_errors(row: Row) -> str:
     return " ".join("-" if row[key] is None else f"{row[key]:.1f}" for key in _ESTIMATION_KEYS)
+
+
+def _delays(row: Row) -> str:
+    if not row["messages"]:
+        return "-"
+    figures = " ".join(f"{row[f'delay_{name}_ms']:6.1f}" for name in ("mean", "p50", "p99"))
+    waiting = f"{row['waiting_messages']:,} waiting, " * bool(row["waiting_messages"])
+    return ("overloaded, " if row["overloaded"] else "") + waiting + figures
 
 
 def _shares(row: Row) -> str:

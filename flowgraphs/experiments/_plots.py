@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Annotation
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from dstc.flowgraphs.experiments._doubts import warn
 from dstc.flowgraphs.experiments._labels import named_value, origin_text
@@ -26,6 +27,7 @@ _BOUNDS = {
     "cut_set_bps": ("_--", "half-duplex cut-set bound"),
     "decode_both_bps": ("_:", "bound if the relay decodes both packets"),
 }
+_DELAYS = {"delay_p50_ms": "median delay (ms)", "delay_p99_ms": "99th percentile of delay (ms)"}
 _LEGEND_CHARS, _HANDLE_CHARS = 150, 9  # the width of the figure, and of an entry without its text
 _TITLE_CHARS, _NOTE_CHARS = 10, 18  # in an inch
 _TITLE_POINTS, _NOTE_POINTS = 12, 7
@@ -48,9 +50,10 @@ def plot_link(
     *,
     equal_energy: bool = False,
 ) -> None:
-    """Goodput, and a second panel beside it. `varied` has the row keys of each axis."""
+    """Goodput, with a panel or two beside it. `varied` has the row keys of each axis."""
+    timed = any(row.get("messages") for row in rows)
     figure, layout = (
-        Figure(figsize=(11, 4.9), layout="constrained"),
+        Figure(figsize=(13 if timed else 11, 4.9), layout="constrained"),
         Layout(rows, varied, equal_energy),
     )
     placed = [row for row in map(layout.place, rows) if row["x"] is not None]
@@ -60,15 +63,19 @@ def plot_link(
             f"the plot leaves out {len(rows) - len(placed)} of {len(rows)} points, whose saved "
             "state does not record their energy; to measure it, sweep without --resume",
         )
-    goodput = figure.add_subplot(121, ylabel="goodput each way (Mb/s)")
+    panels = 1 + (len(_DELAYS) if timed else 1)
+    goodput, *beside = (figure.add_subplot(1, panels, 1 + index) for index in range(panels))
+    goodput.set(ylabel="goodput each way (Mb/s)")
     draw_curves(goodput, placed, "goodput_bps", 1e-6, "x", joined=not layout.named)
-    if not equal_energy:  # the bounds hold for a peak power
+    if not (equal_energy or timed):  # the bounds hold for a peak power and a full load
         _draw_bounds(goodput, placed, layout)
     goodput.set_ylim(bottom=0)
-    beside = figure.add_subplot(122)
-    _draw_beside(beside, placed, layout)
+    if timed:
+        _draw_delays(beside, placed, layout)
+    else:
+        _draw_beside(beside[0], placed, layout)
     entries: dict[str, Artist] = {}
-    for axes in (goodput, beside):
+    for axes in (goodput, *beside):
         layout.label(axes)
         if legend := axes.get_legend():  # inside the axes it would hide the curves
             legend.remove()
@@ -81,6 +88,23 @@ def plot_link(
         figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
         figure.set_figheight(figure.get_figheight() + 0.22 * ((len(widths) - 1) // columns))
     save(figure, path, rows, _link_title(rows, layout, equal_energy))
+
+
+def _draw_delays(panels: Sequence[Axes], rows: Sequence[Row], layout: Layout) -> None:
+    """An overloaded point is ringed, since its delay depends on the length of the run."""
+    for axes, (key, label) in zip(panels, _DELAYS.items(), strict=True):
+        axes.set(yscale="log", ylabel=label)
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        timed = [r | {f"{key}_low": r[key], f"{key}_high": r[key]} for r in rows if r[key]]
+        draw_curves(axes, timed, key, axis="x", joined=not layout.named, among=rows)
+        if timed:
+            least = min(row["delay_p50_ms"] for row in timed)
+            axes.set_ylim(least / 1.6, 1.6 * max(row["delay_p99_ms"] for row in timed))
+        if over := [(row["x"], row[key]) for row in timed if row["overloaded"]]:
+            label = "overloaded: delay grows without limit"
+            axes.plot(*zip(*over, strict=True), "ko", markersize=11, fillstyle="none", label=label)
 
 
 def _draw_beside(axes: Axes, rows: Sequence[Row], layout: Layout) -> None:

@@ -1,8 +1,8 @@
-"""The full-link experiment: a trial is one cycle, in which the nodes send all that they may."""
+"""The full-link experiment: a trial is one cycle, in which the nodes send the load that is set."""
 
 import json
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,18 +11,21 @@ import numpy as np
 from dstc.blocks.base import NODES, STATIONS, NodeName, StationName, load_kernels
 from dstc.blocks.framing import Mode
 from dstc.blocks.link import payload_bytes
+from dstc.flowgraphs.experiments._delay_rows import delay_columns, delay_counts
 from dstc.flowgraphs.experiments._energy import duty_columns, energy_snr_db
 from dstc.flowgraphs.experiments._intervals import clustered_interval, t_interval
 from dstc.flowgraphs.experiments._labels import channel_knowledge
 from dstc.flowgraphs.experiments._point import Counts, Row
 from dstc.flowgraphs.scoring import normalised_db
-from dstc.flowgraphs.settings import Chosen, Provenance, Settings
+from dstc.flowgraphs.settings import SETTLING_CYCLES, Chosen, Provenance, Settings
 from dstc.flowgraphs.simulation import Simulation, Tally
 
 _RUN_CYCLES = 200  # a batch is one run of the link from a cold start
 _RUN_SAMPLES = 11_000_000  # a run of long cycles ends here, since its cost goes with its samples
 _SETTLING_CYCLES = 20  # `auto` learns for this long before a run counts
+_LOADED_RUNS = 4  # a run with an offered load is this much longer, since queues build up slowly
 _JOIN_PIPELINES = 12  # how long a run waits for the nodes before it counts regardless
+_MEETING_PIPELINES = 3  # from joining to the first message of an offered load
 _RUNS_FOR_SPREAD = 5  # the spread among fewer says too little
 _FULLEST = 1.5  # what a cycle may carry, over the usual one; only the upper bound depends on it
 _MODE = "mode "  # begins the key of a count of the cycles in one mode
@@ -61,7 +64,7 @@ class LinkExperiment:
         load_kernels("air", lambda: Simulation(self.settings, 0).count(1))
 
     def batch_size(self, index: int) -> int:
-        return run_cycles(self.settings)
+        return run_cycles(self.settings) * (_LOADED_RUNS if self._offers_load else 1)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Counts:
         return self._counts(self.started(seed, truth=self.measures_estimation).count(trials))
@@ -79,7 +82,9 @@ class LinkExperiment:
             link.run(settings.link.pipeline_cycles)
             if link.joined:
                 break
-        if settings.link.rate == "auto" and link.joined:
+        if self._offers_load and link.joined:
+            link.run(_MEETING_PIPELINES * settings.link.pipeline_cycles + SETTLING_CYCLES)
+        elif settings.link.rate == "auto" and link.joined:
             link.run(_SETTLING_CYCLES)
         return link
 
@@ -87,8 +92,10 @@ class LinkExperiment:
         trials = len(tally.measured)
         counts = Counter(trials=trials, runs=1, run_trials_squared=trials**2, sent=tally.sent)
         counts.update(relay_bits=tally.relay_bits.bits, relay_errors=tally.relay_bits.errors)
+        due = tally.sent_by_cycle if self._offers_load else defaultdict(lambda: self._offered)
         for place, arrived in (("relay", tally.decoded_by_cycle), ("end", tally.received_by_cycle)):
-            _add(counts, place, "lost", [self._offered - arrived[n] for n in tally.measured])
+            _add(counts, place, "lost", [max(0, due[n] - arrived[n]) for n in tally.measured])
+        counts.update(delay_counts(tally.delays))
         # Older states lack these sums, so the cycles that they cover are counted too.
         counts["station_trials"] = trials
         for station in STATIONS:
@@ -98,8 +105,9 @@ class LinkExperiment:
             for what, energy in (("error", tally.error_energy), ("gain", tally.gain_energy)):
                 total = sum(energy[station] for station in stations)
                 counts[f"{place}_{what}_energy"] = round(_ENERGY_STEPS * total)
-        if self.mode.granted:
+        if self._counts_bytes:
             _add(counts, "end", "bytes", [tally.bytes_by_cycle[cycle] for cycle in tally.measured])
+        if self.mode.granted:
             used = (_rates(mode) for mode in tally.modes.values() if mode.senders)
             counts.update(_MODE + json.dumps(rates) for rates in used)
             counts.update(_SCHEME + mode.scheme for mode in tally.modes.values() if mode.senders)
@@ -120,8 +128,8 @@ class LinkExperiment:
             "fading": _fading(self.settings),
             "snr_db": self.snr_db,
             **_columns("goodput_bps", self._goodput(counts)),
-            **_columns("packet_loss", _share(counts, "end", "lost", self._offered)),
-            **_columns("relay_loss", _share(counts, "relay", "lost", self._offered)),
+            **_columns("packet_loss", self._loss(counts, "end")),
+            **_columns("relay_loss", self._loss(counts, "relay")),
             "relay_ber": counts["relay_errors"] / relay_bits if relay_bits else None,
             "cycles": counts["trials"],
             "sent_packets": counts["sent"],
@@ -142,6 +150,7 @@ class LinkExperiment:
                 )
                 for place in _ESTIMATORS
             },
+            **delay_columns(counts),
             "channel_knowledge": channel_knowledge(self.parts),
             **self.origin,
         }
@@ -150,6 +159,23 @@ class LinkExperiment:
     def _offered(self) -> int:
         """The packets in a cycle."""
         return 1 if self.settings.link.scheme == "routing" else len(NODES)
+
+    @property
+    def _offers_load(self) -> bool:
+        return not self.settings.traffic.is_full_load
+
+    @property
+    def _counts_bytes(self) -> bool:
+        """Otherwise all packets carry as much, and older states hold no count of bytes."""
+        return self.mode.granted or self._offers_load
+
+    def _loss(self, counts: Counts, place: str) -> list[float]:
+        """With its bounds. Under an offered load, it is of the packets that were sent."""
+        shares = _share(counts, place, "lost", self._offered)
+        if not self._offers_load:
+            return list(shares)
+        used = counts["sent"] / (self._offered * counts["trials"])
+        return [min(1.0, share / used) for share in shares] if used else [0.0, 0.0, 1.0]
 
     def _goodput_by_node(self, counts: Counts) -> dict[NodeName, float]:
         """What each received, unless an older state lacks it."""
@@ -174,7 +200,7 @@ class LinkExperiment:
     def _goodput(self, counts: Counts) -> list[float]:
         """The mean of the two directions, and its bounds."""
         cycle = self.settings.link.cycle
-        if not self.mode.granted:  # packets of one size, and states that hold no count of bytes
+        if not self._counts_bytes:
             loss, low, high = _share(counts, "end", "lost", self._offered)
             lossless_bps = 8 * payload_bytes(self.mode) / cycle.seconds
             return [lossless_bps * (1 - lost) for lost in (loss, high, low)]

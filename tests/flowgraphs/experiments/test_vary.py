@@ -173,3 +173,17 @@ def test_perfect_channel_knowledge_is_named_in_every_output(run, tmp_path):
     assert "perfect channel knowledge" in (tmp_path / "p.svg").read_text()
     rows = csv.DictReader((tmp_path / "rows.csv").read_text().splitlines())
     assert [row["channel_knowledge"] for row in rows] == ["estimated", "perfect at the relay"]
+
+
+def test_delay_is_drawn_against_load_and_an_empty_cycle_is_no_loss(run, tmp_path):
+    loads = "--vary traffic.a_bps=0,200k,3M,full --set traffic.b_bps=0"
+    rows = run(f"sweep --config ideal --cycles 60 {loads} --plot delay.png --json")
+    idle, light, heavy, full = rows
+    assert [row["packet_loss"] for row in rows] == [0] * 4
+    assert [row["overloaded"] for row in rows] == [False, False, True, False]
+    assert (idle["goodput_bps"], idle["delay_p50_ms"], full["delay_mean_ms"]) == (0, None, None)
+    assert light["goodput_b_bps"] == pytest.approx(light["messages"] * 9600 / 0.35, rel=0.3)
+    assert heavy["goodput_b_bps"] == full["goodput_b_bps"] == 2 * full["goodput_bps"]
+    assert light["delay_p50_ms"] <= light["delay_p99_ms"] < 50 < heavy["delay_p50_ms"]
+    assert heavy["waiting_messages"] > 0
+    assert (tmp_path / "delay.png").stat().st_size > 10_000

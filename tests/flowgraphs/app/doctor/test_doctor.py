@@ -41,6 +41,20 @@ def failures(output):
     return failed
 
 
+@pytest.mark.parametrize(
+    ("profile", "lead_ms", "nearest"),
+    [("indoor", 20, 18.1), ("indoor", 5, 18.1), ("interactive", 11, 10.3), ("indoor", 40, 36.3)],
+)
+def test_a_wasteful_lead_is_noted_with_the_nearest_good_one(doctor, profile, lead_ms, nearest):
+    def notes(lead_ms):
+        _, output = doctor("--config", profile, "--set", f"link.lead_ms={lead_ms}", "--json")
+        return [row["detail"] for row in json.loads(output)["checks"] if row["check"] == "lead"]
+
+    (note,) = notes(lead_ms)
+    assert f"link.lead_ms = {nearest} " in note
+    assert notes(nearest) == []
+
+
 def test_an_emulated_profile_needs_no_bindings(doctor):
     status, output = doctor()
     assert status == 0

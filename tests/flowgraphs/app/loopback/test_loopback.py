@@ -8,6 +8,7 @@ import time
 import psutil
 import pytest
 
+from dstc.flowgraphs import Simulation, load_settings
 from support.command import assert_clear_error, dstc, dstc_json, settings, start
 
 
@@ -198,3 +199,15 @@ def test_a_run_that_only_measures_bit_errors_succeeds_and_warns():
     done = dstc("loopback", "--cycles", 5, "--set", "link.fec=none", "--set", "air.snr_db=8")
     assert done.returncode == 0
     assert "no packet crossed the link" in done.stderr
+
+
+def test_an_offered_load_has_the_delays_that_a_simulation_gives():
+    keys = "traffic.a_bps=400k", "traffic.b_bps=3M"
+    report = dstc_json("loopback", "--config", "ideal", *settings(*keys), "--cycles", 150)
+    link = Simulation(load_settings("ideal", keys))
+    link.run(40)
+    expected = link.count(300).delays["b"]
+    assert report["b"]["delay_ms"]["p50"] == pytest.approx(expected.quantile_ms(0.5), abs=3)
+    assert report["b"]["received_bytes"] == pytest.approx(1200 * report["b"]["messages"], abs=4800)
+    assert (report["b"]["packet_loss"], report["b"]["overloaded"]) == (0, False)
+    assert (report["overloaded"], report["a"]["waiting_messages"] > 0) == (True, True)

@@ -2,7 +2,8 @@
 
 import logging
 import signal
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -129,6 +130,7 @@ def loopback(
     if settings.radio.backend != "air":
         _log.warning("a loopback opens no radio; for real ones run dstc relay and dstc node")
     if out != _DEFAULT_OUT and not job.send:
+<<<<<<< ours
         _log.warning(
             "nothing will arrive in %s; name files with --send-a or --send-b", printable_path(out)
         )
@@ -141,9 +143,23 @@ def loopback(
         raise KeyboardInterrupt
     if cause := failure(job, *outcome):
         raise RunError(cause)
+=======
+        _log.warning("nothing will arrive in %s; name files with --send-a or --send-b", out)
+    with _run(job, (monitor_port or 0) if monitor else None, report) as outcome:
+        if as_json:
+            print_json(outcome.report)
+        else:
+            print_report(outcome)
+        if outcome.report["interrupted"]:
+            raise KeyboardInterrupt
+        if cause := failure(job, *outcome):
+            raise RunError(cause)
+>>>>>>> theirs
 
 
-def _run(job: "Job", port: int | None, report: Path | None) -> "Outcome":
+@contextmanager
+def _run(job: "Job", port: int | None, report: Path | None) -> Iterator["Outcome"]:
+    """The monitor stays open for the verdict on the outcome, and shows what that raises."""
     from dstc.flowgraphs.app.loopback import (
         launch,
         progress_bars,
@@ -153,11 +169,11 @@ def _run(job: "Job", port: int | None, report: Path | None) -> "Outcome":
     )
     from dstc.flowgraphs.app.shell import stop_on_signals
 
-    with closing(launch(job)) as children:
-        if not job.watched:
-            with progress_bars(job) as watch:
-                return run_loopback(job, children, watch, lambda _: None, stop_on_signals())
-        with watching(job, port, report) as board, progress_bars(job) as watch:
-            outcome = run_loopback(job, children, watch, board.post, stop_on_signals())
+    with closing(launch(job)) as children, ExitStack() as stack:
+        board = stack.enter_context(watching(job, port, report)) if job.watched else None
+        with progress_bars(job) as watch:
+            post = board.post if board else lambda _: None
+            outcome = run_loopback(job, children, watch, post, stop_on_signals())
+        if board:
             show_totals(board, outcome.report)
-        return outcome
+        yield outcome

@@ -17,6 +17,7 @@ from dstc.flowgraphs.app.loopback._report import Report
 from dstc.flowgraphs.app.loopback._run import Outcome
 from dstc.flowgraphs.app.shell import Status, cpu_text, mode_text
 from dstc.flowgraphs.ports import printable_path
+from dstc.flowgraphs.scoring import SENDERS
 from dstc.flowgraphs.settings import parts_text
 
 if TYPE_CHECKING:
@@ -156,6 +157,8 @@ def watching(job: Job, port: int | None, report_path: Path | None) -> Iterator["
 def show_totals(board: "Board", report: Report) -> None:
     figures = ("packet_loss", "goodput_bps", "received_bytes")
     totals: Report = {node: {key: report[node][key] for key in figures} for node in NODES}
-    board.show_totals(
-        {**totals, "relay": {key: report["relay"][key] for key in ("packet_loss", "ber")}}
-    )
+    totals["relay"] = {key: report["relay"][key] for key in ("packet_loss", "ber")}
+    for station, senders in SENDERS.items():
+        if not any(report[sender]["sent_packets"] for sender in senders):
+            totals[station]["packet_loss"] = None  # which the report gives as 0
+    board.show_totals(totals, report["schemes"])

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstc.blocks.spacetime import CODE_NAMES, SpaceTimeCode
+from dstc.blocks.spacetime import ALONE, CODE_NAMES, SpaceTimeCode
 from dstc.flowgraphs.app.monitor._messages import VERSION
 from dstc.flowgraphs.settings import LinkSettings, is_singular
 
@@ -20,18 +20,22 @@ def message(status: Document, **parts: object) -> Document:
 def describe_link(link: LinkSettings) -> Document:
     settings = link.model_dump(include={"fec", "sample_rate", "frequency"})
     code = describe_code(link, link.space_time_code())
-    return settings | code | {"cycle_seconds": link.cycle.seconds}
+    return settings | code | {"scheme": _name(link.scheme), "cycle_seconds": link.cycle.seconds}
 
 
 def describe_code(link: LinkSettings, code: SpaceTimeCode) -> Document:
     """Any of the codes that `link` uses. Only its own can be a file."""
     return {
-        "scheme": PurePath(code.name).name.encode(errors="replace").decode(),
+        "scheme": _name(code.name),
         "modulation": code.constellation.name,
         "generators": pairs([code.generator_a, code.generator_b], decimals=15),
-        "tdma": code.name in ("tdma", "routing"),
+        "tdma": code.name in ALONE,
         "singular": code.name == "xor" if code.name in CODE_NAMES else is_singular(link),
     }
+
+
+def _name(scheme: str) -> str:
+    return PurePath(scheme).name.encode(errors="replace").decode()
 
 
 def pairs(values: ArrayLike, decimals: int) -> Any:

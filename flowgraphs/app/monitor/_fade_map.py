@@ -46,11 +46,7 @@ class FadeMap:
         size = _SIZES.get(self._shown.modulation, _USUAL_SIZE)
         ratios = ratio_grid(_EXTENT, size)[::-1].ravel()
         try:
-            distances = (
-                np.array([self._probes["code"].alone(ratio) for ratio in ratios])
-                if self._shown.tdma
-                else min_distances(self._code, ratios)
-            )
+            distances = min_distances(self._code, ratios)
         except InputError:
             return None
         states = singular_fade_states(self._xor)
@@ -66,9 +62,7 @@ class FadeMap:
         }
 
     def at(self, ratio: complex) -> dict[str, float]:
-        code, xor = self._probes["code"], self._probes["xor"]
-        own = code.alone(ratio) if self._shown.tdma else code.together(ratio)
-        return {"code": own, "xor": xor.together(ratio)}
+        return {name: probe.at(ratio) for name, probe in self._probes.items()}
 
     @cached_property
     def _probes(self) -> dict[str, "_Probe"]:
@@ -84,12 +78,8 @@ class _Probe:
         self._batches = 1 + len(self._rows_b) // _BATCH_ROWS
         self._tree = KDTree(rows_a.view(np.float64))
 
-    def alone(self, ratio: complex) -> float:
-        """Between codewords in which only one node's symbols differ."""
-        return min(self._least_a, abs(ratio) * self._least_b)
-
-    def together(self, ratio: complex) -> float:
-        bound = self.alone(ratio)
+    def at(self, ratio: complex) -> float:
+        bound = min(self._least_a, abs(ratio) * self._least_b)  # if only one node's symbols differ
         for rows in np.array_split((ratio * self._rows_b).view(np.float64), self._batches):
             bound = min(bound, float(np.min(self._tree.query(rows, distance_upper_bound=bound)[0])))
         return bound

@@ -41,17 +41,29 @@ class History:
         for node, heard in (stations.get("relay", {}).get("nodes") or {}).items():
             reading[f"relay-{node}.snr_db"] = _short(heard["snr_db"]) if heard["joined"] else None
         if mode is not None and mode.senders:
-            reading["scheme"] = mode.scheme
-            reading["uplink_bits"] = _information_bits(mode.modulation, mode.fec)
-            reading["downlink_bits"] = _information_bits(
-                mode.downlink_modulation or mode.modulation, mode.downlink_fec or mode.fec
-            )
+            reading |= {"scheme": mode.scheme, **self._rates(mode)}
         self._readings.append({key: value for key, value in reading.items() if value is not None})
 
     def columns(self) -> dict[str, list[object]]:
         """A list for each figure, oldest first, with None where it was not known."""
         keys = dict.fromkeys(key for reading in self._readings for key in reading)
         return {key: [reading.get(key) for reading in self._readings] for key in keys}
+
+    def _rates(self, mode: Mode) -> Document:
+        """Of A's uplink, B's, and the downlink if the relay has a rate of its own."""
+        last = self._readings[-1] if self._readings and mode.scheme == "routing" else {}
+        rates = {}
+        for node, key, modulation, fec in (
+            ("a", "uplink_bits", mode.modulation, mode.fec),
+            ("b", "uplink_b_bits", mode.b_modulation or mode.modulation, mode.b_fec or mode.fec),
+        ):  # with routing, a node that waits for its turn keeps its rate
+            sends = node in mode.senders
+            rates[key] = _information_bits(modulation, fec) if sends else last.get(key)
+        if mode.reception != "forwarded":
+            rates["downlink_bits"] = _information_bits(
+                mode.downlink_modulation or mode.modulation, mode.downlink_fec or mode.fec
+            )
+        return rates
 
 
 def _short(value: float | None) -> float | None:

@@ -64,6 +64,11 @@ class LossMeter:
     def recent_loss(self) -> float | None:
         return total(self._recent).packet_loss
 
+    def restart(self) -> None:
+        """Count from zero. The blocks of the last run that are still reported stay left out."""
+        self._score = Score()
+        self._recent.clear()
+
     def compare(self, arrived: PacketCounts | None, sent: Sequence[PacketCounts | None]) -> None:
         ledgers = [ledger for ledger in (arrived, *sent) if ledger is not None]
         if len(ledgers) <= len(sent):

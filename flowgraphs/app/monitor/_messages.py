@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from dstc.blocks.base import NodeName, StationName
 from dstc.blocks.ofdm import FFT_SIZES, SHORT, Numerology
+from dstc.blocks.spacetime import ALONE
 from dstc.flowgraphs.settings import Fec, Modulation
 
 VERSION = 1
@@ -30,6 +31,7 @@ _Spectrum: TypeAlias = Annotated[
     list[Number], Field(min_length=SPECTRUM_BINS, max_length=SPECTRUM_BINS)
 ]
 _Name: TypeAlias = Annotated[str, Field(max_length=255)]
+_Nodes: TypeAlias = Literal["", "a", "b", "ab"]
 _AntennaNumber: TypeAlias = Annotated[int, Field(ge=1, le=MOST_ANTENNAS)]
 
 
@@ -62,7 +64,16 @@ class Mode(_Part):
     fec: Fec
     downlink_modulation: Modulation | None = None  # None: the uplink's
     downlink_fec: Fec | None = None
-    senders: Literal["", "a", "b", "ab"] = "ab"
+    senders: _Nodes = "ab"
+    b_modulation: Modulation | None = None  # None: A's
+    b_fec: Fec | None = None
+
+    @property
+    def reception(self) -> Literal["joint", "alone", "forwarded"]:
+        """What the relay does with the nodes' signals. Only "joint" has singular fades."""
+        if self.scheme == "amplify":
+            return "forwarded"
+        return "alone" if self.scheme in ALONE or len(self.senders) == 1 else "joint"
 
 
 class PathFigures(_Part):
@@ -76,10 +87,19 @@ class HeardNode(PathFigures):
 
 
 class Misfit(_Part):
+<<<<<<< HEAD
     """What spoils a receiver's signal, other than plain noise."""
 
     cause: Literal["echoes", "movement", "interference", "distortion", "overload", "phase_noise"]
     setting: _Name
+=======
+    """What spoils a station's signal, other than noise."""
+
+    cause: _Name
+    setting: _Name | None = None
+    loss_db: Number | None = None
+    advice: Annotated[str, Field(max_length=2000)] | None = None
+>>>>>>> 9b0f33f (Make the monitor describe every scheme, and say how the link is doing)
 
 
 class StationStatus(PathFigures):
@@ -91,6 +111,10 @@ class StationStatus(PathFigures):
     joined: bool = False
     ppm: Number | None = None
     received_bytes: Count | None = None
+    strongest_burst_db: Number | None = None  # over the noise, until a node first locks
+    heard_packets: Count | None = None  # at the relay
+    decoded_packets: Count | None = None
+    sent_bursts: Count | None = None
     late_bursts: Count | None = None
     lost_samples: Count | None = None
     shed_cycles: Count | None = None
@@ -116,6 +140,13 @@ class Antenna(_Part):
     response_db: dict[NodeName, _Response | None]
 
 
+class Signal(_Part):
+    """A node's signal where it is decoded alone."""
+
+    modulation: Modulation
+    distance: Number  # the least between its points on the median carrier, over the noise's RMS
+
+
 class View(Antenna):
     """One burst as `antenna` heard it. Where there are several, `antennas` has them all."""
 
@@ -125,6 +156,10 @@ class View(Antenna):
     ratios: Annotated[list[Point], Field(max_length=MOST_RATIOS)]
     bit_error_estimate: Annotated[float, Field(ge=0, le=1)] | None
     code: Code | None = None
+    mode: Mode | None = None
+    senders: _Nodes | None = None  # whose packets are in the `constellation` of an uplink
+    signals: dict[NodeName, Signal] = {}
+    schemes: Annotated[dict[_Name, Count], Field(max_length=16)] = {}  # each one's cycles so far
     antenna: _AntennaNumber = 1
     antennas: Annotated[list[Antenna], Field(max_length=MOST_ANTENNAS)] = []
 

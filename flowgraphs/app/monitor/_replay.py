@@ -9,6 +9,7 @@ from dstc.blocks.base import NODES, NodeName, StationName
 from dstc.blocks.ofdm import ChannelEstimate
 from dstc.flowgraphs.app.monitor._board import Board
 from dstc.flowgraphs.app.monitor._compose import Document, describe_link, message
+from dstc.flowgraphs.app.monitor._condition import Ending
 from dstc.flowgraphs.app.monitor._report_file import reporting
 from dstc.flowgraphs.app.monitor._view import Viewer, path_figures
 from dstc.flowgraphs.node import NodeStep
@@ -29,6 +30,10 @@ def replay_to_file(
     with reporting(board, path):
         report = run(watch=watcher.note)
         watcher.show(board, report)
+        if report["interrupted"]:
+            board.finish(Ending("interrupted"))
+        elif report["failure"]:
+            board.finish(Ending("failed", report["failure"]))
     return report
 
 
@@ -54,8 +59,10 @@ class _Watcher:
                 self._cycle, self._joined = header.cycle, header.advances[name] is not None
 
     def show(self, board: Board, report: Report) -> None:
-        name = report["station"]
-        status = {"station": name, "cycle": self._cycle}
+        name, view = report["station"], self._viewer.view()
+        status = {"station": name, "cycle": self._cycle, "misfit": report.get("misfit")}
+        if view and view["mode"]:
+            status["mode"] = view["mode"]
         if name == "relay":
             status["nodes"] = {
                 node: {"joined": node in self._paths, **self._figures(node)} for node in NODES
@@ -63,7 +70,7 @@ class _Watcher:
         else:
             status |= {"locked": name in self._paths, "joined": self._joined, **self._figures(name)}
         link = describe_link(self._link)
-        board.post(json.dumps(message(status, link=link, view=self._viewer.view())))
+        board.post(json.dumps(message(status, link=link, view=view)))
         board.show_totals({name: {"packet_loss": report["packet_loss"]}})
 
     def _figures(self, node: NodeName) -> Document:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from dstc.blocks.base import InputError, RunError
 from dstc.flowgraphs.app.monitor._board import Board
+from dstc.flowgraphs.app.monitor._condition import Ending
 from dstc.flowgraphs.app.monitor._page import build_page
 
 _LAST_LINE = b"<!-- dstc-relay report -->\n"  # tells a file that may be replaced
@@ -17,14 +18,20 @@ _LAST_LINE = b"<!-- dstc-relay report -->\n"  # tells a file that may be replace
 def reporting(board: Board, path: Path | None) -> Iterator[None]:
     """Check `path` now; afterwards finish `board` and write it there, however the run ended.
 
-    Only bad input, with which there was no run, leaves an earlier report in place.
+    What is raised tells how it ended. Only bad input, with which there was no run,
+    leaves an earlier report in place.
     """
     if path is not None:
         _check(path)
     try:
         yield
-    except InputError:
-        path = None
+    except KeyboardInterrupt:
+        board.finish(Ending("interrupted"))
+        raise
+    except Exception as error:
+        board.finish(Ending("failed", str(error) or type(error).__name__))
+        if isinstance(error, InputError):
+            path = None
         raise
     finally:
         board.finish()

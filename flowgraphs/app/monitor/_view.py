@@ -1,6 +1,7 @@
 """The pictures of one burst, made from what a station's receiver has already worked out."""
 
-from collections import deque
+from collections import Counter, deque
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ from numpy.typing import NDArray
 
 from dstc.blocks.base import NODES, Llrs, NodeName, Samples
 from dstc.blocks.framing import Mode
+from dstc.blocks.mapping import Constellation
 from dstc.blocks.ofdm import ChannelEstimate
+from dstc.blocks.spacetime import ALONE
 from dstc.flowgraphs.app.monitor._compose import Document, describe_code, pairs
 from dstc.flowgraphs.app.monitor._messages import (
     LARGEST_NUMBER,
@@ -18,6 +21,7 @@ from dstc.flowgraphs.app.monitor._messages import (
 )
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
+from dstc.flowgraphs.scoring import describe_mode
 from dstc.flowgraphs.settings import LinkSettings
 
 _RATIO_SPREAD = 0.05  # points whose own ratio is further off would smear the clusters
@@ -34,7 +38,8 @@ class _Burst(NamedTuple):
     y: Samples | None  # the payload's (N, 2) points
     gains: list[Samples]  # (N,) for each transmitter in `y`, A's first
     llrs: Llrs | None = None
-    mode: Mode | None = None  # of an uplink
+    mode: Mode | None = None
+    senders: tuple[NodeName, ...] = ()  # of an uplink's `gains`
 
     @property
     def interest(self) -> tuple[int, int]:
@@ -65,14 +70,23 @@ class Viewer:
         self._link, self._frame, self._patience = link, link.frame_format(), patience_cycles
         self._burst: _Burst | None = None
         self._ratios: deque[complex] = deque(maxlen=MOST_RATIOS)
+        self._alone: dict[NodeName, tuple[str, Samples]] = {}  # the last modulation and gains
+        self._scheme_cycles: Counter[str] = Counter()
 
     def note_uplink(self, step: RelayStep) -> None:
         paths, arrivals, decision = step.uplink.paths, step.uplink.arrivals, step.uplink.decision
         y, gains = arrivals[0].y if arrivals else None, [arrival.h for arrival in arrivals]
-        only_signs = step.mode.apart and len(arrivals) > 1
+        mode, senders = step.mode, tuple(arrival.node for arrival in arrivals)
+        only_signs = mode.apart and len(arrivals) > 1
         llrs = None if only_signs else decision.llrs
         responses = {node: path.response for node, path in paths.items()}
-        self._note(_Burst(step.cycle, step.capture.samples, responses, y, gains, llrs, step.mode))
+        if mode.senders:
+            self._scheme_cycles[describe_mode(mode, self._link)["scheme"]] += 1
+        if not (_is_joint(mode) or mode.forwards):
+            for node, gain in zip(senders, gains, strict=True):
+                self._alone[node] = mode.rate_of(node).modulation, gain
+        samples = step.capture.samples
+        self._note(_Burst(step.cycle, samples, responses, y, gains, llrs, mode, senders))
 
     def note_downlink(self, node: NodeName, step: NodeStep) -> None:
         if (downlink := step.downlink) is None:
@@ -81,7 +95,9 @@ class Viewer:
         samples = step.capture.samples[step.start - step.capture.time :]
         burst = _Burst(downlink.header.cycle, samples, {node: downlink.path.response}, None, [])
         if downlink.header.combined:
-            burst = burst._replace(y=downlink.y, gains=[downlink.h])
+            burst = burst._replace(y=downlink.y, gains=[downlink.h], mode=downlink.mode)
+        for peer in downlink.cascades.keys() - {node}:
+            self._alone[peer] = downlink.mode.rate_of(peer).modulation, downlink.h
         self._note(burst)
 
     def view(self) -> Document | None:
@@ -91,6 +107,7 @@ class Viewer:
             antennas = self._burst.antennas()
             index = _shown_antenna(self._burst.responses)
             burst, ratio = antennas[index], _ratio(self._burst.responses)
+            mode = burst.mode if burst.mode and burst.mode.senders else None
             levels = [_levels(antenna) for antenna in antennas]
             return {
                 "cycle": burst.cycle,
@@ -99,15 +116,17 @@ class Viewer:
                 "ratios": pairs(list(self._ratios), decimals=4),
                 **levels[index],
                 "bit_error_estimate": None if burst.llrs is None else _error_rate(burst.llrs),
-                "code": self._code(burst.mode),
+                "code": self._code(mode) if mode and _is_joint(mode) else None,
+                "mode": mode and describe_mode(mode, self._link),
+                "senders": "".join(burst.senders[: 1 if mode and mode.apart else None]),
+                "signals": {node: _signal(*last, index) for node, last in self._alone.items()},
+                "schemes": dict(self._scheme_cycles),
                 "antenna": index + 1,
                 "antennas": levels if len(levels) > 1 else [],
             }
 
-    def _code(self, mode: Mode | None) -> Document | None:
+    def _code(self, mode: Mode) -> Document | None:
         """None stands for the code of the settings."""
-        if mode is None or not mode.senders or mode.uplink.modulation == "256qam":
-            return None
         code = self._frame.code_of(mode)
         return None if code is self._frame.code else describe_code(self._link, code)
 
@@ -127,6 +146,22 @@ def path_figures(path: ChannelEstimate | None, sample_rate: float) -> Document:
         "timing_error_samples": path and path.delay,
         "frequency_error_hz": path and path.frequency * sample_rate,
     }
+
+
+def _is_joint(mode: Mode) -> bool:
+    return len(mode.senders) > 1 and mode.scheme not in ALONE
+
+
+def _signal(modulation: str, gains: Samples, antenna: int) -> Document:
+    gain = np.median(np.abs(gains[antenna] if gains.ndim > 1 else gains))
+    distance = float(np.nan_to_num(gain * _least_distance(modulation)))
+    return {"modulation": modulation, "distance": round(min(distance, LARGEST_NUMBER), 3)}
+
+
+@cache
+def _least_distance(modulation: str) -> float:
+    points = Constellation.named(modulation).points
+    return float(np.abs(points[1:] - points[0]).min())  # the same from every point
 
 
 def _shown_antenna(responses: dict[NodeName, Samples]) -> int:
@@ -151,7 +186,7 @@ def _constellation(burst: _Burst, ratio: complex | None) -> Samples:
     if burst.y is None:
         return np.zeros(0, np.complex64)
     points = burst.y[:, 0] / burst.gains[0]
-    if ratio is not None and len(burst.gains) > 1:
+    if ratio is not None and len(burst.gains) > 1 and not (burst.mode and burst.mode.apart):
         offsets = np.abs(burst.gains[1] / burst.gains[0] - ratio)
         count = max(_FEWEST_POINTS, int(np.count_nonzero(offsets < _RATIO_SPREAD)))
         points = points[np.argsort(offsets)[:count]]

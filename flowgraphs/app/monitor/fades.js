@@ -9,7 +9,8 @@ const FULL_SCALE = {
 };
 const COLOUR_BAR = { gap: 10, width: 10, room: 44 }; // CSS pixels
 const TRAIL_SHADES = 6;
-const MOST_BOLD_CROSSES = 120; // 16-QAM's 388 states would hide the map
+const MOST_BOLD_CROSSES = 30; // 8-PSK's hundred would hide the map
+const MOST_CROSSES = 500; // and 64-QAM's thousands do at any size
 
 function shade(share) {
   const place = Math.min(1, Math.max(0, share)) * (SHADES.length - 1);
@@ -31,17 +32,19 @@ function prepareMap(map) {
   return { ...map, scale, image: shadedImage(map.distance.map((distance) => distance / scale), map.size) };
 }
 
-function drawMap({ view }, map) {
-  const singular = map?.singular ?? [];
+// Signals that are decoded alone have no map, and only the ratio is drawn.
+function drawMap({ view, pictured }, map) {
+  const singular = map?.singular.length <= MOST_CROSSES ? map.singular : [];
   const trail = (view.ratios ?? []).filter(isPoint);
   const ratio = isPoint(view.ratio) ? view.ratio : null;
-  const extent = map?.extent ?? 2;
+  const extent = map?.extent ?? 2.5;
   const range = [-extent, extent];
   const plotted = map || ratio ? { ratio, trail, singular: singular.length, scale: map?.scale } : null;
   const axes = new Axes("map", plotted, {
     x: range, y: range, xLabel: "Real part", yLabel: "Imaginary part", square: true, spareRight: COLOUR_BAR.room,
   });
-  setText("map-note", map ? mapNote(map.removed) : "");
+  setText("map-subject", pictured.reception === "joint" ? "Minimum distance over" : "The channel ratio");
+  setText("map-note", mapNote(pictured, map));
   if (map) {
     axes.pen.drawImage(map.image, axes.left, axes.top, axes.width, axes.height);
     drawColourBar(axes, map.scale);
@@ -52,8 +55,12 @@ function drawMap({ view }, map) {
   axes.crosses(singular, colour("xor"), arm, lineWidth);
 }
 
-function mapNote(removed) {
-  return `\u25cf now\u2002\u00d7 XOR's singular fades: ${removed ? "removed" : "not removed"}`;
+function mapNote({ scheme, reception = "joint" }, map) {
+  if (reception !== "joint") return "\u25cf now\u2002Decoded alone: none is singular";
+  if (!map) return "";
+  const fades = scheme === "xor" ? "singular fades" : `XOR's singular fades: ${map.removed ? "" : "not all "}removed`;
+  if (map.singular.length <= MOST_CROSSES) return `\u25cf now\u2002\u00d7 ${fades}`;
+  return "\u25cf now\u2002XOR's fades: too many to mark";
 }
 
 // Dots, not a line: without Doppler each cycle's fade is unrelated to the last.

@@ -35,7 +35,7 @@ const fromZero = (least) => (values) => {
   return [-0.03 * top, top];
 };
 
-function drawHistory({ history }) {
+function drawHistory({ history, schemes }) {
   const byStation = (figure) => Object.entries(STATION_COLOURS).map(([key, name]) => [`${key}.${figure}`, name]);
   const hops = ["a", "b"].flatMap((node) => [[`relay-${node}.snr_db`, node], [`${node}.snr_db`, node, 1, DASHED]]);
   drawSeries("snr", history, hops, "dB", decibelRange);
@@ -44,19 +44,20 @@ function drawHistory({ history }) {
   const logarithm = (rate) => Math.log10(Math.max(LEAST_BER, rate));
   const decades = (values) => [Math.floor(Math.min(-3, ...values)) - 0.2, 0];
   drawSeries("ber", history, byStation("ber"), "log\u2081\u2080", decades, logarithm);
-  drawModes(history);
+  drawModes(history, schemes);
 }
 
-// Where schemes take turns, a dot in each one's colour marks its readings.
-function drawModes(history) {
-  const lines = [["uplink_bits", "code", 2], ["downlink_bits", "signal", 1.5, DASHED]];
+function schemeColour(scheme, shares) {
+  return SCHEME_COLOURS[Object.keys(shares).sort().indexOf(scheme) % SCHEME_COLOURS.length] ?? "muted";
+}
+
+// Where schemes take turns, a dot marks each reading in the colour that its scheme has in the header.
+function drawModes(history, shares) {
+  const lines = [["uplink_bits", "a", 3], ["uplink_b_bits", "b"], ["downlink_bits", "text", 1, DASHED]];
   const axes = drawSeries("mode", history, lines, "Bits/symbol", fromZero(2));
-  const schemes = [...new Set(history.scheme ?? [])].filter(Boolean).sort();
-  const keys = (schemes.length > 1 ? schemes : []).map((scheme, index) => {
-    const name = SCHEME_COLOURS[index % SCHEME_COLOURS.length];
-    const own = history.seconds.filter((_, reading) => history.scheme[reading] === scheme);
-    axes.dots(own.map((time) => [time, 0.07 * axes.range.y[1]]), colour(name), 2);
-    return element("span", ` \u25cf\u00a0${scheme}`, name);
-  });
-  byId("schemes").replaceChildren(...keys);
+  const schemes = Object.keys(shares);
+  for (const scheme of schemes.length > 1 ? schemes : []) {
+    const own = (history.seconds ?? []).filter((_, reading) => history.scheme?.[reading] === scheme);
+    axes.dots(own.map((time) => [time, 0.07 * axes.range.y[1]]), colour(schemeColour(scheme, shares)), 2);
+  }
 }

@@ -4,11 +4,10 @@
 const USED_SHARE = 13 / 16; // of the carriers in one sample rate, as in ofdm/_numerology.py
 const LEAST_SNR_DB = -10; // a dead antenna is drawn here
 
-function drawPoints(id, plotted, clouds) {
+function drawPoints(id, plotted, clouds, least = 1.5) {
   // The edge ignores the farthest 2%, which come from carriers in a fade.
   const reaches = clouds.flatMap(([points]) => points).map(([re, im]) => Math.max(Math.abs(re), Math.abs(im)));
   const reach = reaches.sort((x, y) => x - y)[Math.floor(0.98 * reaches.length)] ?? 0;
-  const least = id === "downlink" ? 1.5 : 2.5;
   const edge = least * 2 ** (Math.ceil(2 * Math.log2(Math.max(1, reach / least))) / 2);
   const range = [-edge, edge];
   const axes = new Axes(id, plotted, {
@@ -20,18 +19,25 @@ function drawPoints(id, plotted, clouds) {
 // The replay of a node has no relay, and its view is a downlink.
 const viewIsAtNode = (stations) => !stations.relay && (stations.a || stations.b);
 
-function drawConstellation({ view, link, stations }) {
+function drawConstellation({ view, pictured, stations }) {
   const points = viewIsAtNode(stations) ? null : view.constellation?.filter(isPoint);
-  const together = view.ratio && !(view.code?.tdma ?? ["tdma", "routing"].includes(link.scheme));
-  const title = together ? "A + B at the relay" : points?.length ? "One node at the relay" : "The uplink at the relay";
+  const title = points?.length ? constellationTitle(view, pictured) : "The uplink at the relay";
   setText("constellation-title", title + (view.antennas?.length ? `, antenna ${view.antenna}` : ""));
-  setText("constellation-note", points ? constellationNote(view) : "");
-  drawPoints("constellation", points, [[points ?? [], "signal"]]);
+  setText("constellation-note", points ? constellationNote(view, pictured) : "");
+  drawPoints("constellation", points, [[points ?? [], "signal"]], view.senders?.length === 1 ? 1.5 : 2.5);
 }
 
-function constellationNote({ cycle, bit_error_estimate: errors }) {
-  const estimate = Number.isFinite(errors) ? ` \u00b7 estimated BER ${errorRate(errors)}` : "";
-  return `Cycle ${fixed(cycle, 0)}${estimate}`;
+// A station of an earlier release does not name the senders.
+function constellationTitle({ senders, ratio }, { scheme, reception }) {
+  if (senders ? senders === "ab" : ratio && reception !== "alone") return "A + B at the relay";
+  if (!senders) return "One node at the relay";
+  return `${senders.toUpperCase()}${scheme === "tdma" ? "'s slot" : " alone"} at the relay`;
+}
+
+function constellationNote({ cycle, constellation, bit_error_estimate: errors }, { scheme, reception }) {
+  const estimate = Number.isFinite(errors) && `estimated BER ${errorRate(errors)}`;
+  const about = constellation.length ? [scheme, reception === "forwarded" ? "sent on undecoded" : estimate] : ["no packet"];
+  return [`Cycle ${fixed(cycle, 0)}`, ...about].filter(Boolean).join(" \u00b7 ");
 }
 
 function drawDownlinks({ view, downlinks, stations }) {
@@ -39,7 +45,9 @@ function drawDownlinks({ view, downlinks, stations }) {
   const heard = ["a", "b"].map((node) => [node, downlinks[node] ?? own(node)]).filter(([, burst]) => burst);
   const clouds = heard.map(([node, burst]) => [burst.constellation.filter(isPoint), node]);
   const plotted = heard.length ? Object.fromEntries(clouds.map(([points, node]) => [node, points])) : null;
-  setText("downlink-note", heard.length ? `Cycle ${heard.map(([, { cycle }]) => cycle).join(" and ")}` : "");
+  const cycles = heard.filter(([, { constellation }]) => constellation.length).map(([, { cycle }]) => cycle);
+  const subtracted = heard.some(([, { mode }]) => mode?.scheme === "amplify") ? " \u00b7 own signal subtracted" : "";
+  setText("downlink-note", cycles.length ? `Cycle ${cycles.join(" and ")}${subtracted}` : heard.length ? "No packet" : "");
   drawPoints("downlink", plotted, clouds);
 }
 

@@ -98,7 +98,65 @@ def test_stations_of_the_first_release_are_shown():
     assert (state["mode"]["scheme"], state["mode"]["fec"]) == ("dstc2", "1/2")
     assert state["stations"]["a"]["lock"] == "joined"
     assert state["view"]["min_distance"]["code"] > 0
+    assert state["condition"]["kind"] == "live"
     assert board.map()["id"] == state["map_id"]
+
+
+def test_a_restart_of_the_relay_begins_a_new_run():
+    board = Board("test")
+
+    def count(first_block, arrived):
+        sent = {"first_block": first_block, "counts": [32]}
+        board.post(frame("a", 1, {"sent": sent}))
+        board.post(frame("b", 1, {"arrived": sent | {"counts": [arrived]}}))
+        return board.state()
+
+    board.post(frame("relay", 500))
+    before = count(10, 16)
+    board.post(frame("relay", 3))
+    after = count(0, 32)
+    assert [state["stations"]["b"]["packet_loss"] for state in (before, after)] == [0.5, 0]
+    assert before["run"] != after["run"]
+
+
+JOINED = {"locked": True, "joined": True, "snr_db": 20}
+BOTH = {"a": {"joined": True, "snr_db": 3}, "b": {"joined": True, "snr_db": 4}}
+MISFIT = {"cause": "overload", "setting": "radio.rx_gain", "loss_db": 9, "advice": "lower the gain"}
+CONDITIONS = [  # what the relay and node B say, the packets of 32 that reach B, and what is shown
+    ({}, {}, 30, "live", ""),
+    ({}, {}, 16, "poor", "50% of the packets for node B are lost, with A's uplink at 3 dB and its"),
+    ({}, {}, 0, "down", "100% of the packets for node B are lost"),
+    ({"misfit": MISFIT}, {}, 0, "down", "Lower the gain. 100%"),
+    ({}, {"misfit": MISFIT}, 32, "poor", "Lower the gain."),
+    ({}, {"misfit": {"cause": "echoes", "setting": "link.x"}}, 32, "poor", "Limited by echoes"),
+    ({"dead_antennas": [2]}, {}, 32, "poor", "The relay's antenna 2 is dead"),
+    ({"sent_bursts": 10, "late_bursts": 9}, {}, 32, "poor", "9 bursts of the relay were late"),
+    ({}, {"joined": False}, 32, "down", "Node B hears the relay at 20 dB, but has not joined"),
+    ({}, {"joined": False, "locked": False}, 32, "down", "Node B does not hear the relay, last"),
+    ({"nodes": BOTH | {"b": {"joined": False}}}, {}, 32, "down", "The relay does not hear node B"),
+    ({"cycle": 5}, {"joined": False}, 32, "waiting", "Node B hears the relay"),
+]
+
+
+@pytest.mark.parametrize(("relay", "b", "arrived", "kind", "cause"), CONDITIONS)
+def test_only_a_sound_link_is_live_and_any_other_has_a_cause(relay, b, arrived, kind, cause):
+    board, sent = Board("test"), {"first_block": 0, "counts": [32]}
+    board.post(frame("relay", **{"cycle": 500, "nodes": BOTH} | relay))
+    board.post(frame("a", 500, {"sent": sent}, **JOINED))
+    board.post(frame("b", 500, {"arrived": sent | {"counts": [arrived]}}, **JOINED | b))
+    shown = board.state()["condition"]
+    assert (shown["kind"], bool(shown["causes"])) == (kind, bool(cause))
+    assert " ".join(shown["causes"]).startswith(cause)
+    board.finish()
+    ended = "down" if kind in ("down", "waiting") else "finished"
+    assert board.state()["condition"]["kind"] == ended
+
+
+def test_a_relay_that_reports_alone_tells_that_it_decodes_nothing():
+    board = Board("test")
+    for cycle in (500, 600):
+        board.post(frame("relay", cycle, nodes=BOTH, heard_packets=2 * cycle, decoded_packets=7))
+    assert board.state()["condition"]["kind"] == "down"
 
 
 def test_the_history_has_recent_figures_and_a_gap_for_a_quiet_station():
@@ -170,7 +228,7 @@ def test_the_present_distance_is_the_analysed_one(modulation):
     assert [shown.at(ratio)["code"] for ratio in ratios] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("scheme", "removed"), [("xor", False), ("dstc1", True), ("tdma", True)])
+@pytest.mark.parametrize(("scheme", "removed"), [("xor", False), ("dstc1", True)])
 def test_the_map_tells_whether_singular_states_are_removed(scheme, removed):
     shown = fade_map(link_of(f"link.scheme={scheme}"))
     document = shown.document

@@ -87,19 +87,12 @@ class HeardNode(PathFigures):
 
 
 class Misfit(_Part):
-<<<<<<< HEAD
     """What spoils a receiver's signal, other than plain noise."""
-
-    cause: Literal["echoes", "movement", "interference", "distortion", "overload", "phase_noise"]
-    setting: _Name
-=======
-    """What spoils a station's signal, other than noise."""
 
     cause: _Name
     setting: _Name | None = None
     loss_db: Number | None = None
     advice: Annotated[str, Field(max_length=2000)] | None = None
->>>>>>> 9b0f33f (Make the monitor describe every scheme, and say how the link is doing)
 
 
 class StationStatus(PathFigures):

@@ -130,21 +130,9 @@ def loopback(
     if settings.radio.backend != "air":
         _log.warning("a loopback opens no radio; for real ones run dstc relay and dstc node")
     if out != _DEFAULT_OUT and not job.send:
-<<<<<<< ours
         _log.warning(
             "nothing will arrive in %s; name files with --send-a or --send-b", printable_path(out)
         )
-    outcome = _run(job, (monitor_port or 0) if monitor else None, report)
-    if as_json:
-        print_json(outcome.report)
-    else:
-        print_report(outcome)
-    if outcome.report["interrupted"]:
-        raise KeyboardInterrupt
-    if cause := failure(job, *outcome):
-        raise RunError(cause)
-=======
-        _log.warning("nothing will arrive in %s; name files with --send-a or --send-b", out)
     with _run(job, (monitor_port or 0) if monitor else None, report) as outcome:
         if as_json:
             print_json(outcome.report)
@@ -154,7 +142,6 @@ def loopback(
             raise KeyboardInterrupt
         if cause := failure(job, *outcome):
             raise RunError(cause)
->>>>>>> theirs
 
 
 @contextmanager

@@ -109,6 +109,10 @@ class Follower(ABC):
         self._follow(best, due)
         return best
 
+    def first_sample(self, place: Place) -> int:
+        """The time at which the first burst of that cycle starts."""
+        return round(place.origin) + self._start(place.mode, self.stations[0])
+
     def _is_certain(self, place: Place, due: Place) -> bool:
         """Whether no other place could do better, even if this one does not decode."""
         return (place.stated and place[:2] == due[:2]) or (self._exact and self._has_one_mode())

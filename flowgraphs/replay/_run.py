@@ -9,6 +9,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -22,9 +23,10 @@ from dstc.blocks.base import (
     reuse_large_buffers,
 )
 from dstc.blocks.framing import Downlink
-from dstc.blocks.ofdm import PAD
+from dstc.blocks.ofdm import PAD, RelayClock
 from dstc.blocks.radio import EndOfStream, Radio
 from dstc.blocks.radio.recording import PlaybackRadio, Recording, Tuner, Tuning
+from dstc.flowgraphs.diagnosis import Diagnosis
 from dstc.flowgraphs.node import Node, NodeStep
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.replay._bursts import BurstRecord, BurstTally, OwnPackets, burst_of
@@ -143,6 +145,7 @@ class _Replay:
         self._recent: deque[BurstRecord] = deque(maxlen=_RECENT_BURSTS)
         self._bursts = self._jumps = self._busy_cycles = self._position = 0
         self._tally = BurstTally(recording, settings.link.cycle.length)
+        self._diagnosis = self._new_diagnosis()
 
     def steps(
         self, trace: Path | None, provenance: Provenance | None
@@ -158,6 +161,7 @@ class _Replay:
             yield from self._scored(self._as_live(), as_live=True)
         if not self._bursts and (lock := self._survey.find(self._station)):
             self.lock = lock
+            self._diagnosis = self._new_diagnosis()
             if trace is not None and self._writer is None:
                 self._writer = TraceWriter(trace, lock.station, provenance, patient=True)
             yield from self._scored(self._followed())
@@ -202,10 +206,16 @@ class _Replay:
             "matches_live_run": (
                 self._tally.match() if complete and self.lock.station == about.station else None
             ),
+            "misfit": self._diagnosis.misfit,
+            "diagnosis": self._diagnosis.measured,
             "corrections": notes,
             "interrupted": interrupted,
             "failure": None if interrupted else self._failure(decoded),
         }
+
+    def _new_diagnosis(self) -> Diagnosis:
+        """A recording does not tell whether its air was emulated."""
+        return Diagnosis(self.lock.station, self.lock.link, emulated=False)
 
     def _failure(self, decoded: int) -> str | None:
         if not self._recent:
@@ -215,6 +225,10 @@ class _Replay:
             snrs_db = [snr_db for burst in self._recent for snr_db in burst.snr_db.values()]
             last = self._recent[-1]
             cause = why_none_decoded(snrs_db, last.mode, last.label, self._tally.any_carried)
+            if misfit := self._diagnosis.misfit:
+                cause = misfit["advice"]
+            elif measured := self._diagnosis.measured:
+                cause += f"; {measured['text']}"
             return f"bursts were found but none decoded: {cause}"
         return self._writer.failure if self._writer else None
 
@@ -226,13 +240,17 @@ class _Replay:
         radio = PlaybackRadio(self._recording)
         node = _ReplayedNode(self.lock.station, self._settings, radio, self._recording, self._parts)
         while True:
-            yield node.step(), radio.position
+            step = node.step()
+            self._diagnosis.note(step, node.tracker.clock)
+            yield step, radio.position
 
     def _followed(self, schedule: tuple[Restart, ...] = ()) -> Iterator[tuple[_Step, int]]:
         follower = follower_of(self._recording, self.lock, self._parts, schedule, self._threads)
         lag = _LAG_PER_THREAD * (self._threads - 1) if self.lock.station == "relay" else 0
         for attempt, self._jumps in _attempts(follower, min(lag, _LONGEST_LAG)):
-            step = attempt.step
+            step, place = attempt.step, attempt.place
+            read = partial(follower.tuner.read, follower.first_sample(place))
+            self._diagnosis.note(step, RelayClock(math.inf, place.origin, place.frequency), read)
             yield step, follower.tuner.index_of(step.capture.time)
 
     def _schedule(self) -> tuple[Restart, ...]:

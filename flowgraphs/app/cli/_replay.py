@@ -20,6 +20,7 @@ from dstc.flowgraphs.app.cli._options import (
 )
 
 _MODES_SHOWN = 5
+_POOR = 0.5  # a packet loss that calls for an explanation
 
 
 def replay(
@@ -138,6 +139,10 @@ def _print_summary(report: dict[str, Any]) -> None:
         )
     if others := report["modes"][_MODES_SHOWN:]:
         print(f"other modes: {sum(mode['bursts'] for mode in others)} bursts")
+    if report["misfit"] and not report["failure"]:
+        print(report["misfit"]["advice"])
+    elif report["diagnosis"] and not report["failure"] and (loss or 0) > _POOR:
+        print(report["diagnosis"]["text"])
     for correction in report["corrections"]:
         print("note:", correction)
     if report["matches_live_run"] is not None:

@@ -48,7 +48,7 @@ class NodeProgram:
         self._joins, self._joined = 0, False
         self._strongest_burst_db = 0.0  # until it first locks
         self._viewer = Viewer(link, VIEW_PATIENCE_CYCLES)
-        self._waveform = MisfitWatch(link)
+        self._misfit = MisfitWatch(name, context.settings)
         self._last_sent_cycle = 0
         self._path: ChannelEstimate | None = None  # as last heard
 
@@ -76,10 +76,9 @@ class NodeProgram:
 
     def step(self) -> NodeStep:
         step = self.node.step()
+        self._misfit.note(step, self.node.tracker.clock)
         if step.downlink is not None:
             self._path = step.downlink.path
-            if step.downlink.header.combined:  # a header alone is too short to judge by
-                self._waveform.note([self._path])
         elif not self.node.tracker.acquisitions:
             strength = burst_strength_db(step.capture.samples)
             self._strongest_burst_db = max(self._strongest_burst_db, strength)
@@ -107,7 +106,7 @@ class NodeProgram:
             "strongest_burst_db": None if tracker.acquisitions else self._strongest_burst_db,
             "acquisitions": tracker.acquisitions,
             **load_status(self.node.load),
-            "misfit": self._waveform.status(),
+            **self._misfit.status(),
             "missed_downlinks": tracker.missed_downlinks,
             "ppm": clock and clock.drift * 1e6,
             **path_figures(path, rate),

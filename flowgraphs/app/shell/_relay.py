@@ -37,7 +37,7 @@ class RelayProgram:
         self._joins, self._joined = dict.fromkeys(NODES, 0), dict.fromkeys(NODES, False)
         self._mode = self._relay.frame.mode
         self._cycles_by_mode: Counter[Mode] = Counter()  # of those measured
-        self._antennas, self._waveform = AntennaWatch(), MisfitWatch(context.link)
+        self._antennas, self._misfit = AntennaWatch(), MisfitWatch("relay", context.settings)
         self._paths: dict[NodeName, ChannelEstimate] = {}  # as last heard
         self._viewer = Viewer(context.link, VIEW_PATIENCE_CYCLES + context.link.pipeline_cycles)
 
@@ -45,8 +45,8 @@ class RelayProgram:
         grant = self._relay.scheduler.granted(self._relay.cycle) if self._traced else None
         step = self._relay.step()
         self._paths.update(step.uplink.paths)
+        self._misfit.note(step)
         if step.mode.senders:
-            self._waveform.note(step.uplink.paths.values(), apart=step.mode.apart)
             self._mode = step.mode
             self._cycles_by_mode[step.mode] += step.cycle in self._context.measured
         if self._context.measurement.watched:
@@ -70,7 +70,7 @@ class RelayProgram:
             "mode": describe_mode(self._mode, self._context.link),
             **load_status(self._relay.load),
             "threads": self._threads,
-            "misfit": self._waveform.status(),
+            **self._misfit.status(),
             "dead_antennas": self._antennas.dead,
             "nodes": {node: self._node_status(node) for node in NODES},
         }

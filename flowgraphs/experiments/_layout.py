@@ -63,6 +63,8 @@ class Layout:
             axes.set(xlabel=", ".join(self.along), xlim=(-0.5, len(xs) - 0.5))
             return
         axes.set_xlabel(_LABELS.get(self.key) or axis_label(self.key))
+        if max(xs, default=0) >= 1e6:  # from where Matplotlib would put a power of ten aside
+            axes.xaxis.set_major_formatter(lambda x, _: _short(x))
         if self.key not in _LABELS and _is_geometric(xs):
             least = min(x for x in xs if x)  # a zero stands a little before it
             if xs[0]:

@@ -13,6 +13,7 @@ nav:
   - Guides:
       - Measure:
           - sweeps.md
+          - delay.md
           - emulated-air.md
           - measured-channels.md
           - recordings.md

@@ -11,11 +11,11 @@ from dstc.blocks.framing import SLOWEST, Rate, split_cycle
 from dstc.blocks.link._adaptation import CODED_RATES
 from dstc.blocks.link._choice import Choice
 from dstc.blocks.link._forecast import Vector
-from dstc.blocks.link._situation import Quality, Situation
+from dstc.blocks.link._observer import Quality
+from dstc.blocks.link._situation import Situation
 from dstc.blocks.ofdm import Cycle
 
 _HOPELESS = 0.05  # a path with less chance at the slowest rate no longer holds the other back
-_HYSTERESIS = 1.01  # a change of mode leaves part of a cycle or two unused
 # At full caution a rate must work this far below the forecast, in dB and in its standard
 # deviations. Fades are far deeper than a normal spread, and too rare for the forecast to have seen.
 _MARGIN_DB, _MARGIN_DEVIATIONS = 1.5, 4.0
@@ -30,51 +30,43 @@ class Offer(NamedTuple):
     held_back: bool  # whether the CPUs ruled out a better one
 
 
-class RateControl:
-    """Chooses a scheme's rates for the most packet bytes, weighing the two directions alike.
+def best_offer(
+    situation: Situation,
+    scheme: str,
+    senders: tuple[NodeName, ...],
+    cautions: Mapping[NodeName, float],
+) -> Offer:
+    """The scheme's rates for the most packet bytes, weighing the two directions alike.
 
     A node's caution, from 0 to 1, has its paths taken to be worse than their forecasts.
     """
-
-    def __init__(self) -> None:
-        self._chosen: dict[tuple[str, tuple[NodeName, ...], bool], tuple[np.intp, ...]] = {}
-
-    def offer(
-        self,
-        situation: Situation,
-        scheme: str,
-        senders: tuple[NodeName, ...],
-        cautions: Mapping[NodeName, float],
-    ) -> Offer:
-        if scheme == "amplify":
-            return _amplifying(situation, cautions)
-        together, allowed = len(senders) > 1 and scheme != "tdma", situation.allowed
-        active = [node for node in senders if node in situation.joined]
-        caution = min(cautions.values(), default=0.0)  # a slow packet takes air from the other node
-        ups = _usable(
-            [_uplink(situation, node, scheme if together else None) for node in active],
-            allowed.shared if together else allowed.uplink,
-            caution,
-        )
-        downs = _usable(
-            [_downlink(situation, other_node(node)) for node in active], allowed.downlink, caution
-        )
-        own_rates = len(ups) > 1 and not together
-        sizes = _packet_sizes(situation.frame.cycle, scheme, senders, own_rates)
-        scores = sizes * np.sqrt(downs[0] * downs[-1])
-        scores *= _for_both_slots(ups[0], ups[-1], own_rates)[..., None]
-        weights = situation.cpu_shares(scheme, senders)
-        shares = _for_both_slots(weights, weights, own_rates)
-        held_back = bool(shares.flat[scores.argmax() // len(CODED_RATES)] < 1)
-        scores *= shares[..., None]
-        if (chosen := self._chosen.get(key := (scheme, senders, own_rates))) is not None:
-            scores[chosen] *= _HYSTERESIS
-        a, b, downlink = self._chosen[key] = np.unravel_index(scores.argmax(), scores.shape)
-        uplink_b = CODED_RATES[b] if own_rates and b != a else None
-        choice = Choice(scheme, CODED_RATES[a], CODED_RATES[downlink], senders, uplink_b)
-        from_b = ups[-1][b if own_rates else a] * downs[-1][downlink]
-        chance = min(ups[0][a] * downs[0][downlink], from_b) * shares[a, b]
-        return Offer(choice, float(situation.packet_bytes(choice) * chance), held_back)
+    if scheme == "amplify":
+        return _amplifying(situation, cautions)
+    together, allowed = len(senders) > 1 and scheme != "tdma", situation.allowed
+    active = [node for node in senders if node in situation.joined]
+    caution = min(cautions.values(), default=0.0)  # a slow packet takes air from the other node
+    ups = _usable(
+        [_uplink(situation, node, scheme if together else None) for node in active],
+        allowed.shared if together else allowed.uplink,
+        caution,
+    )
+    downs = _usable(
+        [_downlink(situation, other_node(node)) for node in active], allowed.downlink, caution
+    )
+    own_rates = len(ups) > 1 and not together
+    sizes = _packet_sizes(situation.frame.cycle, scheme, senders, own_rates)
+    scores = sizes * np.sqrt(downs[0] * downs[-1])
+    scores *= _for_both_slots(ups[0], ups[-1], own_rates)[..., None]
+    weights = situation.cpu_shares(scheme, senders)
+    shares = _for_both_slots(weights, weights, own_rates)
+    held_back = bool(shares.flat[scores.argmax() // len(CODED_RATES)] < 1)
+    scores *= shares[..., None]
+    a, b, downlink = np.unravel_index(scores.argmax(), scores.shape)
+    uplink_b = CODED_RATES[b] if own_rates and b != a else None
+    choice = Choice(scheme, CODED_RATES[a], CODED_RATES[downlink], senders, uplink_b)
+    from_b = ups[-1][b if own_rates else a] * downs[-1][downlink]
+    chance = min(ups[0][a] * downs[0][downlink], from_b) * shares[a, b]
+    return Offer(choice, float(situation.packet_bytes(choice) * chance), held_back)
 
 
 def _amplifying(situation: Situation, cautions: Mapping[NodeName, float]) -> Offer:

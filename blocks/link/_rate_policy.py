@@ -5,7 +5,7 @@ import math
 from dstc.blocks.base import NODES, NodeName, as_instance, other_node
 from dstc.blocks.link._choice import Choice
 from dstc.blocks.link._demand import LEAST_SHARE, Demand
-from dstc.blocks.link._rate_control import Offer, RateControl
+from dstc.blocks.link._rate_control import Offer, best_offer
 from dstc.blocks.link._situation import Situation
 from dstc.blocks.link._turns import Turns
 
@@ -37,7 +37,7 @@ class RatePolicy:
     """
 
     def __init__(self) -> None:
-        self._rates, self._turns = RateControl(), Turns()
+        self._turns = Turns()
         self._promises, self._compared = dict.fromkeys(BEST_OF, 0.0), 0  # mean bytes in a cycle
         self._demands, self._last = {node: Demand() for node in NODES}, BEST_OF[0]
 
@@ -90,7 +90,7 @@ class RatePolicy:
 
     def _offer(self, situation: Situation, scheme: str, senders: tuple[NodeName, ...]) -> Offer:
         cautions = {node: self._demands[node].caution for node in situation.backlogged}
-        return self._rates.offer(situation, scheme, senders, cautions)
+        return best_offer(situation, scheme, senders, cautions)
 
     def _senders(self, situation: Situation, scheme: str) -> tuple[NodeName, ...]:
         heavy = tuple(node for node in situation.backlogged if self._demands[node].is_heavy)

@@ -9,8 +9,9 @@ from dstc.blocks.base import NODES, InputError, NodeName, PartError, made_part, 
 from dstc.blocks.framing import MOST_POWER_STEPS, POWER_STEP_DB, FrameFormat, Grant, Mode, Uplink
 from dstc.blocks.link._choice import choice_of, mode_of
 from dstc.blocks.link._cpu_limits import CpuLimits
+from dstc.blocks.link._observer import Observer, latest_of
 from dstc.blocks.link._rate_policy import RatePolicy
-from dstc.blocks.link._situation import Allowed, Observer, Situation, latest_of
+from dstc.blocks.link._situation import Allowed, Situation
 
 _KEPT_CYCLES = 512  # more than a grant's way to its node, to the far node and back in a report
 _UNHEARD_DB = -6.0  # the most that a node can have, which has joined and is not heard

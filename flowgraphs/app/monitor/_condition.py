@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple, TypeAlias
 
-from dstc.blocks.base import NODES, other_node
+from dstc.blocks.base import NODES
 from dstc.flowgraphs.app.monitor._compose import Document
 
 Stations: TypeAlias = Mapping[str, Document]  # as the board shows them
@@ -26,8 +26,10 @@ def condition(stations: Stations, ending: Ending | None) -> Document:
     absences, limits = list(_absences(heard)), list(_limits(heard))
     losses = _losses(heard, "packet_loss" if ending else "recent_loss")
     is_down = bool(absences) or max(losses.values(), default=0) >= _DOWN_LOSS
-    measured = absences or [_loss_text(name, loss, heard) for name, loss in losses.items()]
-    causes = [*_advice(heard), *measured, *limits]
+    advice = _advice(heard)
+    lost = [f"{loss:.0%} of the packets for {_NAMES[at]} are lost" for at, loss in losses.items()]
+    measured = _measurements(heard) if lost and not advice else ()
+    causes = [*advice, *(absences or [*lost, *measured]), *limits]
     kind: str
     if ending and ending.kind == "failed":
         kind, headline = "failed", "The run failed"
@@ -57,10 +59,10 @@ def _advice(heard: Stations) -> list[str]:
     """The stations' own diagnoses, the costliest first. Earlier releases may give no advice."""
     misfits = [station["misfit"] for station in heard.values() if station["misfit"]]
     misfits.sort(key=lambda misfit: -(misfit["loss_db"] or 0))
-    by_cause: dict[str, str] = {}
+    by_cause: dict[tuple[str, str], str] = {}
     for misfit in misfits:
         brief = f"limited by {misfit['cause']}: see {misfit['setting']}"
-        by_cause.setdefault(misfit["cause"], misfit["advice"] or brief)
+        by_cause.setdefault((misfit["cause"], misfit["setting"]), misfit["advice"] or brief)
     return list(by_cause.values())
 
 
@@ -85,14 +87,15 @@ def _losses(heard: Stations, figure: str) -> dict[str, float]:
     return {name: loss for name, loss in known.items() if loss >= _POOR_LOSS}
 
 
-def _loss_text(name: str, loss: float, heard: Stations) -> str:
-    senders = [other_node(node) for node in NODES if name in (node, "relay")]
-    paths = {f"{node.upper()}'s uplink": _uplink(heard, node) for node in sorted(senders)}
-    if name != "relay":
-        paths["its downlink"] = heard[name]
-    snrs = [path + snr for path, figures in paths.items() if (snr := _at(figures, " at"))]
-    measured = f", with {' and '.join(snrs)}" if snrs else ""
-    return f"{loss:.0%} of the packets for {_NAMES[name]} are lost{measured}"
+def _measurements(heard: Stations) -> Iterator[str]:
+    """Each station's own account, or else the SNR of its last burst."""
+    for name, own in heard.items():
+        if own["diagnosis"]:
+            yield own["diagnosis"]["text"]
+            continue
+        for sender, path in (own["nodes"] or {"relay": own}).items():
+            if snr := _at(path, " at"):
+                yield f"{_NAMES[name]} last heard {_NAMES[sender]}{snr}"
 
 
 def _limits(heard: Stations) -> Iterator[str]:

@@ -31,6 +31,7 @@ _Spectrum: TypeAlias = Annotated[
     list[Number], Field(min_length=SPECTRUM_BINS, max_length=SPECTRUM_BINS)
 ]
 _Name: TypeAlias = Annotated[str, Field(max_length=255)]
+_Text: TypeAlias = Annotated[str, Field(max_length=2000)]
 _Nodes: TypeAlias = Literal["", "a", "b", "ab"]
 _AntennaNumber: TypeAlias = Annotated[int, Field(ge=1, le=MOST_ANTENNAS)]
 
@@ -92,7 +93,13 @@ class Misfit(_Part):
     cause: _Name
     setting: _Name | None = None
     loss_db: Number | None = None
-    advice: Annotated[str, Field(max_length=2000)] | None = None
+    advice: _Text | None = None
+
+
+class Diagnosis(_Part):
+    """What a receiver measured, whether or not that names a cause."""
+
+    text: _Text
 
 
 class StationStatus(PathFigures):
@@ -113,6 +120,7 @@ class StationStatus(PathFigures):
     shed_cycles: Count | None = None
     cpu_limit: StationName | Literal["air"] | None = None  # whose CPU holds the link back
     misfit: Misfit | None = None
+    diagnosis: Diagnosis | None = None
     nodes: dict[NodeName, HeardNode] | None = None
     profile: _Name | None = None
     mode: Mode | None = None

@@ -124,7 +124,7 @@ BOTH = {"a": {"joined": True, "snr_db": 3}, "b": {"joined": True, "snr_db": 4}}
 MISFIT = {"cause": "overload", "setting": "radio.rx_gain", "loss_db": 9, "advice": "lower the gain"}
 CONDITIONS = [  # what the relay and node B say, the packets of 32 that reach B, and what is shown
     ({}, {}, 30, "live", ""),
-    ({}, {}, 16, "poor", "50% of the packets for node B are lost, with A's uplink at 3 dB and its"),
+    ({}, {}, 16, "poor", "50% of the packets for node B are lost. The relay last heard node A at"),
     ({}, {}, 0, "down", "100% of the packets for node B are lost"),
     ({"misfit": MISFIT}, {}, 0, "down", "Lower the gain. 100%"),
     ({}, {"misfit": MISFIT}, 32, "poor", "Lower the gain."),
@@ -152,11 +152,12 @@ def test_only_a_sound_link_is_live_and_any_other_has_a_cause(relay, b, arrived, 
     assert board.state()["condition"]["kind"] == ended
 
 
-def test_a_relay_that_reports_alone_tells_that_it_decodes_nothing():
-    board = Board("test")
+def test_a_relay_that_reports_alone_tells_that_it_decodes_nothing_and_what_it_measured():
+    board, status = Board("test"), {"nodes": BOTH, "diagnosis": {"text": "it measured 3 dB"}}
     for cycle in (500, 600):
-        board.post(frame("relay", cycle, nodes=BOTH, heard_packets=2 * cycle, decoded_packets=7))
-    assert board.state()["condition"]["kind"] == "down"
+        board.post(frame("relay", cycle, heard_packets=2 * cycle, decoded_packets=7, **status))
+    shown = board.state()["condition"]
+    assert (shown["kind"], shown["causes"][-1]) == ("down", "It measured 3 dB.")
 
 
 def test_the_history_has_recent_figures_and_a_gap_for_a_quiet_station():

@@ -56,6 +56,7 @@ def test_the_reports_of_a_loopback_and_its_replay(tmp_path):
     replayed = dstc_json("replay", tmp_path / "b.sigmf-meta", "--report", page)
     state = state_in(page)
     assert list(state["stations"]) == ["b"]
+    assert state["condition"]["kind"] == "finished"
     assert state["stations"]["b"]["cycle"] == replayed["bursts"][-1]["cycle"]
     assert (state["view"]["ratio"], len(state["view"]["response_db"]["b"])) == (None, 52)
     assert_noisy_copies(state["view"], qpsk, "b")
@@ -93,6 +94,16 @@ def test_four_processes_on_the_monitor_and_one_on_a_terminal(tmp_path):
         assert len(state["view"]["spectrum_db"]) == 128
         assert not any("\x1b" in line for line in air.log)
         assert monitor.stop() == 0
+
+
+def test_the_report_of_a_link_that_never_came_up_says_so(tmp_path):
+    page = tmp_path / "report.html"
+    done = dstc("loopback", "--cycles", 5, *settings("air.snr_db=-15"), "--report", page)
+    assert_clear_error(done, 1, "did not come up")
+    state = state_in(page)
+    assert state["condition"]["kind"] == "failed"
+    assert state["condition"]["causes"][0][1:-1] in done.stderr
+    assert {station["packet_loss"] for station in state["stations"].values()} == {None}
 
 
 def test_a_port_needs_a_monitor():

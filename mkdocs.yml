@@ -62,11 +62,13 @@ theme:
   font: false
   features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
 extra_css: [site/style.css]
+extra_javascript: [site/search.js]
 
 hooks: [docs/site/hooks.py]
 
 plugins:
-  - search
+  - search:
+      separator: '[\s\-=,;()\[\]]+'
   - offline
   - mkdocstrings:
       handlers:

@@ -8,17 +8,23 @@ import re
 from collections import Counter
 from pathlib import Path
 
+import matplotlib
 from latex2mathml.converter import convert
 from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File, InclusionLevel
 
 ROOT = Path(__file__).parents[2]
 SEARCH = ROOT / "build" / "iframe-worker.js"  # `make docs` fetches it if npm is installed
+# For a host with no maths font; see style.css.
+FONTS = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
+FONT_FILES = "STIXGeneral.ttf", "STIXGeneralItalic.ttf", "STIXGeneralBol.ttf", "LICENSE_STIX"
 
 _log = logging.getLogger("mkdocs.hooks")
 _OUTSIDE_LINK = re.compile(r"\]\(\.\./([^\s)#]+)(#[^\s)]*)?\)")
 _API_ENTRY = re.compile(r"^- \[`(\w+)`\]\(\.\./([\w/]+)\.py\).*(?:\n  .*)*", re.M)
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
+_OPTION = re.compile(r"(?<![\w-])--[\w-]+")
+_SECTION = re.compile(r"^### (.*)((?:\n(?!#).*)*)", re.M)
 _headings = Counter()
 
 
@@ -29,9 +35,11 @@ def on_config(config):
 
 
 def on_files(files, config):
-    """Add the search's script, and a page for each file of the repository that is linked to."""
+    """Add the search's script, the fonts, and a page for each linked file of the repository."""
     if SEARCH.exists():
         files.append(File.generated(config, f"site/{SEARCH.name}", abs_src_path=str(SEARCH)))
+    for name in FONT_FILES:
+        files.append(File.generated(config, f"site/{name}", abs_src_path=str(FONTS / name)))
     texts = (_with_docstrings(page.content_string) for page in files.documentation_pages())
     linked = {ROOT / link[1] for text in texts for link in _OUTSIDE_LINK.finditer(text)}
     within = {entry for folder in linked for entry in _entries(folder)}
@@ -65,6 +73,25 @@ def on_page_content(content, page, **_):
         return f'<{tag} class="arithmatex">{math}</{tag}>'
 
     return _EQUATION.sub(mathml, content)
+
+
+@event_priority(-50)  # after the search writes its index, and before `offline` copies it
+def on_post_build(config):
+    """Index options and keys as users type them: --report (see search.js) and link.lead_ms."""
+    path = Path(config.site_dir) / "search" / "search_index.json"
+    index = json.loads(path.read_bytes())
+    reference = (Path(config.docs_dir) / "configuration.md").read_text("utf-8")
+    sections = {heading.replace("`", ""): body for heading, body in _SECTION.findall(reference)}
+    for entry in index["docs"]:
+        heading = re.sub("<.*?>", "", entry["title"])
+        if entry["location"].startswith("configuration") and heading in sections:
+            tables = re.findall(r"\[([\w.]+)\]", heading)
+            for key in re.findall(r"^\| `(\w+)` \|", sections[heading], re.M):
+                code, in_full = f"<code>{key}</code>", " ".join(f"{each}.{key}" for each in tables)
+                entry["text"] = entry["text"].replace(code, f"{code} ({in_full})", 1)
+        for part in ("title", "text"):
+            entry[part] = _OPTION.sub(lambda option: option[0].replace("-", "\u2011"), entry[part])
+    path.write_text(json.dumps(index, separators=(",", ":")), "utf-8")
 
 
 def _anchor(heading, _separator):

@@ -14,6 +14,7 @@ from numpy import float32 as f32
 from dstc.blocks.base import Samples, kernel
 from dstc.blocks.ofdm._gain_tracking import mean_phase_step, track_phase, training_step
 from dstc.blocks.ofdm._modem import phasors
+from dstc.blocks.ofdm._movement import follow_movement
 from dstc.blocks.ofdm._noise_map import HIT_PILOT, usual_power
 from dstc.blocks.ofdm._numerology import USED_SHARE
 from dstc.blocks.ofdm._pilots import TINY, TRAINING_PAIRS, Pilots, Reals, power, scaled, turned
@@ -21,6 +22,7 @@ from dstc.blocks.ofdm._smoothing import smooth_over_carriers
 from dstc.blocks.ofdm._surfaces import (
     Surfaces,
     add_leverage,
+    copied,
     doppler_of,
     evaluate,
     extent,
@@ -70,9 +72,9 @@ def fit_channel(
 
     `steps` are its phase step and the other user's, as far as they are known. The phase and the
     surface are found in turn, each from the other. In a still room the response to the training
-    shows the phase. If the channel has `moved`, the phase starts as a steady turn. If it turns out
-    to have, this fills in nothing and must be called again: a fit to a wrong phase is no start,
-    because it has errors that no pilot shows.
+    shows the phase. If the channel has `moved`, a first surface must. If it turns out to have, this
+    fills in nothing and must be called again: a fit to a wrong phase is no start, because it has
+    errors that no pilot shows.
     """
     antennas, pairs, used = len(grid), grid.shape[1] // 2, pilots.across.shape[1]
     (rows, slots), columns = pilots.along_at_slots.shape, len(pilots.across)
@@ -89,18 +91,17 @@ def fit_channel(
     density = (len(pilots.places) / used - TRAINING_PAIRS) / (pairs - TRAINING_PAIRS)
     step, reliability = mean_phase_step(matched, density)
     if moved:
-        step, phase, freedom = steps[0], phasors(steps[0] / (2 * np.pi), pairs), 0.0
-    else:
-        phase, freedom = track_phase(matched, energy, step)
-    first_rows = rows if moved else _FIRST_ROWS
-    still, moving, missed = _refine_all(heard, shares, pilots, phase, surfaces, first_rows)
-    if not moved and moving + missed > _SURE + _MOVED * still:
-        step = training_step(heard, shares, used, steps[0])
-        return Fit(step, reliability, strength, 0.0, 0.0, span, spill, 1.0)
-    if moved:
+        surfaces, step, still, moving = _start_moving(
+            heard, shares, pilots, steps[0], density, surfaces
+        )
         matched, energy, _ = _match(heard, shares, pilots, surfaces.at_slots)
-        phase, freedom = track_phase(matched, energy, step)
-        _refine_all(heard, shares, pilots, phase, surfaces, rows)
+    phase, freedom = track_phase(matched, energy, step)
+    energies = _refine_all(heard, shares, pilots, phase, surfaces, rows if moved else _FIRST_ROWS)
+    if not moved:
+        still, moving, missed = energies
+        if moving + missed > _SURE + _MOVED * still:
+            step = training_step(heard, shares, used, steps[0])
+            return Fit(step, reliability, strength, 0.0, 0.0, span, spill, 1.0)
     moved = moved and moving > _SURE + _MOVED * still  # or else it was interference
     outrun = 0.0
     for antenna in range(antennas):
@@ -117,6 +118,30 @@ def fit_channel(
     if math.sqrt(2) * spread / np.pi * (span * USED_SHARE + 2) > _CROWDED * density * used:
         outrun = 1.0
     return Fit(step + shift, reliability, strength, spread, outrun, span, spill, 1.0 * moved)
+
+
+@kernel
+def _start_moving(
+    heard: Samples, shares: Reals, pilots: Pilots, step: float, density: float, surfaces: Surfaces
+) -> tuple[Surfaces, float, float, float]:
+    """The better of two fits from the still `surfaces`; its step; its still and moving energy.
+
+    One takes the phase to turn steadily by `step`, and would have phase noise for Doppler. The
+    other follows the phase, which adds noise where there is nothing to follow.
+    """
+    (rows, pairs), steady = pilots.along.shape, copied(surfaces)
+    turning = phasors(step / (2 * np.pi), pairs)
+    steady_energies = _refine_all(heard, shares, pilots, turning, steady, rows)
+    matched, energy = follow_movement(heard, shares, pilots, surfaces)
+    followed_step, _ = mean_phase_step(matched, density)
+    # On scattered pilots, a wrong delay passes for a step of a multiple of 2 pi x their density.
+    if abs(followed_step) < abs(step) + np.pi * density:
+        phase, freedom = track_phase(matched, energy, followed_step)
+        energies = _refine_all(heard, shares, pilots, phase, surfaces, rows)
+        steady_error = _log_error(heard, shares, pilots, turning, 0.0, steady)
+        if _log_error(heard, shares, pilots, phase, freedom, surfaces) < steady_error:
+            return surfaces, followed_step, energies[0], energies[1]
+    return steady, step, steady_energies[0], steady_energies[1]
 
 
 @kernel
@@ -236,6 +261,26 @@ def _refine_all(
                 energy += unit * power(surfaces.terms[antenna, row, column])
             still, moving = (still, moving + energy) if row else (still + energy, moving)
     return still, moving, missed
+
+
+@kernel
+def _log_error(
+    heard: Samples, shares: Reals, pilots: Pilots, phase: Samples, of_phase: float, fit: Surfaces
+) -> float:
+    """How badly a fit would predict other pilots, by generalised cross-validation.
+
+    `of_phase` is the degrees of freedom that its `phase` took.
+    """
+    places, slots, total = pilots.places, pilots.slots, 0.0
+    for antenna in range(len(heard)):
+        misfit, taken = TINY, of_phase / len(heard)
+        for n in range(len(places)):
+            expected = fit.at_slots[antenna, slots[n]] * phase[places[n, 0]]
+            misfit += shares[antenna, slots[n]] * power(heard[antenna, slots[n]] - expected)
+        for row in range(extent(fit.by_row[antenna])):
+            taken += fit.freedom[antenna, row]
+        total += math.log(misfit) - 2 * math.log(max(0.1, 1 - taken / len(places)))
+    return total
 
 
 @kernel

@@ -29,6 +29,12 @@ class Surfaces(NamedTuple):
 
 
 @kernel
+def copied(surfaces: Surfaces) -> Surfaces:
+    terms, by_row, by_column, freedom, at_slots = surfaces
+    return Surfaces(terms.copy(), by_row.copy(), by_column.copy(), freedom.copy(), at_slots.copy())
+
+
+@kernel
 def extent(variances: Doubles) -> int:
     """How many rows or columns are in use."""
     count = 0

@@ -272,6 +272,22 @@ def test_an_offset_and_phase_noise_are_followed_on_a_moving_channel(hertz):
     assert 10 * np.log10(np.mean(losses)) < 1.5  # each alone costs about 0.6 dB
 
 
+@pytest.mark.parametrize(
+    ("sizes", "profile", "most_db"), [((128, 20), "eva", 2.5), ((256, 40), "etu", 3.5)]
+)
+def test_phase_noise_is_not_taken_for_doppler(sizes, profile, most_db):
+    """The phase steps by 0.25 rad a pair, as with 100 Hz at each end of `vehicular`."""
+    rng, numerology, bursts = np.random.default_rng(5), ofdm.Numerology(*sizes), []
+    symbols = 2 * (25_000 // numerology.symbol)
+    for _ in range(6):
+        walks = np.cumsum(rng.normal(0, 0.25, (2, symbols // 2, 1)), axis=1).repeat(2, axis=1)
+        paths = [np.exp(1j * w) * fading(rng, numerology, symbols, profile, 70) for w in walks]
+        bursts.append(through(paths, numerology, rng, snr_db=20))
+    dopplers = [path.doppler * 5e6 for burst in bursts for path in burst[0]]
+    assert np.mean(dopplers) == pytest.approx(70, rel=0.25)
+    assert 10 * np.log10(np.mean([burst[1] for burst in bursts])) < most_db
+
+
 def test_an_absent_node_never_spoils_the_other_ones_estimate():
     """Its phase step is noise. Taken at its word, that ruins about one burst in 300."""
     rng, layout = np.random.default_rng(0), LAYOUTS[0]

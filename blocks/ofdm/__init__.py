@@ -57,6 +57,7 @@ if TYPE_CHECKING:
         SEARCHED_BAND as SEARCHED_BAND,
         Training as Training,
         find_downlink as find_downlink,
+        find_numerology as find_numerology,
         find_probe as find_probe,
         find_trainings as find_trainings,
         probe_grid as probe_grid,

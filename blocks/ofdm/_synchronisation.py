@@ -16,7 +16,15 @@ from dstc.blocks.ofdm._correlation import ROUNDING, least_match, matches, refine
 from dstc.blocks.ofdm._cycle import PROBE
 from dstc.blocks.ofdm._layout import layout_of
 from dstc.blocks.ofdm._modem import Offsets, demodulate, modulate
-from dstc.blocks.ofdm._numerology import DOWNLINK_TRAINING, PAD, SHORT, UPLINK_TRAINING, Numerology
+from dstc.blocks.ofdm._numerology import (
+    DOWNLINK_TRAINING,
+    FFT_SIZES,
+    LEAST_PREFIX,
+    PAD,
+    SHORT,
+    UPLINK_TRAINING,
+    Numerology,
+)
 from dstc.blocks.ofdm._pilots import TINY, power
 from dstc.blocks.ofdm._smoothing import mean_delay
 
@@ -27,6 +35,10 @@ _LEAST_TRAINING = 0.3  # -4 dB
 SEARCHED_BAND = 0.1  # of the sample rate, each way, in which a downlink's carrier is sought
 _SURELY_SMOOTH = 0.75  # correlation between neighbouring carriers; a wrong alias gives about 0.15
 _MOST_CANDIDATES = 24  # four to a burst, in two cycles of tdma
+# Samples of a probe that may outlast the guard. The guard allows for the first ray of the farthest
+# node, but echoes delay both the node's clock and the strongest ray of its probe.
+_PROBE_OVERHANG = 96
+_ONSET = 200  # samples on each side, whose powers show where a burst begins; a guard is longer
 
 
 class Detection(NamedTuple):
@@ -107,12 +119,15 @@ def probe_grid(node: NodeName) -> Samples:
 
 
 def find_probe(samples: Samples, node: NodeName) -> int | None:
-    """Where `node`'s probe starts in `samples`, (count,) or (antennas, count), if it is there."""
+    """Where `node`'s probe starts in `samples`, (count,) or (antennas, count), if it is there.
+
+    Its end may be cut off.
+    """
     known = modulate(probe_grid(node))[PAD:-PAD]
     antennas = [row - row.mean() for row in np.atleast_2d(samples) if np.isfinite(row).all()]
     if not antennas or samples.shape[-1] < len(known):
         return None
-    scores = matches(np.array(antennas), known)
+    scores = matches(np.pad(antennas, [(0, 0), (0, _PROBE_OVERHANG)]), known)
     return int(scores.argmax()) if scores.max() > least_match(len(antennas)) else None
 
 
@@ -148,6 +163,30 @@ def find_trainings(
         if one.match * length > least_match(len(rows))
         and not any(o.match > one.match and abs(o.start - one.start) < length for o in found)
     )
+
+
+def find_numerology(
+    samples: Samples, stations: Sequence[StationName], fft_sizes: Sequence[int] = FFT_SIZES
+) -> tuple[Numerology, Training] | None:
+    """The waveform of the plainest burst in `samples`, if it has a training of these `stations`.
+
+    No two waveforms have symbols of one length, so repetition names one. Its training is the proof.
+    """
+    longest = UPLINK_TRAINING * max(fft_sizes) * 3 // 2 + 2 * _ONSET
+    if len(samples) <= longest + 2 * _ONSET or not np.isfinite(samples).all():
+        return None
+    energy_to = np.cumsum(abs(samples[:-longest]) ** 2, dtype=float)
+    energies = energy_to[_ONSET:] - energy_to[:-_ONSET]
+    energies += 0.01 * energies.max() + TINY  # or the noise after a gap of zeros would be a burst
+    before_onset = int((energies[_ONSET:] / energies[:-_ONSET]).argmax())
+    burst = read_only(samples[before_onset : before_onset + _ONSET + longest])
+    likeliest = max(
+        (Numerology(size, n) for size in fft_sizes for n in range(LEAST_PREFIX, size // 2 + 1)),
+        key=lambda each: _training_scores(burst, each.symbol).max(),
+    )
+    if not (found := find_trainings(burst, stations, likeliest)):
+        return None
+    return likeliest, found[0]._replace(start=before_onset + found[0].start)
 
 
 @kernel

@@ -34,6 +34,15 @@ def test_other_rates_and_leads_work(override):
     assert_lossless(Link(override, profile="loopback").measure(10, settle=50))
 
 
+@pytest.mark.parametrize(
+    ("profile", "delay_us"), [("urban", 50), ("urban", 0), ("vehicular", 50), ("indoor", 5)]
+)
+def test_a_node_at_the_greatest_delay_joins_through_echoes(profile, delay_us):
+    delays = (f"{key}={delay_us}" for key in ("link.max_delay_us", "air.b.delay_us"))
+    link = Link(*delays, "air.a.delay_us=0", profile=profile)
+    assert link.measure(3, settle=16).received["a"]
+
+
 @pytest.mark.parametrize("leaves", [True, False], ids=["absent", "out of data"])
 def test_one_nodes_packets_are_forwarded_alone(leaves):
     link = Link()

@@ -59,6 +59,13 @@ def test_a_probe_is_timed_and_told_from_the_other_nodes(start):
     assert find_probe(noisy, "a") is None
 
 
+@pytest.mark.parametrize("kept", [159, 110, 64])
+def test_a_probe_that_outlasts_the_guard_is_timed(kept):
+    samples = placed(modulate(probe_grid("b")), 500, 800)[: 500 + kept]
+    noisy = with_noise(np.random.default_rng(3), samples, 10)
+    assert (find_probe(noisy, "b"), find_probe(noisy, "a")) == (500, None)
+
+
 @pytest.mark.parametrize("deaf", [0, 1])
 @pytest.mark.parametrize("level", [0, 1, 1000, np.nan])
 def test_an_antenna_without_signal_does_not_hide_a_probe(deaf, level):

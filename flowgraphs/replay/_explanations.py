@@ -7,10 +7,12 @@ from typing import Any
 
 from dstc.blocks.base import InputError, RunError, StationName
 from dstc.blocks.radio.recording import Recording, SampleType, in_millions
+from dstc.flowgraphs.replay._other_waveform import OtherWaveform
 from dstc.flowgraphs.replay._survey import Lock, Survey
 from dstc.flowgraphs.settings import LinkSettings
 
 _NOTABLE_OFFSET = 4e-4  # cycles per sample: the receivers take less as it is
+_SAME_RATE = 0.003  # cyclic prefixes show a rate no more exactly
 _OTHER_TYPES = ("cf32_le", "ci16_le", "cu8", "ci8", "cf32_be", "ci16_be", "cf64_le")
 _GUESSING_SAMPLES = 300_000  # in which bursts of another type are looked for
 # Es/N0 in dB from which each modulation decodes with some code rate.
@@ -74,7 +76,9 @@ def why_no_burst(
         return "it holds downlinks but no uplink; give --station a or b"
     if survey.trained - {"relay"} and station in ("a", "b"):
         return "it holds uplinks but no downlink; give --station relay"
-    if survey.trained:
+    if differences := _differences(link, survey.other):
+        return f"it holds the link's training symbols {differences}"
+    if survey.trained or survey.other.link:
         return (
             "it holds the link's training symbols, but no header can be read; check the [link] "
             "settings and --rate"
@@ -84,13 +88,14 @@ def why_no_burst(
         return f"the samples look like {other}; {remedy}"
     if recording.has_bad_values:
         return "some values are NaN or absurd, so --type or its byte order is likely wrong"
-    if survey.ofdm_rate and abs(survey.ofdm_rate / link.sample_rate - 1) > 0.01:
-        return (
-            f"its OFDM symbols suit a link of about {survey.ofdm_rate / 1e6:.3g} MS/s, not "
-            f"{link.sample_rate / 1e6:g}; check --rate, link.sample_rate and link.fft_size"
-        )
     if recording.length < link.cycle.length * recording.sample_rate / link.sample_rate:
         return "it is shorter than one cycle; record for longer"
+    if spacing := survey.other.spacing:
+        return (
+            f"it holds a signal like OFDM with carriers {spacing / 1e3:.3g} kHz apart, but not the "
+            "link's training symbols, so it is likely another system's; check the recorder's "
+            "frequency"
+        )
     return (
         f"it holds noise or other signals, peaking at {survey.peak:.2g} of full scale; check the "
         "recorder's frequency and gain, --type (and its byte order) and --rate, and that "
@@ -98,11 +103,28 @@ def why_no_burst(
     )
 
 
+def _differences(link: LinkSettings, other: OtherWaveform) -> str | None:
+    """How the waveform whose trainings were found differs from `link`'s, and what to set."""
+    if other.link is None:
+        return None
+    (rate, sizes), found, remedies = other.link, [], []
+    if abs(rate / link.sample_rate - 1) > _SAME_RATE:
+        found.append(f"at about {rate / 1e6:.3g} MS/s, not {link.sample_rate / 1e6:g}")
+        remedies.append("check --rate and link.sample_rate")
+    if sizes != link.numerology:
+        found.append("on another waveform")
+        remedies.append(
+            f"set link.fft_size={sizes.fft_size} and link.prefix_samples={sizes.prefix}"
+        )
+    return f"{', '.join(found)}; {', and '.join(remedies)}" if found else None
+
+
 def _other_type(recording: Recording, link: LinkSettings) -> str | None:
     """A sample type as which the start of the recording holds trainings."""
     for name in () if recording.is_stream else _OTHER_TYPES:
         if (other := SampleType.named(name, name)) != recording.sample_type:
             survey = Survey(recording.as_type(other), link)
+            survey.other.windows_left = 0  # one wrong setting at a time
             with suppress(InputError, RunError):
                 survey.find("a", until=_GUESSING_SAMPLES)
             if survey.trained:

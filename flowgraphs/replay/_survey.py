@@ -16,6 +16,7 @@ from dstc.blocks.radio.recording import Recording, Tuner, Tuning
 from dstc.flowgraphs.replay._bursts import OwnPackets
 from dstc.flowgraphs.replay._directions import DownlinkFollower, UplinkFollower
 from dstc.flowgraphs.replay._following import Follower, Restart
+from dstc.flowgraphs.replay._other_waveform import OtherWaveform
 from dstc.flowgraphs.settings import LinkSettings, Parts
 
 MOST_RATIO = 100  # of the recording's sample rate to the link's
@@ -67,7 +68,7 @@ class Survey:
 
     def __init__(self, recording: Recording, link: LinkSettings) -> None:
         self.peak = 0.0
-        self.ofdm_rate: float | None = None  # S/s of a link that had the prefixes last seen
+        self.other = OtherWaveform(recording.sample_rate, link.sample_rate)
         self.trained: set[StationName] = set()  # whose trainings were surely seen
         self._recording, self._link = recording, link
         self._plain = Tuner(recording, Tuning(), recording.channels)
@@ -100,8 +101,8 @@ class Survey:
             return
         self.peak, samples = max(self.peak, peak), samples / np.float32(peak)
         rates = [self._link.sample_rate]
-        if (ratio := find_ratio(samples, MOST_RATIO, self._link.fft_size)) is not None:
-            self.ofdm_rate = recording.sample_rate / ratio
+        ratio = find_ratio(samples, MOST_RATIO, self._link.fft_size)
+        prefix_lag = ratio and ratio * self._link.fft_size
         if rates[0] == rate_assumed(recording):  # nothing has said that it is the link's
             rates.append(_USUAL_RATE)
             if ratio and all(
@@ -119,6 +120,8 @@ class Survey:
                 for centre in centres:
                     yield link, Tuning(ratio, centre)
                     yield link, Tuning(ratio, -centre, mirrored=True)
+        if prefix_lag:  # and no tuning has served
+            self.other.note(samples, prefix_lag)
 
     def _declared(self) -> float:
         """Where the metadata puts the link, in cycles per sample, if that is within the band."""

@@ -1,6 +1,7 @@
 """The link as a second radio hears it: off centre, at another rate, mirrored, and with gaps."""
 
 import json
+import re
 import subprocess
 
 import numpy as np
@@ -10,7 +11,9 @@ import scipy.signal
 from dstc.blocks.base import InputError
 from dstc.flowgraphs.replay import failure
 from support.command import DSTC
+from support.link import Link
 from support.recordings import packets, record, run
+from support.signals import with_noise
 
 RATE, CARRIER, CYCLE = 5e6, 2.45e9, 29_144
 LENGTH = 12 * 29_160  # samples, with small factors for the FFT
@@ -164,6 +167,38 @@ def test_what_cannot_be_mended_is_named(heard, save, tmp_path):
     assert "about 7 MS/s" in failure(run(save(up, 7e6), "link.sample_rate=2M"))
     (up.view(np.float32) * 8000).astype(">i2").tofile(tmp_path / "raw")
     assert "--type ci16_be" in failure(run(tmp_path / "raw", datatype="ci16", rate=RATE))
+
+
+@pytest.mark.parametrize(
+    ("size", "prefix", "used", "rate", "spacing"),
+    [
+        (1024, 72, 600, 15.36e6, "15 kHz"),
+        (64, 16, 52, 20e6, "312|313 kHz"),
+        (64, 16, 52, RATE, "78"),
+    ],
+    ids=["LTE", "Wi-Fi", "our sizes"],
+)
+def test_foreign_ofdm_is_not_taken_for_ours(save, size, prefix, used, rate, spacing):
+    random, count = np.random.default_rng(2), 70_000 // size
+    grid = np.zeros((count, size), complex)
+    grid[:, np.r_[1 : used // 2 + 1, -used // 2 : 0]] = 1j ** random.integers(4, size=(count, used))
+    symbols = np.fft.ifft(grid)
+    samples = resampled(np.hstack([symbols[:, -prefix:], symbols]).ravel(), 2)
+    said = failure(run(save(samples, 2 * rate)))
+    assert "another system" in said
+    assert re.search(spacing, said)
+
+
+@BOTH
+def test_our_link_on_another_waveform_is_named(save, station):
+    link = Link("link.fft_size=128", "link.prefix_samples=20", profile="loopback")
+    link.run(12)
+    bursts = [step.capture.samples for name, step in link.steps(5) if name == station]
+    samples = np.concatenate([np.pad(burst, 3000) for burst in bursts])
+    samples = with_noise(np.random.default_rng(0), samples, 30)
+    wide = shifted(resampled(samples, 2), 1e6, 2 * RATE).conj()
+    said = failure(run(save(wide, 2 * RATE), "link.sample_rate=5M"))
+    assert said.endswith("waveform; set link.fft_size=128 and link.prefix_samples=20")
 
 
 def test_samples_on_a_pipe(heard):

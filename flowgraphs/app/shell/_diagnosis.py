@@ -2,24 +2,19 @@
 
 import numpy as np
 
-from dstc.blocks.base import NODES, Samples
-from dstc.blocks.ofdm import SEARCHED_BAND
+from dstc.blocks.base import NODES
 from dstc.flowgraphs.app.shell._loop import Status
+from dstc.flowgraphs.app.shell._search import (
+    PLAINLY_THERE_DB,
+    burst_strength_db as burst_strength_db,
+    other_relay_text,
+    unreadable_text,
+)
 from dstc.flowgraphs.settings import Settings
 
-_BLOCK = 400  # samples; even an idle downlink fills two
-_PLAINLY_THERE_DB = 5.0  # a burst this far above the noise is readable; noise alone gives under 1
 _WEAK_DB = 6.0
 _DEAD_ANTENNA_DB = 20.0  # below the other; independent fades do not last so long
 _ANTENNA_BURSTS = 100  # over which its power is averaged
-
-
-def burst_strength_db(samples: Samples) -> float:
-    """How far the strongest stretch of a searched window stands above the quiet ones."""
-    blocks = samples[: len(samples) // _BLOCK * _BLOCK].view(np.float32).reshape(-1, 2 * _BLOCK)
-    powers = np.sort(np.einsum("ij,ij->i", blocks, blocks))
-    quiet, strongest = float(powers[len(powers) // 4]), float(powers[-1])
-    return float(10 * np.log10(strongest / quiet)) if 0 < quiet <= strongest < np.inf else 0.0
 
 
 class AntennaWatch:
@@ -43,10 +38,12 @@ class AntennaWatch:
 
 
 def why_not_joined(status: Status, settings: Settings) -> str | None:
-    """For a node's last status: the likely cause and remedy if it never joined."""
+    """For a node's last status: the likely cause and remedy if it never joined, or cannot again."""
+    link, name = settings.link, f"node {status['station'].upper()}"
+    if relay := status.get("unreadable_relay"):
+        return f"{name} {other_relay_text(relay, link)}"
     if status["joins"]:
         return None
-    link, name = settings.link, f"node {status['station'].upper()}"
     if status["acquisitions"]:
         heard = f"{name} hears the relay at {status['snr_db']:.0f} dB but never joined"
         if status["late_bursts"] > status["sent_bursts"] / 2:
@@ -62,15 +59,8 @@ def why_not_joined(status: Status, settings: Settings) -> str | None:
             f"that it is within link.max_delay_us ({link.max_delay_us:g} us) of the relay, and "
             "check its transmitter's gain and antenna"
         )
-    if (strength := status["strongest_burst_db"]) > _PLAINLY_THERE_DB:
-        ppm = 1e6 * SEARCHED_BAND * link.sample_rate / link.frequency
-        return (
-            f"{name} hears bursts {strength:.0f} dB above the noise but cannot read them: the "
-            f"relay may be on another waveform than its link.fft_size of {link.fft_size} and "
-            f"link.prefix_samples of {link.numerology.prefix}, or its crystal may be more than the "
-            f"{ppm:.0f} ppm from the relay's that it can search; check that those keys, "
-            "link.sample_rate and link.frequency are the relay's, or raise link.sample_rate"
-        )
+    if (strength := status["strongest_burst_db"]) > PLAINLY_THERE_DB:
+        return f"{name} {unreadable_text(strength, link)}"
     remedy = _more_signal(settings)
     return f"{name} never heard the relay, only noise; if the relay is running, {remedy}"
 
@@ -83,7 +73,11 @@ def why_absent(status: Status) -> str | None:
     who = f"node {' and node '.join(absent)} never joined in {status['cycle']} cycles"
     if status["late_bursts"] > status["sent_bursts"] / 2:
         return f"{who}: {status['late_bursts']} of the relay's bursts were late; raise link.lead_ms"
-    return f"{who}; start the nodes before the relay, and see what their own logs say"
+    return (
+        f"{who}, and no probe was heard. A node sends none if it is not running, is out of range, "
+        "or has another link.frequency, link.sample_rate, link.fft_size or link.prefix_samples; "
+        "its own log says what it hears"
+    )
 
 
 def why_nothing_arrives(

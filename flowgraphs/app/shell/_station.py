@@ -12,6 +12,7 @@ from dstc.blocks.link import LoadControl
 from dstc.blocks.radio import Radio, TappedRadio
 from dstc.flowgraphs.app.monitor import Document, Ledger, describe_link, message
 from dstc.flowgraphs.app.shell._loop import EVERY_CYCLE, Status, Stopwatch
+from dstc.flowgraphs.app.shell._search import SearchWatch
 from dstc.flowgraphs.node import NodeStep
 from dstc.flowgraphs.relay import RelayStep
 from dstc.flowgraphs.replay import burst_of
@@ -90,6 +91,7 @@ class StationContext:
         if name != "relay":
             self._ledgers["sent"] = Ledger(self._board, name, "sent")
         self._stopwatch = Stopwatch(self.measured)
+        self.search = SearchWatch(self.link)
         self._taps: list[TappedRadio] = []
         self._recorder = self._writer = self._scorer = None
         with ExitStack() as on_failure:
@@ -134,6 +136,9 @@ class StationContext:
         if locked:
             for ledger in self._ledgers.values():
                 ledger.reached(cycle)
+            self.search.locked()
+        else:
+            self.search.searched(step.capture.samples)
         for record in records_of(self._name, step, self.measured, self._frame):
             self._board.add(Record(*record[:3]))  # its coded bits are for `report`
             self._report(record)
@@ -151,6 +156,7 @@ class StationContext:
             "cpu_seconds": self._stopwatch.seconds()[0],
             **asdict(self.radio.counters),
             "tap": {key: sum(tap[key] for tap in taps) for key in taps[0]} if taps else None,
+            **({} if self._name == "relay" else {"unreadable_relay": self.search.relay}),
             **self._scores(),
         }
 

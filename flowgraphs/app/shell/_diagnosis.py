@@ -4,12 +4,7 @@ import numpy as np
 
 from dstc.blocks.base import NODES
 from dstc.flowgraphs.app.shell._loop import Status
-from dstc.flowgraphs.app.shell._search import (
-    PLAINLY_THERE_DB,
-    burst_strength_db as burst_strength_db,
-    other_relay_text,
-    unreadable_text,
-)
+from dstc.flowgraphs.app.shell._search import PLAINLY_THERE_DB, other_relay_text, unreadable_text
 from dstc.flowgraphs.settings import Settings
 
 _WEAK_DB = 6.0

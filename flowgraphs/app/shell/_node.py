@@ -7,7 +7,6 @@ from dstc.blocks.framing import Mode
 from dstc.blocks.link import Endpoint, Port
 from dstc.blocks.ofdm import ChannelEstimate
 from dstc.flowgraphs.app.monitor import Document, Viewer, path_figures
-from dstc.flowgraphs.app.shell._diagnosis import burst_strength_db
 from dstc.flowgraphs.app.shell._loop import Status
 from dstc.flowgraphs.app.shell._misfit import MisfitWatch
 from dstc.flowgraphs.app.shell._station import VIEW_PATIENCE_CYCLES, StationContext, load_status
@@ -46,7 +45,6 @@ class NodeProgram:
         self._measured = context.measured
         self._mode: Mode | None = None  # of the last packet, sent or received
         self._joins, self._joined = 0, False
-        self._strongest_burst_db = 0.0  # until it first locks
         self._viewer = Viewer(link, VIEW_PATIENCE_CYCLES)
         self._misfit = MisfitWatch(name, context.settings)
         self._last_sent_cycle = 0
@@ -79,9 +77,6 @@ class NodeProgram:
         self._misfit.note(step, self.node.tracker.clock)
         if step.downlink is not None:
             self._path = step.downlink.path
-        elif not self.node.tracker.acquisitions:
-            strength = burst_strength_db(step.capture.samples)
-            self._strongest_burst_db = max(self._strongest_burst_db, strength)
         joined = self.node.advance is not None
         self._joins, self._joined = self._joins + (joined and not self._joined), joined
         if step.sent is not None:
@@ -96,14 +91,14 @@ class NodeProgram:
 
     def status(self) -> Status:
         tracker, path, score = self.node.tracker, self._path, self._context.score
-        clock, rate = tracker.clock, self._link.sample_rate
+        clock, rate, search = tracker.clock, self._link.sample_rate, self._context.search
         return self._context.status() | {
             "cycle": tracker.cycle,
             "mode": self._mode and describe_mode(self._mode, self._link),
             "locked": clock is not None,
             "joined": self._joined,
             "joins": self._joins,
-            "strongest_burst_db": None if tracker.acquisitions else self._strongest_burst_db,
+            "strongest_burst_db": None if tracker.acquisitions else search.strongest_db,
             "acquisitions": tracker.acquisitions,
             **load_status(self.node.load),
             **self._misfit.status(),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike, fspath
+from typing import Any
 
 from dstc.blocks.base import (
     NODES,
@@ -21,6 +22,7 @@ from dstc.blocks.base import (
 from dstc.blocks.channel import Medium
 from dstc.blocks.radio import LocalAir
 from dstc.blocks.spacetime import DecoderClass, RelayDecoder
+from dstc.flowgraphs.diagnosis import Diagnosis, Misfit, worst_misfit
 from dstc.flowgraphs.node import Node, NodeStep
 from dstc.flowgraphs.relay import Relay, RelayStep
 from dstc.flowgraphs.scoring import KnownTraffic, LoadedTraffic, OfferedLoad, Tally as Tally
@@ -69,6 +71,7 @@ class Simulation:
         self._parts = Parts(parts, decoder)
         self.frame = settings.link.frame_format()
         self.stations: dict[StationName, Relay | Node] = {}
+        self._diagnoses: dict[StationName, Diagnosis] = {}
         self._tells_truth, self._witness = as_flag("truth", truth), None
         if truth or self._parts.perfect:
             self._parts.require_known_gains("truth=True")
@@ -88,6 +91,16 @@ class Simulation:
         nodes = (station for station in self.stations.values() if isinstance(station, Node))
         return all(node.advance is not None for node in nodes)
 
+    @property
+    def misfit(self) -> Misfit | None:
+        """What spoils the link most, as in a report. None for plain noise, or if it is unknown."""
+        return worst_misfit(diagnosis.misfit for diagnosis in self._diagnoses.values())
+
+    @property
+    def diagnosis(self) -> dict[StationName, dict[str, Any] | None]:
+        """Each station's SNR and the shares of its noise, as in a report."""
+        return {name: diagnosis.measured for name, diagnosis in self._diagnoses.items()}
+
     def start(self, name: StationName, settings: Settings | str | None = None) -> None:
         """Start the station, or start it anew."""
         name, parts = _as_name(name), self._parts
@@ -97,6 +110,7 @@ class Simulation:
         if self._witness:
             parts = self._witness.parts_for(name, settings, parts)
         radio = self.air.radio(name)
+        self._diagnoses[name] = Diagnosis(name, settings.link, emulated=True)
         self.stations[name] = (
             Relay(settings, radio, alternate=self._alternate, parts=parts)
             if name == "relay"
@@ -166,7 +180,11 @@ class Simulation:
                 for load in self._loads.values():
                     load.begin(self._relay_cycle + self.settings.link.pipeline_cycles)
             name = min(self.stations, key=self._due)
-            yield name, self._witness.step(name) if self._witness else self.stations[name].step()
+            station = self.stations[name]
+            step = self._witness.step(name) if self._witness else station.step()
+            clock = station.tracker.clock if isinstance(station, Node) else None
+            self._diagnoses[name].note(step, clock)
+            yield name, step
 
     def _due(self, name: StationName) -> float:
         """When the station's next read will end, near enough to order them."""

@@ -1,4 +1,4 @@
-"""The marks of clipping: a converter's on the samples, and an amplifier's on the training."""
+"""The marks of clipping: values at full scale, and a roughness in the training's gains."""
 
 import math
 from functools import lru_cache
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstc.blocks.base import Samples, StationName
-from dstc.blocks.ofdm import Numerology, layout_of
+from dstc.blocks.ofdm import UPLINK_TRAINING, Numerology, layout_of
 
 _AT_FULL_SCALE = 0.9995  # of the extreme value
 _BY_CHANCE = (
@@ -60,6 +60,14 @@ def distortion(gains: Samples, sender: StationName, numerology: Numerology) -> f
     by_chance = 2 * (_energy(rough) - matched[best]) / (len(basis) - basis.shape[1])
     on_training = (matched[best] - by_chance) * whole[best] / visible[best] / len(gains)
     return float(on_training * scalings[best])
+
+
+def roughness(gains: Samples, noise: float, numerology: Numerology) -> float:
+    """The power in a training's `gains`, less that of `noise` and of echoes within the prefix."""
+    basis = _smooth_basis(numerology)
+    rough = float(_energy(gains) - _energy(gains @ basis.conj()))
+    beyond: int = len(basis) - basis.shape[1]
+    return (rough - noise / UPLINK_TRAINING * beyond) / len(basis)
 
 
 def _energy(values: Samples) -> NDArray[np.float32]:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from dstc.blocks.base import NODES, Samples, StationName
 from dstc.blocks.diagnosis._changes import phase_steps, reshaping, training_gains
-from dstc.blocks.diagnosis._clipping import distortion, overload
+from dstc.blocks.diagnosis._clipping import distortion, overload, roughness
 from dstc.blocks.ofdm import (
     DOWNLINK_TRAINING,
+    UPLINK_TRAINING,
     Numerology,
     Offsets,
     ReceiverImage,
@@ -25,6 +26,7 @@ _THERE = 0.25  # the least SNR of a sender that is tested: pilots show an absent
 _PHASE_ERROR = 0.75
 # Movement is believed if it reshapes the gains by this many times the noise, or by this share.
 _RESHAPED_NOISE, _RESHAPED_SIGNAL = 10.0, 0.4
+_ROUGH = 0.1  # of the signal: only echoes and clipping make the training's gains so rough
 _SLIGHT = 0.02  # a share that is not worth a second test
 _HIT = 4.0  # times the steady noise and clipping
 _FAINTEST_HIT = 1e-3  # of the signal: its own small faults come and go as well
@@ -47,6 +49,7 @@ class Finding(NamedTuple):
     hit_db: float  # what hits add to the noise, as a mean of decibels over time and carriers
     hit_share: float  # of time and carriers
     evidence: Mapping[str, Evidence]  # by cause
+    forwarded: bool = False  # whether its noise includes the uplink's, which no empty bin shows
 
     @property
     def harm_db(self) -> float:
@@ -89,22 +92,24 @@ class Examiner:
         clipped, error = overload(samples[antenna], sizes.symbol)
         # These are tests of the last hop, so they are scaled to the payload's noise.
         to_payload = snr / sum(heard.snrs.values())
+        distorted = heard.distortion(to_payload)
+        clipping = error * snr + max(0.0, distorted.share)
         evidence = {
             "overload": Evidence(error * snr, clipped),
-            "distortion": heard.distortion(to_payload),
+            "distortion": distorted,
             "phase_noise": payload.phase_noise(),
-            "echoes": heard.echoes(to_payload),
+            "echoes": heard.echoes(to_payload, clipping / to_payload),
             "movement": payload.movement(),
         }
         if forwarded:
             evidence = {cause: each._replace(sender="relay") for cause, each in evidence.items()}
-        clipping = evidence["overload"].share + max(0.0, evidence["distortion"].share)
         return Finding(
             10 * math.log10(snr),
             10 * math.log10(payload.noise),
             _floor(grid[:, sizes.used_carriers : -1]) / payload.noise,
             *payload.hits(max(_HIT, _HIT * clipping, _FAINTEST_HIT * snr)),
             evidence,
+            forwarded,
         )
 
 
@@ -118,28 +123,34 @@ class _Heard:
         paths = self._reception.paths
         self.noise = float(self._scale.max()) ** -2
         self.snrs = {name: 10 ** (path.snr_db / 10) for name, path in paths.items()}
+        self._steps = phase_steps(grid, self._reception, self._scale, sizes)
         self._there = {name: path for name, path in paths.items() if self.snrs[name] > _THERE}
+        self._gains = {name: training_gains(grid, name, sizes) for name in self._there}
 
     def distortion(self, scaling: float) -> Evidence:
         shares = {
-            name: distortion(training_gains(self._grid, name, self._sizes), name, self._sizes)
-            / self.noise
-            for name in self._there
+            name: distortion(gains, name, self._sizes) / self.noise
+            for name, gains in self._gains.items()
         }
         figures = {name: share / self.snrs[name] for name, share in shares.items()}
         return _summed(shares, figures, scaling)
 
     def phase_noise(self) -> Evidence:
-        steps = phase_steps(self._grid, self._reception, self._scale, self._sizes)
         # A random walk's means over two successive windows differ as over this many samples.
         samples = self._sizes.symbol - self._sizes.fft_size / 3
         return _summed(
-            {name: _PHASE_ERROR * steps[name] * self.snrs[name] for name in self._there},
-            {name: steps[name] / samples / (2 * math.pi) for name in self._there},
+            {name: _PHASE_ERROR * self._steps[name] * self.snrs[name] for name in self._there},
+            {name: self._steps[name] / samples / (2 * math.pi) for name in self._there},
         )
 
-    def echoes(self, scaling: float) -> Evidence:
+    def echoes(self, scaling: float, clipping: float) -> Evidence:
+        """The estimator's account, unless they are so long that it takes them for noise."""
         shares = {name: path.echo_share for name, path in self._there.items()}
+        is_hit = self.noise * _HIT * float(self._scale[: UPLINK_TRAINING // 2].min()) ** 2 < 1
+        for name, gains in () if is_hit else self._gains.items():
+            rough = roughness(gains, self.noise, self._sizes) / self.noise - 2 * clipping
+            if rough > _ROUGH * self.snrs[name]:
+                shares[name] = max(shares[name], min(1.0, rough))
         return _summed(shares, {name: self._there[name].echo_span for name in shares}, scaling)
 
     def movement(self) -> Evidence:
@@ -147,7 +158,9 @@ class _Heard:
         shares = {name: path.movement_share for name, path in self._there.items()}
         for name in (name for name, share in shares.items() if share > _SLIGHT):
             believed = min(_RESHAPED_SIGNAL, _RESHAPED_NOISE / self.snrs[name])
-            shares[name] *= min(1.0, reshaping(self._grid, name, self._sizes) / believed) ** 2
+            # Phase noise leaks between carriers and between senders, which also changes the gains.
+            change = reshaping(self._grid, name, self._sizes) - 2 * max(0.0, self._steps[name])
+            shares[name] *= min(1.0, max(0.0, change) / believed) ** 2
         return _summed(shares, {name: self._there[name].doppler for name in shares})
 
     def hits(self, least: float) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from statistics import fmean, median
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from dstc.blocks.base import StationName
@@ -31,9 +32,9 @@ _ESTIMATED = 1.15  # plain noise comes with the error that it makes in the gains
 class Verdict(NamedTuple):
     """What spoils a receiver's signal. The `cause` is None for plain noise, and if it is unknown.
 
-    The `figure` is the echoes' span in samples; the Doppler shift or the oscillators' linewidth in
-    cycles per sample; the share that interference hit or a converter clipped; or the distortion
-    over the signal.
+    The `figure` is the echoes' span in samples, or 0 if it is not resolved; the Doppler shift or
+    the oscillators' linewidth in cycles per sample; the share that interference hit or a converter
+    clipped; or the distortion over the signal.
     """
 
     snr_db: float  # over the steady noise, which is all that spoils the signal between hits
@@ -52,20 +53,20 @@ def judge(
     """The `standing` cause needs less to last. `calm` is a burst that got through, if any did."""
     calm = calm or max(findings, key=lambda finding: finding.snr_db)
     hits = [_hits(finding, calm) for finding in findings]
-    shares, hit_db = _shares(findings), _mean([loss_db for loss_db, _ in hits])
-    verdict = Verdict(_mean([finding.snr_db for finding in findings]), shares, hit_db)
+    shares, hit_db = _shares(findings), fmean([loss_db for loss_db, _ in hits])
+    verdict = Verdict(fmean([finding.snr_db for finding in findings]), shares, hit_db)
     needed_db = {cause: _CLEARED_DB if cause == standing else _RAISED_DB for cause in CAUSES}
     # Hits disturb every other test, and no other cause makes many, so they are judged first.
     if _surely([loss_db for loss_db, _ in hits]) > needed_db["interference"]:
-        hit_share = _mean([share for _, share in hits])
+        hit_share = fmean([share for _, share in hits])
         return verdict._replace(cause="interference", loss_db=hit_db, figure=hit_share)
     losses = {cause: -10 * math.log10(1 - min(shares[cause], _MOST_SHARE)) for cause in _STEADY}
     cause = max(_STEADY, key=lambda cause: losses[cause] / needed_db[cause])
     if losses[cause] <= needed_db[cause] or verdict.snr_db > _AMPLE_DB:
         return verdict
     shown = [each for finding in findings if (each := finding.evidence[cause]).share > 0]
-    weights = [min(each.share, 1.0) for each in shown]
-    figure = sum(w * each.figure for w, each in zip(weights, shown, strict=True)) / sum(weights)
+    figures = [each.figure for each in shown if each.figure > 0]
+    figure = median(figures) if figures else 0.0
     sender = Counter(each.sender for each in shown).most_common(1)[0][0]
     return verdict._replace(cause=cause, loss_db=losses[cause], figure=figure, sender=sender)
 
@@ -88,10 +89,12 @@ def _shares(findings: Sequence[Finding]) -> dict[str, float]:
         for cause in _STEADY
     }
     # This one is a count, and its spread is the fading's.
-    claims["overload"] = _mean([min(each.evidence["overload"].share, 1.0) for each in findings])
+    claims["overload"] = fmean([min(each.evidence["overload"].share, 1.0) for each in findings])
     # A converter that clips marks the training as an amplifier does, but not the other way round.
     claims["distortion"] = max(0.0, claims["distortion"] - 2 * claims["overload"])
-    floor, claimed = _mean([finding.floor for finding in findings]), sum(claims.values())
+    # What spoilt a forwarded uplink is for the relay to say.
+    floor = fmean([1.0 if finding.forwarded else finding.floor for finding in findings])
+    claimed = sum(claims.values())
     factor = 1 / max(1.0, claimed)
     if max(claims.values()) > 2 / 3 * claimed:
         factor = max(factor, *(min(most, (1 - k * floor) / claimed) for most, k in _STRETCHES))
@@ -107,10 +110,6 @@ def _tamed(share: float) -> float:
 
 def _surely(values: Sequence[float]) -> float:
     """Their mean, less its standard error."""
-    mean = _mean(values)
-    variance = _mean([(value - mean) ** 2 for value in values]) / max(1, len(values) - 1)
+    mean = fmean(values)
+    variance = fmean([(value - mean) ** 2 for value in values]) / max(1, len(values) - 1)
     return max(0.0, mean - math.sqrt(variance))
-
-
-def _mean(values: Sequence[float]) -> float:
-    return sum(values) / len(values)

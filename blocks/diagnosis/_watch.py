@@ -7,7 +7,9 @@ from dstc.blocks.diagnosis._judgement import Verdict, judge
 
 _KEPT, _FEWEST = 6, 3  # findings of a kind, and those that a verdict needs
 _NEAREST = 3  # bursts from one examination to the next, at least
-_ROUTINE = 400  # bursts between routine ones, and for each lost one beyond the first few
+_ROUTINE = 1000  # bursts between routine ones, and for each lost one beyond the first few
+_FIRST_LOST = 4
+_RECOVERED = 400  # bursts without trouble, after which the lost ones are forgotten
 _MEMORY, _LOSING = 16, 0.1  # a receiver that loses this share of so many bursts is in trouble
 
 
@@ -24,16 +26,16 @@ class Watch:
         self._lost: deque[Finding] = deque(maxlen=_KEPT)
         self._calm: Finding | None = None  # the last that got through
         self._bursts = self._next = self._next_routine = self._last_trouble = 0
-        self._loss, self._credit = 0.0, float(_KEPT)  # examinations of lost bursts
+        self._loss, self._credit = 0.0, float(_FIRST_LOST)  # examinations of lost bursts
 
     def wants(self, *, lost: bool) -> bool:
         """Count one burst. If it is wanted, give its finding to `note`."""
         self._bursts += 1
         self._loss += (lost - self._loss) / _MEMORY
-        self._credit = min(_KEPT, self._credit + 1 / _ROUTINE)
+        self._credit = min(_FIRST_LOST, self._credit + 1 / _ROUTINE)
         if self._loss > _LOSING:
             self._last_trouble = self._bursts
-        elif self._lost and self._bursts - self._last_trouble > _ROUTINE:
+        elif self._lost and self._bursts - self._last_trouble > _RECOVERED:
             self._lost.clear()
             self._judge()
         if self._bursts < self._next:

@@ -12,6 +12,7 @@ from dstc.flowgraphs.settings import LinkSettings
 Misfit: TypeAlias = dict[str, Any]
 
 _PREFIX_MARGIN = 1.5  # over the echoes' span: the FFT window opens before the prefix ends
+_POOR = 0.5  # of the packets lost
 _WORTH_SAYING = 0.05  # of the noise
 _NAMES = {"noise": "plain noise", "phase_noise": "phase noise", "unknown": "of unknown cause"}
 
@@ -72,6 +73,11 @@ def measurement_of(verdict: Verdict, receiver: StationName) -> dict[str, Any]:
     }
 
 
+def is_poor(packet_loss: float | None) -> bool:
+    """Whether a run must say what it measured, even with no misfit."""
+    return (packet_loss or 0.0) > _POOR
+
+
 def worst_misfit(misfits: Iterable[Misfit | None]) -> Misfit | None:
     """Of several stations'."""
     return max(filter(None, misfits), key=lambda misfit: misfit["loss_db"], default=None)
@@ -83,9 +89,8 @@ def _name(station: StationName) -> str:
 
 def _echoes(span: float, link: LinkSettings) -> _Advice:
     prefix, sample_us = link.numerology.prefix, 1e6 / link.sample_rate
-    fault = (
-        f"echoes {span * sample_us:.1f} us long outlast the prefix of {prefix * sample_us:.1f} us"
-    )
+    length = f" {span * sample_us:.1f} us long" if span > prefix else ""
+    fault = f"echoes{length} outlast the prefix of {prefix * sample_us:.1f} us"
     wanted = math.ceil(_PREFIX_MARGIN * max(span, prefix))
     sizes = [size for size in FFT_SIZES if size >= max(2 * wanted, link.fft_size)]
     if not sizes:

@@ -87,6 +87,8 @@ def link_columns(
         columns["schemes used"] = _shares
     if any(row[key] is not None for row in rows for key in _ESTIMATION_KEYS):
         columns["estimation error dB, relay nodes"] = _estimation_errors
+    if any(row["misfit"] for row in rows):
+        columns["misfit"] = lambda row: row["misfit"]["cause"] if row["misfit"] else "-"
     if any(row["messages"] for row in rows):
         columns["delay ms: mean median p99"] = _delays
     return {

@@ -15,6 +15,7 @@ from dstc.flowgraphs.experiments._delay_rows import delay_columns, delay_counts
 from dstc.flowgraphs.experiments._energy import duty_columns, energy_snr_db
 from dstc.flowgraphs.experiments._intervals import clustered_interval, t_interval
 from dstc.flowgraphs.experiments._labels import channel_knowledge
+from dstc.flowgraphs.experiments._misfit_rows import misfit_counts, usual_misfit
 from dstc.flowgraphs.experiments._point import Counts, Row
 from dstc.flowgraphs.scoring import normalised_db
 from dstc.flowgraphs.settings import SETTLING_CYCLES, Chosen, Provenance, Settings
@@ -67,7 +68,10 @@ class LinkExperiment:
         return run_cycles(self.settings) * (_LOADED_RUNS if self._offers_load else 1)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Counts:
-        return self._counts(self.started(seed, truth=self.measures_estimation).count(trials))
+        link = self.started(seed, truth=self.measures_estimation)
+        counts = self._counts(link.count(trials))
+        counts.update(misfit_counts(link.misfit))
+        return counts
 
     def started(
         self, seed: tuple[int, ...], parts: Chosen | None = None, *, truth: bool = False
@@ -151,6 +155,7 @@ class LinkExperiment:
                 for place in _ESTIMATORS
             },
             **delay_columns(counts),
+            "misfit": usual_misfit(counts),
             "channel_knowledge": channel_knowledge(self.parts),
             **self.origin,
         }

@@ -20,7 +20,6 @@ from dstc.flowgraphs.app.cli._options import (
 )
 
 _MODES_SHOWN = 5
-_POOR = 0.5  # a packet loss that calls for an explanation
 
 
 def replay(
@@ -122,6 +121,7 @@ def replay(
 
 
 def _print_summary(report: dict[str, Any]) -> None:
+    from dstc.flowgraphs.diagnosis import is_poor
     from dstc.flowgraphs.settings import parts_text
 
     print(
@@ -140,8 +140,8 @@ def _print_summary(report: dict[str, Any]) -> None:
     if others := report["modes"][_MODES_SHOWN:]:
         print(f"other modes: {sum(mode['bursts'] for mode in others)} bursts")
     if report["misfit"] and not report["failure"]:
-        print(report["misfit"]["advice"])
-    elif report["diagnosis"] and not report["failure"] and (loss or 0) > _POOR:
+        print("misfit:", report["misfit"]["advice"])
+    elif report["diagnosis"] and not report["failure"] and is_poor(loss):
         print(report["diagnosis"]["text"])
     for correction in report["corrections"]:
         print("note:", correction)

@@ -27,11 +27,11 @@ def feed(watch, found, bursts, *, lost=False):
 def test_a_verdict_needs_more_to_start_than_to_last_and_ends_with_its_cause():
     watch = Watch()
 
-    def after(share, bursts=3000):
+    def after(share, bursts=7000):
         feed(watch, finding(echoes=share), bursts)
         return watch.verdict.cause
 
-    assert [after(0.3), after(1, 400), after(0.6), after(0.3), after(0.1)] == [
+    assert [after(0.3), after(0.6, 1000), after(0.6), after(0.3), after(0.1)] == [
         *(None, None, "echoes", "echoes", None)
     ]
 
@@ -62,7 +62,7 @@ def test_what_no_test_claims_is_unknown():
 
 @pytest.mark.parametrize("found", [finding(), None])
 def test_few_bursts_are_examined_even_if_all_are_lost(found):
-    assert feed(Watch(), found, 10_000, lost=True) < 65
+    assert feed(Watch(), found, 10_000, lost=True) < 32
 
 
 @pytest.mark.parametrize("value", [0, np.nan, np.inf])

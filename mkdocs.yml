@@ -38,6 +38,7 @@ nav:
       - waveform.md
       - receivers.md
       - adaptation.md
+      - diagnosis.md
       - paper.md
       - results.md
       - performance.md

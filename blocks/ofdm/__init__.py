@@ -14,7 +14,6 @@ if TYPE_CHECKING:
         plan_cycle as plan_cycle,
         usual_pairs as usual_pairs,
     )
-    from ._diagnosis import ChannelWatch as ChannelWatch, Verdict as Verdict
     from ._estimation import (
         ChannelEstimate as ChannelEstimate,
         Reception as Reception,

@@ -229,6 +229,7 @@ def _conclude(
 ) -> None:
     """Print a station's result, and fail if it measured nothing. A service may stop at any time."""
     from dstc.flowgraphs.app.shell import why_nothing_arrives
+    from dstc.flowgraphs.diagnosis import is_poor
 
     loss, ber = status.get("packet_loss"), status.get("ber")
     if as_json:
@@ -239,7 +240,9 @@ def _conclude(
         parts += [f"{status['goodput_bps'] / 1e6:.3f} Mb/s"] if "goodput_bps" in status else []
         print(", ".join(parts))
         if status["misfit"] and loss < 1:
-            print(status["misfit"]["advice"])
+            print("misfit:", status["misfit"]["advice"])
+        elif status["diagnosis"] and loss < 1 and is_poor(loss):
+            print(status["diagnosis"]["text"])
     if absence and (measurement.test_traffic or measurement.cycles):
         raise RunError(absence)
     if measurement.test_traffic and loss is None:
@@ -250,7 +253,9 @@ def _conclude(
         paths = status.get("nodes", {"the relay": status})
         snrs = {name.upper() if len(name) == 1 else name: paths[name]["snr_db"] for name in paths}
         late = status["late_bursts"] > status["sent_bursts"] / 2
-        raise RunError(why_nothing_arrives(snrs, late, settings, status["misfit"]))
+        raise RunError(
+            why_nothing_arrives(snrs, late, settings, status["misfit"], [status["diagnosis"]])
+        )
     if failure := status.get("trace_failure"):
         raise RunError(failure)
 

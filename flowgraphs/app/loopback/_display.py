@@ -16,6 +16,7 @@ from dstc.flowgraphs.app.loopback._processes import ROLES
 from dstc.flowgraphs.app.loopback._report import Report
 from dstc.flowgraphs.app.loopback._run import Outcome
 from dstc.flowgraphs.app.shell import Status, cpu_text, mode_text
+from dstc.flowgraphs.diagnosis import is_poor
 from dstc.flowgraphs.ports import printable_path
 from dstc.flowgraphs.scoring import SENDERS
 from dstc.flowgraphs.settings import parts_text
@@ -107,7 +108,10 @@ def print_report(outcome: Outcome) -> None:
         limits = (f"{cpu_text(name)} for {cycles} cycles" for name, cycles in limited.items())
         print("limited not by the channel but by", ", ".join(limits))
     if misfit := report["misfit"]:
-        print("the waveform does not suit the channel:", misfit["advice"])
+        print("misfit:", misfit["advice"])
+    elif any(is_poor(report[node]["packet_loss"]) for node in NODES):
+        for measured in filter(None, report["diagnosis"].values()):
+            print(measured["text"])
     for number in relay["dead_antennas"]:
         print(f"the relay's antenna {number} is dead")
     for station in STATIONS:

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from dstc.blocks.base import NODES, STATIONS, NodeName, other_node
 from dstc.flowgraphs.app.loopback._job import Job
 from dstc.flowgraphs.app.shell import Status, cpu_text, why_not_joined, why_nothing_arrives
+from dstc.flowgraphs.diagnosis import worst_misfit
 from dstc.flowgraphs.ports import printable_path
 from dstc.flowgraphs.scoring import Delays, Score, Scoreboard, goodput_bps
 
@@ -40,7 +41,8 @@ def build_report(
         "late_bursts": sum(statuses[station]["late_bursts"] for station in STATIONS),
         "shed_cycles": sum(statuses[station]["shed_cycles"] for station in STATIONS),
         "cpu_limited_cycles": _cpu_limited_cycles(statuses),
-        "misfit": _worst_misfit(statuses),
+        "misfit": worst_misfit(statuses[station]["misfit"] for station in STATIONS),
+        "diagnosis": {station: statuses[station]["diagnosis"] for station in STATIONS},
         "overloaded": any(each.overloaded for each in delays.values()),
         "lost_samples": sum(statuses[station]["lost_samples"] for station in STATIONS),
         "relay": {
@@ -104,11 +106,6 @@ def _cpu_limited_cycles(statuses: Mapping[str, Status]) -> dict[str, int]:
     return dict(named.most_common())
 
 
-def _worst_misfit(statuses: Mapping[str, Status]) -> Status | None:
-    misfits = [misfit for station in STATIONS if (misfit := statuses[station]["misfit"])]
-    return max(misfits, key=lambda misfit: misfit["loss_db"], default=None)
-
-
 def _why_stuck(job: Job, report: Report, statuses: Mapping[str, Status]) -> str:
     causes = [cause for node in NODES if (cause := why_not_joined(statuses[node], job.settings))]
     had_time = report["cycles"] >= job.warm_up_cycles or not job.send
@@ -127,7 +124,9 @@ def _why_stuck(job: Job, report: Report, statuses: Mapping[str, Status]) -> str:
         snrs[f"{node.upper()}'s uplink"] = statuses["relay"]["nodes"][node]["snr_db"]
         snrs[f"{node.upper()}'s downlink"] = statuses[node]["snr_db"]
     late = report["late_bursts"] > report["sent_bursts"] / 2
-    return why_nothing_arrives(snrs, late, job.settings, report["misfit"])
+    return why_nothing_arrives(
+        snrs, late, job.settings, report["misfit"], report["diagnosis"].values()
+    )
 
 
 def _delays_to(node: NodeName, statuses: Mapping[str, Status]) -> Delays:

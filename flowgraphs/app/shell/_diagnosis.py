@@ -1,5 +1,7 @@
 """Why a link did not work, as far as its stations' own measurements tell."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from dstc.blocks.base import NODES
@@ -76,16 +78,24 @@ def why_absent(status: Status) -> str | None:
 
 
 def why_nothing_arrives(
-    snrs_db: dict[str, float | None], late: bool, settings: Settings, misfit: Status | None = None
+    snrs_db: dict[str, float | None],
+    late: bool,
+    settings: Settings,
+    misfit: Status | None = None,
+    diagnoses: Iterable[Status | None] = (),
 ) -> str:
-    """For stations that joined, the SNR at which each path was last heard, and their `misfit`."""
+    """For stations that joined, the SNR at which each path was last heard, and what they found."""
     if late:
         return "most bursts were late; raise link.lead_ms, or lower link.sample_rate"
     if misfit:
         return f"nothing gets through: {misfit['advice']}"
+    worst = min(filter(None, diagnoses), key=lambda each: each["snr_db"], default=None)
+    if worst and worst["shares"]["unknown"] > 1 / 2:  # more signal might not help
+        return f"nothing gets through, and the cause is unknown: {worst['text']}"
     heard = {path: snr for path, snr in snrs_db.items() if snr is not None}
     weakest = min(heard, key=heard.__getitem__, default=None)
     cause = f" with {weakest} at {heard[weakest]:.0f} dB" if weakest else ""
+    cause += f": {worst['text']}" if worst else ""
     return (
         f"nothing gets through{cause}; {_more_signal(settings)}, "
         "or lower link.modulation or link.fec"

@@ -4,6 +4,8 @@ import json
 
 import numpy as np
 
+from dstc.flowgraphs import load_settings
+from dstc.flowgraphs.app.shell import why_nothing_arrives
 from support.command import dstc, dstc_json, settings
 
 
@@ -44,3 +46,24 @@ def test_a_replay_names_a_neighbour_that_drowns_some_bursts(tmp_path):
     done = dstc("replay", take, "--type", "cf32", "--rate", 5e6, "--station", "relay")
     assert "interference" in done.stdout
     assert "link.frequency" in done.stdout
+
+
+def test_a_link_that_plain_noise_stops_says_what_it_measured():
+    done = loopback("ideal", "air.snr_db=6", "link.modulation=16qam", "link.fec=5/6")
+    report = json.loads(done.stdout)
+    assert report["misfit"] is None
+    assert report["diagnosis"]["relay"]["shares"]["noise"] > 0.8
+    assert "plain noise" in done.stderr
+    assert "raise air.snr_db" in done.stderr
+
+
+def test_an_unknown_cause_is_not_blamed_on_noise():
+    measured = {"snr_db": 9, "shares": {"unknown": 0.9}, "text": "what was measured"}
+    said = why_nothing_arrives({"A": 9}, False, load_settings("ideal"), None, [None, measured])
+    assert said.endswith("the cause is unknown: what was measured")
+
+
+def test_a_sweep_row_has_the_misfit():
+    fault = "--vary", "air.relay.adc_clip_db=15,0"
+    rows = dstc_json("sweep", "--snr", 25, "--cycles", 20, "--workers", 1, *fault)
+    assert [row["misfit"] and row["misfit"]["cause"] for row in rows] == [None, "overload"]

@@ -86,7 +86,7 @@ class Relay:
     def step(self) -> RelayStep:
         """Read and decode one cycle's uplinks, and queue the downlink that answers them."""
         if self._origin is None:
-            self._schedule_from(self._radio.read(None, 1).time + 1)
+            self._begin()
         elif self._radio.is_real_time:
             self._make_time()
         cycle, mode = self.cycle, self.scheduler.granted(self.cycle).mode
@@ -162,6 +162,9 @@ class Relay:
             if self.ranging[node].advance is None:
                 _log.info("node %s joined", node)
             self.ranging[node].probed(position - PROBE_MARGIN)
+
+    def _begin(self) -> None:
+        self._schedule_from(self._radio.read(None, 1).time + 1)
 
     def _schedule_from(self, now: int) -> None:
         """Begin the current cycle a lead after `now`, and fill the pipeline with idle downlinks."""

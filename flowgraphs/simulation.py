@@ -105,17 +105,20 @@ class Simulation:
         """Start the station, or start it anew."""
         name, parts = _as_name(name), self._parts
         settings = self.settings if settings is None else _as_settings(settings)
-        if name == "relay" and name in self.stations and self._loads:
+        restarts = name in self.stations
+        if name == "relay" and restarts and self._loads:
             self._renew_traffic()  # since its cycles, by which messages are timed, count anew
         if self._witness:
             parts = self._witness.parts_for(name, settings, parts)
         radio = self.air.radio(name)
         self._diagnoses[name] = Diagnosis(name, settings.link, emulated=True)
-        self.stations[name] = (
-            Relay(settings, radio, alternate=self._alternate, parts=parts)
-            if name == "relay"
-            else Node(name, settings, radio, self.traffic[name], parts=parts)
-        )
+        if name == "relay":
+            relay = Relay(settings, radio, alternate=self._alternate, parts=parts)
+            self.stations[name] = relay
+            if restarts:  # or a locked node could read past its first downlink before it is sent
+                relay._begin()
+        else:
+            self.stations[name] = Node(name, settings, radio, self.traffic[name], parts=parts)
 
     def steps(self, cycles: int) -> Iterator[tuple[StationName, RelayStep | NodeStep]]:
         """Run for `cycles` cycles, and yield each station's name and what it did in each."""
@@ -190,7 +193,9 @@ class Simulation:
         """When the station's next read will end, near enough to order them."""
         station = self.stations[name]
         searching = isinstance(station, Node) and station.tracker.clock is None
-        return self.air.radios[name].global_time() + self.frame.cycle.length * (1 + searching / 2)
+        begun = station._origin if isinstance(station, Relay) and not station.cycle else None
+        since = self.air.radios[name].global_time(begun)
+        return since + station.frame.cycle.length * (1 + searching / 2)
 
 
 def _as_name(name: StationName) -> StationName:

@@ -75,3 +75,13 @@ def test_names_will_do_for_settings_and_schemes():
     link = Simulation("ideal", alternate="dstc2, xor")
     link.run(20)
     assert {mode.scheme for mode in link.count(40).modes.values()} == {"dstc2", "xor"}
+
+
+@pytest.mark.parametrize(("profile", "other"), [("fastest", "indoor"), ("loopback", "urban")])
+def test_the_relay_may_restart_at_any_moment_and_on_any_waveform(profile, other):
+    link = Simulation(profile, 3)
+    for restart in range(6):
+        link.run(22 + restart / 7)
+        link.start("relay", None if restart % 2 else other)
+    link.run(30)
+    assert link.joined

@@ -40,6 +40,8 @@ def phase_steps(
     `scale` is what the estimator multiplied each pair and carrier by.
     """
     pairs = len(reception.y) // numerology.data_carriers
+    if pairs < 2:  # a header alone, on a large FFT
+        return dict.fromkeys(reception.paths, 0.0)
     layouts = {sender: layout_of(sender, pairs, numerology) for sender in reception.paths}
     carriers = next(iter(layouts.values())).pilot_carriers
     rows = np.arange(pairs)[:, None]

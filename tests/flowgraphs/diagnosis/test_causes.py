@@ -39,6 +39,11 @@ def test_movement_that_outruns_the_symbol_is_named_with_its_doppler():
     assert figure(found, "Hz") == pytest.approx(300, rel=0.25)
 
 
+@pytest.mark.parametrize("fft_size", [64, 128, 256, 512])
+def test_a_forwarded_burst_is_examined_however_short_its_header(fft_size):
+    assert misfit(f"fastest link.scheme=amplify link.fft_size={fft_size} air.snr_db=12") is None
+
+
 def test_phase_noise_is_named_with_the_linewidth_of_both_ends():
     found = misfit("loopback " + everywhere("phase_noise_hz=100"))
     assert found["cause"] == "phase_noise"

@@ -69,6 +69,7 @@ LINKS = (
     ("harsh", 14.0),
     ("fastest", 25.0),
     ("indoor", 25.0),
+    ("interactive", 25.0),
     ("urban", 25.0),
     ("vehicular", 25.0),
 )

@@ -12,7 +12,12 @@ from dstc.blocks.link._turns import Turns
 BEST_OF = "searched", "amplify", "tdma"  # among which the scheme `best` chooses
 # A change of scheme moves the cycle's boundary, which cuts an age of packets short. So another
 # scheme must promise this much more, on an average with this gain for each cycle.
-_STAY, _PROMISE_GAIN = 1.02, 1 / 16
+_STAY, _PROMISE_GAIN = 1.02, 1 / 32
+_FIRST_CHANGE = 8  # comparisons; the first forecasts know one fade, and not the spread
+# Dense rates need more than their thresholds where fades are deep across the band, as
+# `benchmarks/tune.py offsets` shows. So the schemes that use them lose this share of their promise
+# for each dB by which the quality lies under the SNR: about what those offsets cost on ETU.
+_DOUBT_PER_DB = 0.15
 _TURN_AGES, _SHORTEST_TURN = 4, 8  # a change of scheme cuts up to an age of cycles short
 
 
@@ -69,10 +74,13 @@ class RatePolicy:
             return offers[0]
         self._compared += 1
         gain = max(_PROMISE_GAIN, 1 / self._compared)
+        doubt = _DOUBT_PER_DB * _selectivity_db(situation)
         for scheme, offer in zip(BEST_OF, offers, strict=True):
-            self._promises[scheme] += gain * (offer.worse_bytes - self._promises[scheme])
+            promise = offer.worse_bytes * (1 if scheme == BEST_OF[0] else math.exp(-doubt))
+            self._promises[scheme] += gain * (promise - self._promises[scheme])
         leader = max(BEST_OF, key=self._promises.__getitem__)
-        if self._promises[leader] > _STAY * self._promises[self._last]:
+        leads = self._promises[leader] > _STAY * self._promises[self._last]
+        if leads and self._compared >= _FIRST_CHANGE:
             self._last = leader
         return offers[BEST_OF.index(self._last)]
 
@@ -103,6 +111,12 @@ class RatePolicy:
             if scheme == "routing":  # it has no cycle for both
                 return (light,)
         return (self._turns.sender(situation.carried),) if scheme == "routing" else NODES
+
+
+def _selectivity_db(situation: Situation) -> float:
+    """How far the uplinks' qualities lie under their SNRs: 0 if flat, and up to 2.5 if Rayleigh."""
+    gaps = (situation.estimates[n].snr_db - situation.uplinks[n].latest_db for n in NODES)
+    return max(0.0, sum(gaps) / len(NODES))
 
 
 def _has_turn(situation: Situation, scheme: str, share: float) -> bool:

@@ -13,7 +13,7 @@ from dstc.blocks.framing._downlink_fields import pack_fields
 from dstc.blocks.framing._mode import mode_from_number, mode_number
 from dstc.blocks.link import CODED_RATES
 from dstc.blocks.ofdm import PAD
-from dstc.flowgraphs import load_settings
+from dstc.flowgraphs import Simulation, load_settings
 from dstc.flowgraphs.experiments import Summary
 from dstc.flowgraphs.node import NodeStep
 from support.command import dstc_json
@@ -177,6 +177,13 @@ def test_best_needs_chosen_rates():
 def test_best_takes_the_scheme_that_suits_the_air(profile, air, scheme):
     modes = Link("link.scheme=best", *air, profile=profile).measure(20, settle=60).modes
     assert sum(mode.scheme == scheme for mode in modes) >= 18
+
+
+def test_best_is_not_lured_away_by_the_first_fades_of_a_rich_channel():
+    air = "link.scheme=best", "link.lead_ms=20", "air.multipath=eva", "link.sample_rate=20e6"
+    link = Simulation(load_settings("urban", air), 1)
+    link.run(20)
+    assert {mode.scheme for mode in link.count(20).modes.values()} == {"searched"}
 
 
 @pytest.mark.parametrize("alternate", [(), ("amplify", "dstc2")])

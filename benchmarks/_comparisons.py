@@ -25,7 +25,6 @@ def rates(bench: Bench, figures: Path) -> dict[str, str]:
     links = [
         Case("`indoor`", "indoor", (), WITH_BEST, SNRS_DB, bounds=True),
         Case("`indoor`, two antennas", "indoor", ["link.relay_antennas=2"], SCHEMES, SNRS_DB),
-        Case("`fastest`", "fastest", (), SCHEMES, SNRS_DB),
     ]
     beyond = [Case(*link[:3], BASELINES, [_BEYOND_DB]) for link in links]
     found, method = bench.measure("rates", [*links, *beyond], runs=1, cycles=300)
@@ -123,16 +122,14 @@ def code(bench: Bench, figures: Path) -> dict[str, str]:
 
 def unequal(bench: Bench, figures: Path) -> dict[str, str]:
     """B's path 10 dB weaker than A's."""
-    profiles = "indoor", "fastest"
-    cases = [Case(f"`{each}`", each, ["air.b.gain_db=-10"], WITH_BEST, [20]) for each in profiles]
-    found, method = bench.measure("unequal", cases, runs=1, cycles=300)
+    case = Case("", "indoor", ["air.b.gain_db=-10"], WITH_BEST, [20])
+    found, method = bench.measure("unequal", [case], runs=1, cycles=300)
     lines = (
-        [name, f"`{scheme}`", _mbps(row), _worse(row), _gain(rows, scheme, "tdma"), _duties([row])]
-        for name, rows in found.items()
-        for scheme, row in zip(WITH_BEST, rows, strict=True)
+        [f"`{scheme}`", _mbps(row), _worse(row), _gain(found[""], scheme, "tdma"), _duties([row])]
+        for scheme, row in zip(WITH_BEST, found[""], strict=True)
     )
-    headings = "Profile", "Scheme", "Mean", "Worse direction", "Mean over `tdma`'s"
-    note = f"Mb/s with A at 20 dB and B at 10 dB, at equal peak power. {method}"
+    headings = "Scheme", "Mean", "Worse direction", "Mean over `tdma`'s"
+    note = f"Mb/s on `indoor` with A at 20 dB and B at 10 dB, at equal peak power. {method}"
     return {"unequal": _table([*headings, "Duties of A, B, relay"], lines, note)}
 
 

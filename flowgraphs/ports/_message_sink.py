@@ -44,6 +44,10 @@ class MessageSink(MessagePort):
         told = self._receipt.endswith(self._token)
         return not self._thread.is_alive() and (told or not self.met)
 
+    @property
+    def awaits_answer(self) -> bool:
+        return self.met and not self._handed_back
+
     def pull(self, limit: int) -> bytes | None:
         self.met = True
         receipt = self._next_receipt()

@@ -82,6 +82,11 @@ class MessagePort(ABC):
     @abstractmethod
     def settled(self) -> bool: ...
 
+    @property
+    def awaits_answer(self) -> bool:
+        """Whether the peer has yet to say that it keeps what this port could not deliver."""
+        return False
+
     def acknowledged(self) -> None:  # noqa: B027
         """The link has delivered all that was pulled, and will pull no more."""
 

@@ -13,6 +13,7 @@ PATIENCE_S = 10  # of air time in which the relay is heard but the peer is not
 STOP_S = 8.0  # for messages to cross after `stop`; Docker kills after 10 s
 _STOP_SILENCE_S = 3.0  # in which nothing is heard of the peer
 _LINGER_ROUND_TRIPS = 6  # enough to answer a few repeats of the peer's last packet
+_ANSWER_ROUND_TRIPS = 6  # more, for a sink that has not heard that its source keeps the rest
 
 
 class Supervisor:
@@ -24,6 +25,7 @@ class Supervisor:
         self._ports, self._endpoint = ports, endpoint
         self._patience_cycles = patience_cycles
         self._linger_steps = _LINGER_ROUND_TRIPS * round_trip_cycles
+        self._answer_steps = _ANSWER_ROUND_TRIPS * round_trip_cycles
         self._steps_when_done = 0
         self._missing: frozenset[int] = frozenset()
         self._restarts = 0
@@ -58,7 +60,10 @@ class Supervisor:
                 self._linger_steps -= 1
                 for port in messages:
                     port.acknowledged()
-        return self._linger_steps < 0 or self._steps_when_done > self._patience_cycles
+        # An answer can wait behind lost segments, but an older peer sends none.
+        waits = not late and any(port.awaits_answer for port in messages)
+        lingered = self._linger_steps < -self._answer_steps * waits
+        return lingered or self._steps_when_done > self._patience_cycles
 
     def _late(self) -> bool:
         """By the wall clock, since air time may stand still."""

@@ -104,10 +104,12 @@ def test_every_key_of_a_runs_output_is_described(tmp_path):
         "Summary rows": dstc_json("summarize", tmp_path),
         "Replays": dstc_json("replay", recording),
     }
-    of_modes = names_in(page("formats.md").split("\n## ")[0])
+    shared = names_in(page("formats.md").split("\n## ")[0]) | set(report["schemes"])
+    shared |= names_in(section("formats.md", "Provenance"))
+    shared |= names_in(section("formats.md", "Reports").partition("### Misfit")[2])
     for heading, output in outputs.items():
         keys = {re.sub("_(low|high)$", "", key) for key in keys_of(output)}
-        assert keys - of_modes - names_in(section("formats.md", heading)) == set(), heading
+        assert keys - shared - names_in(section("formats.md", heading)) == set(), heading
     ours = {key for key in keys_of(json.loads(recording.read_bytes())) if key.startswith("dstc:")}
     assert ours
     assert ours <= names_in(section("formats.md", "Recordings"))
@@ -116,4 +118,5 @@ def test_every_key_of_a_runs_output_is_described(tmp_path):
 @pytest.mark.parametrize("command", ["ber --trials 10", "sweep --cycles 2"])
 def test_every_key_of_a_sweeps_rows_is_described(command):
     (row,) = dstc_json(*command.split(), "--scheme", "xor", "--snr", 20, "--workers", 1)
-    assert set(row) <= names_in(section("formats.md", "Sweep rows"))
+    described = (names_in(section("formats.md", each)) for each in ("Sweep rows", "Provenance"))
+    assert set(row) <= set().union(*described)

@@ -74,6 +74,7 @@ def test_doctor_passes_with_two_antennas_and_enables_no_transmitter(bench):
     done = dstc("doctor", *arguments, env=soapy_environment("bladerf"))
     checks = {row["check"]: row for row in json.loads(done.stdout)["checks"]}
     assert done.returncode == (checks.pop("speed")["status"] == "fail")  # on a busy host
+    assert checks.pop("lead")["status"] == "note"  # 20 ms rounds up to four cycles
     assert {row["status"] for row in checks.values()} == {"ok"}, checks
     assert "channel 1 at" in checks["reception"]["detail"]
     assert "TX gain -23.75 dB to 66 dB" in checks["ranges"]["detail"]

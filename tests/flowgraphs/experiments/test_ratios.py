@@ -1,12 +1,13 @@
 """One scheme's goodput over another's, and the ratio that the README leads with."""
 
 import math
+from collections import Counter
 
 import pytest
 
 from dstc.flowgraphs.experiments import link_experiments, mean_ratio, relative_to
 
-HEADLINE = 1.18  # `searched` over `tdma` on `indoor` at equal peak power, from `make results`
+HEADLINE = 1.17  # `searched` over `tdma` on `indoor` at equal peak power, from `make results`
 
 
 def row(scheme, snr_db, goodput, margin=0.0, energy_snr_db=None):
@@ -48,6 +49,7 @@ def test_the_headline_ratio_holds():
     links = link_experiments(
         "indoor", ["link.lead_ms=20"], ["searched", "tdma"], [10.0, 25.0], bounds=False
     )
-    rows = [link.row(link.run(60, (0,))) for link in links]
+    runs = ((link, [Counter(link.run(60, (seed,))) for seed in range(4)]) for link in links)
+    rows = [link.row(sum(counts, Counter())) for link, counts in runs]
     # Less than a tenth, to leave room for what so few points and cycles miss.
     assert mean_ratio(ratios_of("searched", rows))["ratio"] == pytest.approx(HEADLINE, abs=0.06)

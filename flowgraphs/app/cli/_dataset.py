@@ -87,6 +87,7 @@ def dataset(
 
     They come from the emulator, with the true gains, or from a recording.
     """
+    from dstc.flowgraphs.ports import printable_path
     from dstc.flowgraphs.settings import Parts, parse_parts, provenance
 
     if file.suffix != ".npz" or (file.exists() and not file.is_file()):
@@ -126,7 +127,7 @@ def dataset(
             opened = stack.enter_context(closing(Recording(recording)))
             settings = replay_settings(opened, config, overrides)
             made = provenance(settings, config, overrides, None, parts)
-            made["recording"] = _printable(recording.name)
+            made["recording"] = printable_path(recording.name)
             made["recorded"] = opened.metadata.about.provenance
             fill = partial(
                 datasets.label_recording, recording=opened, settings=settings, parts=Parts(parts)
@@ -173,17 +174,16 @@ def _progress_bar(dataset: "Dataset") -> Iterator[Callable[[float], None]]:
 def _report(
     dataset: "Dataset", path: Path, made: dict[str, Any], complete: bool, as_json: bool
 ) -> None:
+    from dstc.flowgraphs.ports import printable_path
+
     if as_json:
         keys = "codewords", "bursts", "unlabelled_bursts", "labels"
         counts = {key: getattr(dataset, key) for key in keys}
         return print_json({"file": str(path), "complete": complete, **counts, **made})
     print(
-        f"{_printable(path.name)}: {dataset.codewords:,} codewords of {dataset.bursts:,} bursts, "
-        f"labelled from {_LABELS[dataset.labels or 'sent']}{'' if complete else '; cut short'}"
+        f"{printable_path(path.name)}: {dataset.codewords:,} codewords of {dataset.bursts:,} "
+        f"bursts, labelled from {_LABELS[dataset.labels or 'sent']}"
+        f"{'' if complete else '; cut short'}"
     )
     if dataset.unlabelled_bursts:
         print(f"{dataset.unlabelled_bursts:,} more bursts could not be labelled, and are left out")
-
-
-def _printable(name: str) -> str:
-    return name.encode(errors="replace").decode()
